@@ -1,0 +1,1 @@
+"""Sonicflow's host tools."""

@@ -1,0 +1,19 @@
+"""Where the host tools find their data and keep their cache."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+_PACKAGE = Path(__file__).resolve().parent
+
+
+def shipped(relative_path: str) -> Path:
+    """A path of the checkout that a wheel also carries, such as "tables" or "boards/pico"."""
+    installed = _PACKAGE.parent / "sonicflow_data"
+    return (installed if installed.is_dir() else _PACKAGE.parents[1]) / relative_path
+
+
+def cache() -> Path:
+    """The per-user cache of runtimes and tables. Everything in it can be made again."""
+    return Path(os.environ.get("SONICFLOW_CACHE") or platformdirs.user_cache_dir("sonicflow"))
