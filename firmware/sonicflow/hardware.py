@@ -1,0 +1,126 @@
+"""The microcontroller's pins and buses, made from a `machine` module that is passed in."""
+
+from sonicflow.compat import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from sonicflow.buses import Adc, Clock, I2cBus, Pin, SpiBus, Uart
+
+_SPI_HZ = const(2_000_000)  # the slowest chip takes 5 MHz; this leaves room for jumper wires
+_I2C_HZ = const(400_000)
+_I2C_TIMEOUT_US = const(10_000)  # how long a shorted bus can hold up one transfer
+_I2C_HALF_CLOCK_US = const(5)
+
+
+class Hardware:
+    """`spi` is (bus, sck, mosi, miso) and `i2c` is (bus, scl, sda); each starts on first use."""
+
+    def __init__(
+        self,
+        machine: "Any",
+        clock: "Clock",
+        spi: "Sequence[int]" = (),
+        i2c: "Sequence[int]" = (),
+    ) -> None:
+        self.machine = machine
+        self.clock = clock
+        self._spi_wiring = spi
+        self._i2c_wiring = i2c
+        self._spi: SpiBus | None = None
+        self._spi_mode = 0
+        self._i2c: I2cBus | None = None
+
+    def output(self, pin: int, level: int = 0) -> "Pin":
+        made: Pin = self.machine.Pin(pin, self.machine.Pin.OUT, value=level)
+        return made
+
+    def input(self, pin: int, pull_up: bool = True) -> "Pin":
+        """An input that is pulled up, or else down: a broken wire never leaves it floating."""
+        kind = self.machine.Pin
+        made: Pin = kind(pin, kind.IN, kind.PULL_UP if pull_up else kind.PULL_DOWN)
+        return made
+
+    def adc(self, pin: int) -> "Adc":
+        kind = self.machine.ADC
+        # The ESP32 reads only up to about 1 V without its attenuator.
+        options = {"atten": kind.ATTN_11DB} if hasattr(kind, "ATTN_11DB") else {}
+        made: Adc = kind(self.machine.Pin(pin), **options)
+        return made
+
+    def uart(self, bus: int, tx: int, rx: int, **options: int | None) -> "Uart":
+        """A port whose reads never wait. `options` are those of `machine.UART`."""
+        pin = self.machine.Pin
+        made: Uart = self.machine.UART(bus, tx=pin(tx), rx=pin(rx), timeout=0, **options)
+        return made
+
+    def spi_device(self, chip_select: int, mode: int) -> "SpiDevice":
+        return SpiDevice(self, self.output(chip_select, 1), mode)
+
+    def spi(self, mode: int) -> "SpiBus":
+        """The shared bus, switched to `mode`: converters need mode 1, and FRAM 0 or 3."""
+        if self._spi is None:
+            bus, sck, mosi, miso = self._spi_wiring
+            pin = self.machine.Pin
+            self._spi = self.machine.SPI(
+                bus,
+                baudrate=_SPI_HZ,
+                polarity=0,
+                phase=0,
+                sck=pin(sck),
+                mosi=pin(mosi),
+                miso=pin(miso),
+            )
+        if mode != self._spi_mode:
+            self._spi.init(polarity=mode >> 1, phase=mode & 1)
+            self._spi_mode = mode
+        return self._spi
+
+    def i2c(self) -> "I2cBus":
+        if self._i2c is None:
+            bus, scl, sda = self._i2c_wiring
+            self._free_sda(scl, sda)
+            pin = self.machine.Pin
+            self._i2c = self.machine.I2C(
+                bus, scl=pin(scl), sda=pin(sda), freq=_I2C_HZ, timeout=_I2C_TIMEOUT_US
+            )
+        return self._i2c
+
+    def _free_sda(self, scl: int, sda: int) -> None:
+        """A reset in mid-read leaves a chip holding SDA low until its byte is clocked out."""
+        data = self.input(sda)
+        for _ in range(9):
+            self.clock.sleep_us(_I2C_HALF_CLOCK_US)
+            if data.value():
+                return
+            self.output(scl, 0)
+            self.clock.sleep_us(_I2C_HALF_CLOCK_US)
+            self.input(scl)  # an I2C line is let go, never driven high
+
+
+class SpiDevice:
+    """One chip on the shared SPI bus. No method allocates."""
+
+    def __init__(self, hardware: Hardware, chip_select: "Pin", mode: int) -> None:
+        self._hardware = hardware
+        self._chip_select = chip_select
+        self._mode = mode
+
+    def select(self) -> "SpiBus":
+        """Begin a transaction of several transfers, which `deselect` ends."""
+        bus = self._hardware.spi(self._mode)
+        self._chip_select.value(0)
+        return bus
+
+    def deselect(self) -> None:
+        self._chip_select.value(1)
+
+    def write(self, sent: "bytes | bytearray") -> None:
+        self.select().write(sent)
+        self._chip_select.value(1)
+
+    def exchange(self, sent: "bytes | bytearray", received: bytearray) -> None:
+        self.select().write_readinto(sent, received)
+        self._chip_select.value(1)

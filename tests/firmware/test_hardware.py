@@ -1,0 +1,39 @@
+import pytest
+
+from sonicflow.hardware import Hardware
+from sonicflow_host.virtual.machine import VirtualMachine
+
+SCL, SDA = 5, 4
+
+
+@pytest.fixture
+def hardware():
+    machine = VirtualMachine()
+    return Hardware(machine, machine.clock, spi=(0, 18, 19, 16), i2c=(0, SCL, SDA))
+
+
+def test_each_chip_is_selected_in_its_own_spi_mode(hardware):
+    converter, fram = hardware.spi_device(17, mode=1), hardware.spi_device(20, mode=0)
+    bus, seen = hardware.spi(0), []
+    hardware.machine.wiring.output_watchers.append(
+        lambda pin, level, _: seen.append((pin, level, bus.mode))
+    )
+    converter.write(b"\x08")
+    fram.exchange(b"\x05\x00", bytearray(2))
+    assert seen == [(17, False, 1), (17, True, 1), (20, False, 0), (20, True, 0)]
+
+
+@pytest.mark.parametrize(("bits_left", "clocks"), [(0, 0), (5, 5), (1000, 9)])
+def test_a_chip_that_holds_sda_low_is_clocked_free_once(hardware, bits_left, clocks):
+    wiring, levels = hardware.machine.wiring, []
+    wiring.output_watchers.append(lambda pin, level, _: levels.append((pin, level)))
+    wiring.digital_inputs[SDA] = lambda _: None if len(levels) >= 2 * bits_left else False
+    assert hardware.i2c() is hardware.i2c()
+    assert levels == [(SCL, False), (SCL, None)] * clocks
+
+
+def test_an_open_contact_reads_as_its_pull(hardware):
+    assert hardware.input(7).value() == 1
+    assert hardware.input(7, pull_up=False).value() == 0
+    hardware.machine.wiring.digital_inputs[7] = lambda _: False
+    assert hardware.input(7).value() == 0
