@@ -1,0 +1,136 @@
+"""One input: counts in, an SI value or a fault out. It knows no hardware, and is on the hot path."""
+
+from sonicflow.compat import NAN
+from sonicflow.signals import faults
+from sonicflow.signals.rtd import rtd_temperature_k
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+
+class Channel:
+    """A driver calls `accept` or `reject` at any time; the cycle calls `update`, then reads:
+
+    `value`   in SI; NaN whenever `fault` is set, so never stale or clamped
+    `fault`   0, or a reason from `faults`
+    `forced`  whether the value, or the atmosphere in it, was put there by hand
+    `counts`  the last sample, healthy or not; None while the converter gives none
+
+    The host folds span, calibration and a fixed atmosphere into `counts * gain + offset`, with
+    one gain and offset for each stretch between `knots`, which are counts in rising order. For
+    an `rtd` that gives R / R0 - 1. `limits` are counts too: a failure at or below the first,
+    healthy from the second to the third, a failure at or above the fourth.
+    """
+
+    def __init__(
+        self,
+        *,
+        gains: "Sequence[float]",
+        offsets: "Sequence[float]",
+        limits: "Sequence[int]",
+        knots: "Sequence[int]" = (),
+        rtd: bool = False,
+        filter_us: int = 0,
+        stale_us: int = 1_000_000,
+        atmosphere: "Channel | None" = None,
+        span: "Sequence[float]" = (0.0, 1.0),
+        unit: str = "",
+        signal_per_count: float = 1.0,
+        signal_unit: str = "",
+    ) -> None:
+        self.value = NAN
+        self.fault = faults.STARTING
+        self.forced = False
+        self.counts: int | None = None
+        self.unadjusted = NAN  # after the filter; before the field adjustment and the barometer
+        self.trim: tuple[float, float] | None = None  # the field adjustment, as (gain, offset)
+        self.forced_value = NAN
+        self.forced_us = 0  # how much longer `forced_value` stands in for the sensor
+        self.atmosphere = atmosphere
+        self.span = span
+        self.unit = unit
+        self.signal_per_count = signal_per_count
+        self.signal_unit = signal_unit
+        self.stale_us = stale_us
+        self._gains = gains
+        self._offsets = offsets
+        self._limits = limits
+        self._knots = knots
+        self._rtd = rtd
+        self._filter_us = filter_us
+        self._new_counts: int | None = None
+        self._new_fault = 0
+        self._sensor_fault = faults.STARTING
+        self._age_us = 0
+        self._sample = NAN
+        self._lag = 0.0  # the filter's output less its input, which float32 lets decay to zero
+
+    def accept(self, counts: int) -> None:
+        self.counts = counts
+        limits = self._limits
+        if counts < limits[1]:
+            self._new_fault = faults.SIGNAL_LOW if counts <= limits[0] else faults.UNDER_RANGE
+        elif counts > limits[2]:
+            self._new_fault = faults.SIGNAL_HIGH if counts >= limits[3] else faults.OVER_RANGE
+        else:
+            self._new_counts = counts
+
+    def reject(self, fault: int) -> None:
+        """A fault shows for at least one cycle, even if a good sample follows it at once."""
+        self.counts = None
+        self._new_fault = fault
+
+    def update(self, dt_us: int) -> None:
+        counts = self._new_counts
+        self._new_counts = None
+        if self._new_fault:
+            self._sensor_fault = self._new_fault
+            self._new_fault = self._age_us = 0
+        elif counts is not None:
+            self._convert(counts)
+        elif self._age_us <= self.stale_us:
+            # One long cycle (a flash erase) is not the converter's fault: it was never polled.
+            self._age_us += min(dt_us, self.stale_us >> 1)
+            if self._age_us > self.stale_us:
+                self._sensor_fault = faults.STALE
+                self.counts = None
+
+        fault = self._sensor_fault
+        value = NAN if fault else self._sample
+        forced = False
+        if self._filter_us and not fault:
+            self._lag *= self._filter_us / (self._filter_us + dt_us)
+            value += self._lag
+        self.unadjusted = value
+        trim = self.trim
+        if trim:
+            value = value * trim[0] + trim[1]
+        atmosphere = self.atmosphere
+        if atmosphere:
+            value += atmosphere.value
+            forced = atmosphere.forced
+            if atmosphere.fault and not fault:
+                fault = faults.ATMOSPHERE
+        if self.forced_us > 0:
+            self.forced_us -= dt_us
+            value = self.forced_value
+            fault = 0
+            forced = True
+        self.value = value
+        self.fault = fault
+        self.forced = forced
+
+    def _convert(self, counts: int) -> None:
+        stretch = 0
+        for knot in self._knots:
+            if counts < knot:
+                break
+            stretch += 1
+        sample = self._gains[stretch] * counts + self._offsets[stretch]
+        if self._rtd:
+            sample = rtd_temperature_k(sample)
+        if self._filter_us:  # after a fault the filter starts afresh
+            self._lag = 0.0 if self._sensor_fault else self._lag + (self._sample - sample)
+        self._sample = sample
+        self._sensor_fault = self._age_us = 0
