@@ -1,0 +1,1 @@
+"""Fetching, building and caching MicroPython, and compiling the firmware for it."""

@@ -1,0 +1,98 @@
+"""The firmware package as .mpy files, for the bytecode and the processor of one board."""
+
+import subprocess
+from collections.abc import Collection
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path
+
+import sonicflow
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.toolchain.building import cached, fingerprint
+
+HOT_MODULES = (
+    "sonicflow/meters/nozzle/*",
+    "sonicflow/run.py",
+    "sonicflow/signals/channel.py",
+    "sonicflow/tables/gas.py",
+    "sonicflow/tables/grid.py",
+    "sonicflow/totals.py",
+)
+"""These become machine code where the board can run it: faster, but larger in the heap."""
+
+# In the order of their numbers in sys.implementation._mpy (MicroPython, py/persistentcode.h).
+_ARCHITECTURES = (
+    *(None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
+    *("xtensa", "xtensawin", "rv32imc"),
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    bytecode: str  # the .mpy version, such as "6.3"
+    architecture: str | None  # None: no machine code
+
+    @classmethod
+    def of(cls, mpy: int) -> "Target":
+        """From a board's `sys.implementation._mpy`."""
+        number = mpy >> 10 & 0xF
+        architecture = _ARCHITECTURES[number] if number < len(_ARCHITECTURES) else None
+        return cls(f"{mpy & 0xFF}.{mpy >> 8 & 3}", architecture)
+
+
+PICO = Target("6.3", "armv6m")
+
+
+def firmware_sources() -> dict[str, Path]:
+    """By the name that each has on a board, such as "sonicflow/totals.py"."""
+    package = Path(sonicflow.__file__).parent
+    return {p.relative_to(package.parent).as_posix(): p for p in sorted(package.rglob("*.py"))}
+
+
+def is_hot(name: str) -> bool:
+    return any(fnmatch(name, pattern) for pattern in HOT_MODULES)
+
+
+def compile_firmware(
+    target: Target, *, native: bool = True, only: Collection[str] | None = None
+) -> dict[str, bytes]:
+    """The package, or `only` some of its sources, by names such as "sonicflow/totals.mpy"."""
+    return {
+        name.removesuffix(".py") + ".mpy": compile_module(
+            path, name, target, native=native and is_hot(name)
+        )
+        for name, path in firmware_sources().items()
+        if only is None or name in only
+    }
+
+
+def compile_module(source: Path, name: str, target: Target, *, native: bool = False) -> bytes:
+    """One module, cached by its text. `name` is what a traceback on the board calls it."""
+    if not target.bytecode.startswith("6."):
+        raise SonicflowError(
+            f"the board's MicroPython loads .mpy version {target.bytecode}, and we compile for 6",
+            "Put MicroPython 1.25 on it with `sonicflow flash`.",
+        )
+    options = ["-s", name]
+    # Bytecode needs only the major version to match; machine code needs the minor one too.
+    if native and target.architecture and target.bytecode == PICO.bytecode:
+        options += [f"-march={target.architecture}", "-X", "emit=native"]
+    compiler = cross_compiler()
+    text = source.read_bytes()
+
+    def make(output: Path) -> None:
+        command = [str(compiler), *options, "-o", str(output), "-"]
+        result = subprocess.run(command, input=text, capture_output=True)
+        if result.returncode:
+            reason = result.stderr.decode(errors="replace").splitlines()
+            raise SonicflowError(f"{source}: MicroPython cannot compile it:", *reason)
+
+    key = fingerprint(text, options, compiler.stat().st_size)
+    return cached(f"mpy/{source.stem}-{key}.mpy", make).read_bytes()
+
+
+def cross_compiler() -> Path:
+    import mpy_cross
+
+    mpy_cross.fix_perms()
+    return Path(mpy_cross.mpy_cross)

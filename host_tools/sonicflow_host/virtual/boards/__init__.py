@@ -1,0 +1,1 @@
+"""Boards without hardware: the Unix port of MicroPython, and an emulated Pico."""
