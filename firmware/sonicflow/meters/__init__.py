@@ -1,0 +1,1 @@
+"""One folder or module for each kind of meter. The settings name the one to load."""

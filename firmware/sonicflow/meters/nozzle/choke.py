@@ -1,0 +1,57 @@
+"""How much back pressure a nozzle can stand, and what flows once it has more.
+
+The subsonic branch of the isentrope is taken as a cubic in z = (1 - p/p0) / (1 - r*):
+
+    (G / G*)^2 = 1 - (1 - z)^2 (1 + skew z)
+
+It peaks at the real critical ratio r*, and `skew` gives it the real gas's slope at p = p0. With
+skew = 0 it is the ellipse that an ideal diatomic gas follows closely.
+"""
+
+from math import sqrt
+
+_DIFFUSER_RECOVERY = 0.8  # ISO 9300:2005 eq. 13; ASME MFC-7-2016 eq. 8-6
+_DIFFUSER_REYNOLDS = 2e5  # that equation holds above this
+
+
+def isentrope_skew(critical_drop: float, cr_squared: float) -> float:
+    """`critical_drop` is 1 - r*."""
+    return 2.0 - 2.0 * critical_drop / cr_squared
+
+
+def flow_share(z: float, skew: float) -> float:
+    """G / G* for z from 0 to 1. The cubic is multiplied out, to keep its digits near z = 0."""
+    return sqrt(z * (2.0 - skew - z * (1.0 - 2.0 * skew + skew * z)))
+
+
+def diffuser_depth(throat_to_exit_area: float) -> float:
+    """The constant that `unchoking_ratio` takes for a diffuser; 0 where there is none."""
+    return sqrt(1.0 - throat_to_exit_area * throat_to_exit_area)
+
+
+def unchoking_ratio(critical_ratio: float, skew: float, depth: float) -> float:
+    """The p2/p0 at which the throat unchokes, by ISO 9300:2005 eq. 13.
+
+    The ideal exit pressure is where G / G* equals the area ratio, so 1 - z is the root of
+    w sqrt(1 + skew (1 - w)) = depth. One Newton step from w = depth finds it. The closed form of
+    ASME MFC-7-2016 eq. 8-9 is not used: it errs on the unsafe side for a short diffuser.
+    """
+    if not depth:
+        return critical_ratio
+    stretch = 1.0 + skew - skew * depth
+    w = depth - depth * (stretch - sqrt(stretch)) / (stretch - 0.5 * depth * skew)
+    return critical_ratio + _DIFFUSER_RECOVERY * w * (1.0 - critical_ratio)
+
+
+def back_pressure_limit(
+    rule: str, reynolds: float, critical_ratio: float, unchoking_ratio: float
+) -> float:
+    """The highest p2/p0 by ISO 9300:2005, 8.5, ASME MFC-7-2016, 8.4, or the stricter of them.
+
+    A very dense gas has r* below the standards' fixed ratios, and r* then takes their place.
+    """
+    if reynolds > _DIFFUSER_REYNOLDS:
+        return unchoking_ratio
+    if rule != "mfc7":
+        return min(0.25, critical_ratio)
+    return critical_ratio if reynolds >= 5e4 else min(0.30, critical_ratio)

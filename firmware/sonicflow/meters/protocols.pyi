@@ -1,0 +1,33 @@
+"""What a meter is, and what it asks of a gas. For the type checker only; never deployed."""
+
+from typing import Protocol
+
+from sonicflow.reading import Reading
+
+class Meter(Protocol):
+    def measure(self, reading: Reading) -> None:
+        """Fill in the reading's status, flags and results from its inputs."""
+
+class Gas(Protocol):
+    """Tables on a board, the equation of state on a host."""
+
+    r_j_kg_k: float
+    inlet_range: tuple[float, float, float, float]  # lowest and highest Pa, then K
+    # The properties below are those of the stagnation state that `update` last accepted.
+    cstar: float
+    viscosity_pa_s: float
+    critical_ratio: float  # p*/p0
+    cr_squared: float  # ISO 9300's C_R, squared: C*^2 Z0
+    kappa: float  # the isentropic exponent
+    cooling_exponent: float  # d ln T / d ln p at constant entropy
+
+    def update(self, p0_pa: float, t0_k: float) -> int:
+        """Move to a stagnation state. Return 0, or the flags that say why it is not valid."""
+
+    def is_liquid(self, p_pa: float, t_k: float) -> bool: ...
+
+class CdCurve(Protocol):
+    def solve(self, reynolds_theoretical: float) -> float:
+        """Cd, or NaN, given the Reynolds number of the flow with Cd = 1."""
+
+    def flags(self, reynolds_theoretical: float, cd: float) -> int: ...

@@ -1,0 +1,32 @@
+"""What one cycle found."""
+
+from sonicflow.compat import NAN
+from sonicflow.status import FAULT, IDLE
+
+INPUTS = ("p1_pa", "t1_k", "p2_pa")
+RESULTS = (
+    "mass_flow_kg_s",
+    "cstar",
+    "cd",
+    "reynolds",
+    "p0_pa",
+    "t0_k",
+    "back_pressure_limit",
+    "choke_margin",
+)
+
+
+class Reading:
+    """One object is filled again each cycle. A value that is not known is NaN."""
+
+    def __init__(self) -> None:
+        self.p1_pa = self.t1_k = self.p2_pa = NAN
+        self.stop(FAULT, 0)
+
+    def stop(self, status: int, flags: int) -> None:
+        """Report `idle` or `fault`, and leave no result of an earlier cycle behind."""
+        self.status = status
+        self.flags = flags
+        self.mass_flow_kg_s = 0.0 if status == IDLE else NAN
+        self.cstar = self.cd = self.reynolds = self.p0_pa = self.t0_k = NAN
+        self.back_pressure_limit = self.choke_margin = NAN

@@ -1,0 +1,67 @@
+"""The five statuses of a reading, and the flags that give their reasons.
+
+The numbers are stored in records and served over Modbus, so they never change.
+"""
+
+from sonicflow.compat import const
+
+OK = const(0)
+SUSPECT = const(1)
+UNCHOKED = const(2)
+IDLE = const(3)
+FAULT = const(4)
+STATUS_NAMES = ("ok", "suspect", "unchoked", "idle", "fault")
+
+# Reasons for `fault`
+P1_SENSOR = const(1 << 0)
+T1_SENSOR = const(1 << 1)
+P2_SENSOR = const(1 << 2)
+CORRUPT_SETTINGS = const(1 << 3)
+OFF_TABLE = const(1 << 4)
+LIQUID_INLET = const(1 << 5)
+THROAT_CONDENSES = const(1 << 6)
+NO_SOLUTION = const(1 << 7)
+# Reasons for `idle`
+NO_PRESSURE_DROP = const(1 << 8)
+VALVE_SHUT = const(1 << 9)
+REVERSE_PRESSURE = const(1 << 10)
+# The reason for `unchoked`
+BACK_PRESSURE_HIGH = const(1 << 11)
+# Reasons for `suspect`
+REYNOLDS_LOW = const(1 << 12)
+REYNOLDS_HIGH = const(1 << 13)
+RELAXING_GAS = const(1 << 14)
+BETA_HIGH = const(1 << 15)
+FORCED_INPUT = const(1 << 16)
+SUSPECT_FLAGS = const(0x1F << 12)
+# Notes, which change no status
+CD_RANGE_UNSTATED = const(1 << 17)
+BACK_PRESSURE_DECLARED = const(1 << 18)
+CHOKE_UNVERIFIED = const(1 << 19)
+
+FLAG_NAMES = (
+    "p1_sensor",
+    "t1_sensor",
+    "p2_sensor",
+    "corrupt_settings",
+    "off_table",
+    "liquid_inlet",
+    "throat_condenses",
+    "no_solution",
+    "no_pressure_drop",
+    "valve_shut",
+    "reverse_pressure",
+    "back_pressure_high",
+    "reynolds_low",
+    "reynolds_high",
+    "relaxing_gas",
+    "beta_high",
+    "forced_input",
+    "cd_range_unstated",
+    "back_pressure_declared",
+    "choke_unverified",
+)
+
+
+def flag_names(flags: int) -> list[str]:
+    return [name for bit, name in enumerate(FLAG_NAMES) if flags >> bit & 1]

@@ -1,0 +1,1 @@
+"""Gas properties from the precompiled tables that the host builds."""

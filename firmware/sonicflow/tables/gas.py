@@ -1,0 +1,51 @@
+"""A gas whose properties come from a table."""
+
+from sonicflow.compat import NAN
+from sonicflow.status import OFF_TABLE, THROAT_CONDENSES
+from sonicflow.tables.grid import Grid, along_line
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+
+PROPERTIES = (
+    "cstar",
+    "viscosity_pa_s",
+    "critical_ratio",
+    "cr_squared",
+    "kappa",
+    "cooling_exponent",
+)
+
+
+class TableGas:
+    """See `Gas` in meters/protocols.pyi."""
+
+    def __init__(self, arrays: "Mapping[str, Sequence[float]]") -> None:
+        self.r_j_kg_k = arrays["r_j_kg_k"][0]
+        low_pa, high_pa, low_k, high_k = arrays["inlet_range"]
+        self.inlet_range = (low_pa, high_pa, low_k, high_k)
+        self._grids = [Grid(arrays[n + ".p"], arrays[n + ".t"], arrays[n]) for n in PROPERTIES]
+        # Below the first line the throat condenses; below the second the inlet is liquid.
+        self._dry_pa, self._dry_k = arrays["dry.p"], arrays["dry.t"]
+        self._boiling_pa, self._boiling_k = arrays["boiling.p"], arrays["boiling.t"]
+        self._always_dry_k = max(self._dry_k) if len(self._dry_k) else 0.0
+        self.cstar = self.viscosity_pa_s = self.critical_ratio = NAN
+        self.cr_squared = self.kappa = self.cooling_exponent = NAN
+
+    def update(self, p0_pa: float, t0_k: float) -> int:
+        if t0_k < self._always_dry_k and t0_k < along_line(self._dry_pa, self._dry_k, p0_pa):
+            return THROAT_CONDENSES
+        cstar, viscosity, critical_ratio, cr_squared, kappa, cooling_exponent = self._grids
+        self.cstar = cstar.at(p0_pa, t0_k)
+        if not self.cstar > 0.0:  # every grid covers the same states
+            return OFF_TABLE
+        self.viscosity_pa_s = viscosity.at(p0_pa, t0_k)
+        self.critical_ratio = critical_ratio.at(p0_pa, t0_k)
+        self.cr_squared = cr_squared.at(p0_pa, t0_k)
+        self.kappa = kappa.at(p0_pa, t0_k)
+        self.cooling_exponent = cooling_exponent.at(p0_pa, t0_k)
+        return 0
+
+    def is_liquid(self, p_pa: float, t_k: float) -> bool:
+        return t_k < along_line(self._boiling_pa, self._boiling_k, p_pa)
