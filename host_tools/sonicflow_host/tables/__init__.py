@@ -1,0 +1,1 @@
+"""Building, checking, storing and finding the tables that a board interpolates in."""

@@ -1,0 +1,148 @@
+"""Chooses one property's grid, and measures its error on points that it was not fitted to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from sonicflow_host.tables.lines import Floats, Line
+from sonicflow_host.tables.recipe import Recipe
+
+Evaluate = Callable[[float, float], float]
+Weigh = Callable[[Floats, Floats, Floats], Floats]
+"""From p, T and the value to the effect of a unit error in it, where 1 is the effect allowed."""
+
+_MOST_NODES = 60_000
+_RANDOM_CHECKS = 1500
+
+
+class GridTooLargeError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Fit:
+    pressures_pa: Floats
+    temperatures_k: Floats
+    values: Floats  # NaN at the nodes that only condensing cells touch
+    worst_effect: float
+    points_checked: int
+
+    def at(self, p_pa: Floats, t_k: Floats) -> Floats:
+        axes = (self.pressures_pa, self.temperatures_k)
+        return np.asarray(RegularGridInterpolator(axes, self.values)((p_pa, t_k)))
+
+
+def fit_grid(evaluate: Evaluate, weigh: Weigh, recipe: Recipe, dry: Line) -> Fit:
+    """Space each axis so that every interval has the same worst error, then check and tighten.
+
+    A chord misses a parabola by h^2 f''/8, all on one side. Lowering the nodes by half of that
+    halves the error, and so halves the number of nodes that a given error needs.
+    """
+    axes = [
+        _rounded(np.linspace(*r, 9)) for r in (recipe.grid_pressures_pa, recipe.grid_temperatures_k)
+    ]
+    aim = 0.45  # of the allowed effect, for each axis
+    for attempt in range(24):
+        p_pa, t_k = np.meshgrid(*axes, indexing="ij")
+        values = _sample(evaluate, axes, dry)
+        used = _used_nodes(axes, dry)
+        weights = np.where(used, weigh(p_pa, t_k, values), 0.0)
+        bends = [_second_derivative(values, axes[k], k) for k in (0, 1)]
+        pieces = [_pieces(bends[k] * weights / aim, axes[k], k) for k in (0, 1)]
+        if attempt >= 2 and (max(n.max() for n in pieces) < 1.25 or attempt >= 8):
+            lowered = values - sum(_half_sag(bends[k], axes[k], k) for k in (0, 1))
+            stored = np.where(used, lowered, np.nan).astype(np.float32).astype(np.float64)
+            fit = _checked(Fit(axes[0], axes[1], stored, 0.0, 0), values, evaluate, weigh, dry)
+            if fit.worst_effect <= 1.0:
+                return fit
+            aim *= max(0.6, 0.95 / fit.worst_effect)
+            pieces = [_pieces(bends[k] * weights / aim, axes[k], k) for k in (0, 1)]
+        axes = [_respaced(axes[k], pieces[k]) for k in (0, 1)]
+        if len(axes[0]) * len(axes[1]) > _MOST_NODES:
+            break
+    raise GridTooLargeError
+
+
+def _rounded(axis: Floats) -> Floats:
+    """Nodes are float32 numbers, so that the board has the very grid that was checked."""
+    return np.unique(axis.astype(np.float32)).astype(np.float64)
+
+
+def _sample(evaluate: Evaluate, axes: list[Floats], dry: Line) -> Floats:
+    """The property at each node.
+
+    A cell that the dry line crosses has corners where the gas has no throat. They get the values
+    that continue the dry side smoothly, which serve only to interpolate on that side.
+    """
+    pressures_pa, temperatures_k = axes
+    values = np.empty((len(pressures_pa), len(temperatures_k)))
+    for row, p_pa in zip(values, pressures_pa.tolist(), strict=True):
+        line_k = float(dry.at(p_pa))
+        wet = temperatures_k < line_k
+        row[~wet] = [evaluate(p_pa, t_k) for t_k in temperatures_k[~wet].tolist()]
+        if wet.any():
+            first, second, third = (evaluate(p_pa, line_k + rise_k) for rise_k in (0.0, 0.5, 1.0))
+            steps = (temperatures_k[wet] - line_k) / 0.5
+            bend = third - 2.0 * second + first
+            row[wet] = first + steps * (second - first) + 0.5 * steps * (steps - 1.0) * bend
+    return values
+
+
+def _used_nodes(axes: list[Floats], dry: Line) -> "np.ndarray[tuple[int, ...], np.dtype[np.bool_]]":
+    cells = np.pad(axes[1][None, 1:] >= dry.lowest_between(axes[0])[:, None] - 0.01, 1)
+    return np.asarray(cells[1:, 1:] | cells[1:, :-1] | cells[:-1, 1:] | cells[:-1, :-1])
+
+
+def _along(vector: Floats, k: int) -> Floats:
+    return vector[:, None] if k == 0 else vector[None, :]
+
+
+def _second_derivative(values: Floats, axis: Floats, k: int) -> Floats:
+    slopes = np.diff(values, axis=k) / _along(np.diff(axis), k)
+    inner = np.diff(slopes, axis=k) / _along(0.5 * (axis[2:] - axis[:-2]), k)
+    return np.pad(inner, [(1, 1) if i == k else (0, 0) for i in (0, 1)], mode="edge")
+
+
+def _half_sag(bend: Floats, axis: Floats, k: int) -> Floats:
+    widths = np.pad(np.diff(axis), 1, mode="edge")
+    return bend * _along(widths[1:] * widths[:-1], k) / 16.0
+
+
+def _pieces(weighted_bend: Floats, axis: Floats, k: int) -> Floats:
+    """How many intervals each present one should become."""
+    worst = np.abs(weighted_bend).max(axis=1 - k)
+    return np.asarray(np.diff(axis) * np.sqrt(0.5 * (worst[1:] + worst[:-1]) / 16.0))
+
+
+def _respaced(axis: Floats, pieces: Floats) -> Floats:
+    # A coarse grid misjudges the bend, so an interval changes by a bounded factor each time.
+    position = np.concatenate(([0.0], np.cumsum(pieces.clip(0.5, 3.0))))
+    count = max(3, int(np.ceil(position[-1])) + 1)
+    return _rounded(np.interp(np.linspace(0.0, position[-1], count), position, axis))
+
+
+def _checked(fit: Fit, exact_nodes: Floats, evaluate: Evaluate, weigh: Weigh, dry: Line) -> Fit:
+    """Check every node and every cell's centre, the dry line, and points scattered at random."""
+    axes = (fit.pressures_pa, fit.temperatures_k)
+    centres = np.meshgrid(*(0.5 * (axis[1:] + axis[:-1]) for axis in axes), indexing="ij")
+    random = np.random.default_rng(9300)
+    scattered = [
+        np.interp(random.uniform(0, len(axis) - 1, _RANDOM_CHECKS), np.arange(len(axis)), axis)
+        for axis in axes
+    ]
+    edge_pa = scattered[0][: _RANDOM_CHECKS // 5]
+    p_pa = np.concatenate((centres[0].ravel(), scattered[0], edge_pa))
+    t_k = np.concatenate(
+        (centres[1].ravel(), scattered[1], np.maximum(dry.at(edge_pa), axes[1][0]))
+    )
+    keep = (t_k >= dry.at(p_pa)) & (t_k <= axes[1][-1])
+    p_pa, t_k = p_pa[keep], t_k[keep]
+    exact = np.array([evaluate(p, t) for p, t in zip(p_pa.tolist(), t_k.tolist(), strict=True)])
+    between = np.abs(fit.at(p_pa, t_k) - exact) * weigh(p_pa, t_k, exact)
+
+    node_pa, node_k = np.meshgrid(*axes, indexing="ij")
+    at_nodes = np.abs(fit.values - exact_nodes) * weigh(node_pa, node_k, exact_nodes)
+    worst = max(between.max(), at_nodes[node_k >= dry.at(node_pa)].max())
+    return Fit(*axes, fit.values, float(worst), len(exact))
