@@ -1,0 +1,97 @@
+"""How a record is laid out. docs/records.md has the same as tables.
+
+Everything stored is a frame: its length, the format's version, a payload and a CRC-32, all
+little-endian. A later version may add fields at the end of a body, or of each run's section,
+whose size is stored for that reason. No number or position here may ever change.
+"""
+
+from binascii import crc32
+from hashlib import sha256
+from struct import pack, unpack_from
+
+from sonicflow.compat import const
+
+VERSION = const(1)
+
+TICKET = const(0)
+HOURLY = const(1)
+DAILY = const(2)
+ALARM = const(3)
+EVENT = const(4)
+KINDS = ("tickets", "hourly", "daily", "alarms", "events")
+
+# Flags of a record
+CLOCK_UNTRUSTED = const(1)
+CLOCK_CHANGED = const(2)
+RESTARTED = const(4)
+
+# Why a fill ended
+STOPPED = const(0)
+PRESET = const(1)
+NO_FLOW = const(2)
+TIME_LIMIT = const(3)
+METER_FAULT = const(4)
+ALARM_TRIP = const(5)
+EXCEPTION = const(6)
+UPDATE = const(7)
+POWER_LOSS = const(8)
+WATCHDOG = const(9)
+RESET = const(10)
+
+# What became of an alarm
+CLEARED = const(0)
+WARNING = const(1)
+TRIPPED = const(2)
+ACKNOWLEDGED = const(3)
+
+HASH_NAMES = ("firmware", "settings", "tables", "adjustments")
+HASH_BYTES = const(8)
+HEAD = "<BIIB"  # kind, number, Unix time, flags; the body follows, and then the link
+BODY_AT = const(13)
+_TEXT_BYTES = const(96)
+_CRC_OF_ANY_FRAME = const(0x2144DF1C)  # what CRC-32 gives for data followed by its own CRC
+
+
+def frame(payload: bytes) -> bytes:
+    data = pack("<HB", len(payload) + 7, VERSION) + payload
+    return data + pack("<I", crc32(data))
+
+
+def frame_at(data: bytes, offset: int = 0) -> bytes:
+    """The frame that starts at `offset`, or nothing if it is cut short or damaged."""
+    if len(data) - offset < 7:
+        return b""
+    found = data[offset : offset + unpack_from("<H", data, offset)[0]]
+    return found if len(found) >= 7 and crc32(found) == _CRC_OF_ANY_FRAME else b""
+
+
+def frames(data: bytes) -> list[bytes]:
+    """The frames that `data` starts with, up to the first that is not whole."""
+    found = []
+    offset = 0
+    while whole := frame_at(data, offset):
+        found.append(whole)
+        offset += len(whole)
+    return found
+
+
+def number_of(record: bytes) -> int:
+    number: int = unpack_from("<I", record, 4)[0]
+    return number
+
+
+def hash_of(record: bytes) -> bytes:
+    """What the next record of the same kind carries as its link."""
+    return sha256(record).digest()[:HASH_BYTES]
+
+
+def text_field(value: object) -> bytes:
+    """A length and UTF-8. Of a text that is too long, the end is kept, after an ellipsis."""
+    text = "" if value is None else str(value)
+    data = text.encode()
+    if len(data) > _TEXT_BYTES:
+        data = data[3 - _TEXT_BYTES :]
+        while data[0] & 0xC0 == 0x80:  # the middle of a character
+            data = data[1:]
+        data = b"..." + data
+    return pack("B", len(data)) + data

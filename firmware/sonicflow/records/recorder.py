@@ -1,0 +1,338 @@
+"""The part that keeps the records: what fills, alarms, Modbus and the command table talk to."""
+
+from struct import pack, pack_into, unpack_from
+
+from sonicflow.compat import NAN, const
+from sonicflow.records.clock import EARLIEST_S, LATEST_S, WallClock
+from sonicflow.records.layout import (
+    ALARM,
+    CLOCK_CHANGED,
+    CLOCK_UNTRUSTED,
+    DAILY,
+    EVENT,
+    HOURLY,
+    POWER_LOSS,
+    RESET,
+    RESTARTED,
+    TICKET,
+    VERSION,
+    WATCHDOG,
+    frame_at,
+    text_field,
+)
+from sonicflow.records.ledger import BOOK_BYTES, LIVE_BYTES, Ledger
+from sonicflow.records.pace import Pace
+from sonicflow.records.store import HEALTH_NAMES, Store
+from sonicflow.records.vault import QUEUE_BYTES
+from sonicflow.status import IDLE
+from sonicflow.totals import US_PER_S, Totals
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from sonicflow.drivers.ds3231 import Ds3231
+    from sonicflow.records.protocols import Fram
+    from sonicflow.run import Run
+
+MOST_RUNS = const(4)
+KEEP = (1000, 900, 420, 1000, 2000)  # 35 and 400 days, and some to spare for changes of the clock
+_PERIOD_S = (0, 3600, 86400)
+_TIME_AT = const(11)  # in the live part, after the frame's head and the vault's two numbers
+_RUNS_AT = const(15)
+# The books: when the ticket (0 for none) and each period opened, their flags, eight kept
+# integers, the preset, and the hashes. Each run's book follows.
+_BOOKS = "<3I3B8iQ32s"
+_BOOKS_BYTES = const(87)
+_LONGEST_PERIOD_BYTES = const(415)
+
+
+class Recorder:
+    """Restores the runs' totals when it is built, and saves them in every cycle.
+
+    No method raises because of the store, and only `serve` and `flush` write to flash. What is
+    logged, kept, opened or closed during a cycle is stored together with that cycle's totals.
+
+    clock: `clock.unix_s` is the time in UTC; `clock.trusted` says whether to believe it.
+    kept: eight 32-bit integers that outlast a reset, all 0 at first. Change one with `keep`.
+    last_ticket: the last closed ticket, or b"". `decode.decode` gives its values.
+    """
+
+    def __init__(
+        self,
+        runs: "Sequence[Run]",
+        folder: str,
+        *,
+        reset_cause: str,
+        fram: "Fram | None" = None,
+        clock_chip: "Ds3231 | None" = None,
+        day_start_s: int = 0,
+        flash_save_interval_s: int = 60,
+        keep: "Sequence[int]" = KEEP,
+    ) -> None:
+        """`reset_cause` is logged. "power_on" and "watchdog" also name the end of a cut fill."""
+        self.store = store = Store(folder, fram, list(keep))
+        self._runs = runs
+        self._day_start_s = day_start_s
+        self._pace = Pace(store, flash_save_interval_s)
+        self._dirty = False
+        self._logged_health = 0
+        self._minute_s = 0
+        self._counted = b""
+        last_s = self._restore(*store.recover())
+        self.clock = WallClock(clock_chip, last_s)
+        self.last_ticket = self.record(TICKET, store.stored[TICKET])
+        for kind in (TICKET, HOURLY, DAILY):
+            self._flags[kind] |= RESTARTED
+        if self._opened_s[TICKET]:
+            end = {"power_on": POWER_LOSS, "watchdog": WATCHDOG}.get(reset_cause, RESET)
+            self._close_ticket(end, last_s)
+        self._turn_periods(last_s)
+        self.log_event("board", "reset", "", reset_cause)
+        self._commit()
+
+    def _restore(self, saved: bytes, other: bytes) -> int:
+        """Take up the saved state, and give its time. A run that is gone keeps its totals."""
+        size = max(len(saved), len(other), _RUNS_AT + len(self._runs) * LIVE_BYTES + 4)
+        self.store.live = live = bytearray(size)
+        live[: len(saved)] = saved
+        pack_into("<I", live, max(len(saved) - 4, 0), 0)
+        pack_into("<HB", live, 0, size, VERSION)
+        self._checked = memoryview(live)[:-4]
+        count = (size - _RUNS_AT) // LIVE_BYTES
+        books = self.store.books + bytes(_BOOKS_BYTES + count * BOOK_BYTES)
+        fields = list(unpack_from(_BOOKS, books))
+        self._opened_s: list[int] = fields[:3]
+        self._flags: list[int] = fields[3:6]
+        self.kept: list[int] = fields[6:14]
+        self._preset_ug: int = fields[14]
+        self.hashes = bytearray(fields[15])
+        self._ledgers = []
+        for index in range(count):
+            totals = self._runs[index].totals if index < len(self._runs) else Totals()
+            book = books[_BOOKS_BYTES + index * BOOK_BYTES :]
+            ledger = Ledger(totals, live, _RUNS_AT + index * LIVE_BYTES, book)
+            ledger.raise_totals(saved)
+            ledger.raise_totals(other)
+            self._ledgers.append(ledger)
+        self._metered = tuple(zip(self._runs, self._ledgers))
+        last_s: int = unpack_from("<I", live, _TIME_AT)[0]
+        return last_s
+
+    # Tickets
+
+    @property
+    def open_ticket_number(self) -> int:
+        """The number that the open ticket will have, or 0 if none is open."""
+        return self.store.numbers[TICKET] + 1 if self._opened_s[TICKET] else 0
+
+    def open_ticket(self, preset_ug: int = 0) -> None:
+        """Start a ticket at every run's present totals. Does nothing if one is open."""
+        if not self._opened_s[TICKET]:
+            self._preset_ug = preset_ug
+            self._open(TICKET)
+            self._pace.grant()
+
+    def close_ticket(self, end: int) -> None:
+        """End the open ticket, if any, at the present totals. `end` is layout.PRESET or the like.
+
+        A ticket that a reset leaves open is closed at the next start, with the last saved totals.
+        """
+        if self._opened_s[TICKET]:
+            self._close_ticket(end, self.clock.unix_s)
+
+    def _close_ticket(self, end: int, time_s: int) -> None:
+        self.last_ticket = self._close(
+            TICKET, time_s, pack("<BQ", end, self._preset_ug) + self.hashes
+        )
+        self._opened_s[TICKET] = 0
+        self._pace.grant()
+
+    # Alarms, events and kept integers
+
+    def log_alarm(self, name: str, state: int, value: float = NAN) -> None:
+        """`state` is layout.TRIPPED or the like; `value` is what was watched, in SI units."""
+        self._log(ALARM, pack("<Bf", state, value) + text_field(name))
+
+    def log_event(self, source: str, name: str, old: object = "", new: object = "") -> None:
+        """The audit trail. `source` is who did it, such as "console", "modbus" or "button"."""
+        self._log(EVENT, b"".join([text_field(text) for text in (source, name, old, new)]))
+
+    def _log(self, kind: int, body: bytes) -> None:
+        clock = self.clock
+        self.store.add(kind, clock.unix_s, 0 if clock.trusted else CLOCK_UNTRUSTED, body)
+        self._dirty = True
+
+    def keep(self, index: int, value: int) -> None:
+        """Set `kept[index]`. It costs nothing if the value is the same."""
+        if self.kept[index] != value:
+            self.kept[index] = value
+            self._dirty = True
+
+    @property
+    def health(self) -> int:
+        """0 while all is well, or else bits that store.HEALTH_NAMES names: raise an alarm."""
+        return self.store.health
+
+    def record(self, kind: int, number: int) -> bytes:
+        """A stored record, or b"". Numbers run from `store.oldest(kind)` to `store.stored[kind]`.
+
+        This reads flash for some milliseconds: call it between cycles.
+        """
+        return frame_at(self.store.read(kind, number))
+
+    # The clock
+
+    def set_clock(self, unix_s: int, source: str) -> None:
+        """Close the open hourly and daily records, log the change, and trust the new time.
+
+        A time that a trusted clock shows already, to two seconds, changes nothing. Raises
+        ValueError outside the years 2000 to 2099. Call it between cycles.
+        """
+        if not EARLIEST_S <= unix_s <= LATEST_S:
+            raise ValueError("the time must be in the years 2000 to 2099")
+        clock = self.clock
+        if not clock.trusted or abs(unix_s - clock.unix_s) > 2:
+            self._step_clock(unix_s, source)
+        elif not clock.chip_failed:
+            return
+        clock.write_chip()
+
+    def _step_clock(self, unix_s: int, source: str) -> None:
+        clock = self.clock
+        old_s, clock.unix_s, clock.trusted = clock.unix_s, unix_s, True
+        for kind in (TICKET, HOURLY, DAILY):
+            self._flags[kind] |= CLOCK_CHANGED
+        self._turn_periods(old_s, True)
+        self.log_event(source, "clock", old_s, unix_s)
+        self._commit()
+
+    # The part's duties
+
+    def cycle(self, dt_us: int) -> None:
+        self.clock.pending_us += dt_us
+        for run, ledger in self._metered:
+            ledger.copy_totals()
+            if run.reading.mass_flow_kg_s > 0.0:
+                ledger.note_flow(run.reading, dt_us)
+        store = self.store
+        if self._dirty:
+            self._commit()
+        elif store.vault:
+            try:
+                store.vault.save(store.live, self._checked, store.generation)
+            except OSError:
+                store.leave_fram()
+
+    def serve(self) -> None:
+        """Keep time, close the periods that are over, and make at most one write to flash."""
+        if self.clock.pending_us >= US_PER_S:
+            self._tick(self.clock.advance())
+        if self._dirty:
+            self._commit()
+        store = self.store
+        if store.queue or not store.vault:
+            idle = not self._opened_s[TICKET]
+            for run in self._runs:
+                idle = idle and run.reading.status >= IDLE
+            self._pace.write(idle)
+
+    def flush(self) -> None:
+        """Write all that waits to flash now, as before an update or a reset that is asked for."""
+        self._commit()
+        self.store.flush()
+
+    def make_safe(self) -> None:
+        """The cycle may not run again, so store what the other parts have just closed."""
+        self._commit()
+        if not self.store.vault:
+            self.store.checkpoint()
+
+    def report(self) -> "dict[str, Any]":
+        store = self.store
+        return {
+            "time_s": self.clock.unix_s,
+            "clock_trusted": self.clock.trusted,
+            "clock_chip_failed": self.clock.chip_failed,
+            "totals_in": "fram" if store.vault else "flash",
+            "store_faults": _fault_names(store.health),
+            "open_ticket": self.open_ticket_number,
+            "last_ticket": store.stored[TICKET],
+        }
+
+    def _tick(self, seconds: int) -> None:
+        store, clock = self.store, self.clock
+        pack_into("<I", store.live, _TIME_AT, clock.unix_s)
+        if store.vault:
+            try:
+                store.vault.verify()
+            except OSError:
+                store.leave_fram()
+        if store.health != self._logged_health:
+            old, self._logged_health = self._logged_health, store.health
+            names = [" ".join(_fault_names(health)) for health in (old, store.health)]
+            self.log_event("board", "store_faults", *names)
+        if not store.vault:
+            counted = b"".join([ledger.totals() for ledger in self._ledgers])
+            if counted != self._counted:
+                self._counted = counted
+                self._pace.changed = True
+        self._pace.count(seconds)
+        self._turn_periods(clock.unix_s)
+        self._minute_s += seconds
+        if self._minute_s >= 60:
+            self._minute_s = 0
+            if any([ledger.fold() for ledger in self._ledgers]):  # noqa: C419 - each must fold
+                self._commit(False)
+            chip_s = clock.steer()
+            if chip_s:
+                self._step_clock(chip_s, "clock_chip")
+
+    def _turn_periods(self, end_s: int, stepped: bool = False) -> None:
+        """Close at `end_s` each period that the clock has left, and open the next.
+
+        With no room in the queue a period stays open and grows longer, so no mass is left out.
+        """
+        now_s = self.clock.unix_s - self._day_start_s
+        for kind in (HOURLY, DAILY):
+            opened_s, span_s = self._opened_s[kind], _PERIOD_S[kind]
+            if not opened_s:
+                self._open(kind)
+            elif (stepped or (opened_s - self._day_start_s) // span_s != now_s // span_s) and (
+                len(self.store.queue) + _LONGEST_PERIOD_BYTES <= QUEUE_BYTES
+            ):
+                self._close(kind, end_s, b"")
+                self._open(kind)
+        if not self.clock.trusted:
+            for kind in (TICKET, HOURLY, DAILY):
+                self._flags[kind] |= CLOCK_UNTRUSTED
+
+    def _open(self, kind: int) -> None:
+        self._opened_s[kind] = self.clock.unix_s
+        self._flags[kind] = 0 if self.clock.trusted else CLOCK_UNTRUSTED
+        for ledger in self._ledgers:
+            ledger.open(kind)
+        self._dirty = True
+
+    def _close(self, kind: int, time_s: int, tail: bytes) -> bytes:
+        sections = [ledger.section(kind) for ledger in self._ledgers]
+        head = pack("<IBB", self._opened_s[kind], len(sections), len(sections[0]))
+        self._dirty = True
+        return self.store.add(kind, time_s, self._flags[kind], head + b"".join(sections) + tail)
+
+    def _commit(self, pressing: bool = True) -> None:
+        store = self.store
+        pack_into("<I", store.live, _TIME_AT, self.clock.unix_s)
+        fields = self._opened_s + self._flags + self.kept + [self._preset_ug]
+        store.books = pack(_BOOKS, *fields, bytes(self.hashes))
+        for ledger in self._ledgers:
+            ledger.copy_totals()
+            store.books += ledger.book()
+        store.commit()
+        self._pace.pressing |= pressing or self._dirty
+        self._dirty = False
+
+
+def _fault_names(health: int) -> list[str]:
+    return [name for bit, name in enumerate(HEALTH_NAMES) if health >> bit & 1]
