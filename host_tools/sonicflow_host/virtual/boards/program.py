@@ -4,16 +4,32 @@ import os
 import select
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import IO, Protocol
 
-from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.errors import SonicflowError
 from sonicflow_host.toolchain.compile import compile_firmware
 from sonicflow_host.toolchain.sim import examine, sim_interpreter
+from sonicflow_host.virtual.boards.board import VirtualBoard
 
 _PROGRAM = "program.py"
+# A board has one stream for results and tracebacks. A spare pin tells them apart.
+_ENDED_PIN = 23
+_STARTED = b"started"
+_LAUNCHER = f"""
+import machine, micropython, sys, time
+micropython.kbd_intr(-1)
+sys.stdin.buffer.read(1)
+sys.stdout.buffer.write({_STARTED!r})
+try:
+    execfile("{_PROGRAM}", {{"__name__": "__main__"}})
+finally:
+    time.sleep_ms(20)
+    machine.Pin({_ENDED_PIN}, machine.Pin.OUT)
+""".encode()
 
 
 class Link(Protocol):
@@ -38,7 +54,7 @@ def run_program(
     files = {**files, _PROGRAM: program.read_bytes()}
     if runtime == "sim":
         return _on_sim(files, native)
-    raise SonicflowError(f'"{runtime}" runs no MicroPython', suggest(runtime, ("sim", "pico")))
+    return _on_board(runtime, files, native)
 
 
 def _stopped(description: str, last_words: bytes) -> SonicflowError:
@@ -115,3 +131,47 @@ class _PipeLink:
             pass
         except BrokenPipeError:
             self._unsent.clear()  # the next read reports why
+
+
+@contextmanager
+def _on_board(runtime: str, files: Mapping[str, bytes], native: bool) -> Iterator[Link]:
+    with VirtualBoard(runtime) as board:
+        firmware = compile_firmware(board.target, native=native)
+        board.flash.write_files({**firmware, **files, "main.py": _LAUNCHER})
+        link = _UsbLink(board)
+        link.write(b"\0")  # it arrives once USB is up; only then is it safe to send a Ctrl-C byte
+        link.read(len(_STARTED))
+        yield link
+
+
+class _UsbLink:
+    def __init__(self, board: VirtualBoard) -> None:
+        self.description = board.description
+        self._board = board
+        self._received = bytearray()
+        self._last_words = bytearray()
+        board.usb.watchers.append(self._receive)
+
+    def write(self, data: bytes) -> None:
+        self._board.usb.send(data)
+
+    def read(self, count: int, timeout_s: float = 120.0) -> bytes:
+        self._heard_s = time.monotonic()
+        while len(self._received) < count:
+            if self._ended():
+                self._board.run(0.1)
+                traceback = self._last_words.partition(b"\r\nMicroPython v")[0]
+                raise _stopped(self.description, bytes(traceback))
+            if time.monotonic() > self._heard_s + timeout_s:
+                raise _silent(self.description, timeout_s)
+            self._board.run(0.002)
+        data = bytes(self._received[:count])
+        del self._received[:count]
+        return data
+
+    def _ended(self) -> bool:
+        return _ENDED_PIN in self._board.wiring.outputs or bool(self._board.resets)
+
+    def _receive(self, data: bytes, _now_us: int) -> None:
+        self._heard_s = time.monotonic()
+        (self._last_words if self._ended() else self._received).extend(data)

@@ -1,0 +1,19 @@
+"""Makes every runtime ready for the tests: python -m sonicflow_host.toolchain [PROGRAM]...
+
+Each PROGRAM is a further command that the tests need, from the Debian package of the same name.
+"""
+
+import sys
+
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.toolchain.emulator import emulator_folder
+from sonicflow_host.toolchain.pico import pico_image
+from sonicflow_host.toolchain.sim import sim_interpreter
+from sonicflow_host.toolchain.system import install_missing
+
+if __name__ == "__main__":
+    try:
+        install_missing(sys.argv[1:])
+        print(sim_interpreter(), pico_image(), emulator_folder(), sep="\n")
+    except SonicflowError as error:
+        sys.exit(f"error: {error}")

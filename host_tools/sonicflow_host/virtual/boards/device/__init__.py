@@ -1,0 +1,1 @@
+"""Runs on the Unix port of MicroPython, and makes it look like a Pico to the firmware."""

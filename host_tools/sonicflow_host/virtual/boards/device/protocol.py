@@ -1,0 +1,29 @@
+"""The messages between a virtual microcontroller and the host, which holds its wiring.
+
+The microcontroller speaks first: a REQUEST header, then its data. For the kinds marked "->" it
+waits for a REPLY header and its data. Its time passes freely only within what WAIT has granted.
+"""
+
+REQUEST = "<BBHI"  # kind, argument, length of the data, microseconds since the last request
+REPLY = "<IH"  # value, length of the data
+WAIT_ASK = "<IH"  # microseconds wanted, room for USB bytes
+WAIT_NEWS = "<BBH"  # USB port open, USB reader taking data, USB bytes; then those, then the UART's
+
+LOW, HIGH, FLOATING = 0, 1, 2
+POWER_ON, WATCHDOG_TIMEOUT, RESET_REQUEST = 0, 1, 2  # as the RP2040's WATCHDOG_REASON reads
+
+WAIT = 0  # WAIT_ASK -> microseconds granted, WAIT_NEWS
+PIN_WRITE = 1  # argument: pin; data: level
+PIN_READ = 2  # data: pins -> data: their levels
+ADC_READ = 3  # argument: pin -> 12-bit code
+SPI_TRANSFER = 4  # data -> data
+I2C_START = 5  # argument: address * 2 + reading -> acknowledged
+I2C_WRITE = 6  # data
+I2C_READ = 7  # data: count ("<H") -> data
+I2C_STOP = 8
+USB_WRITE = 9  # data
+UART_WRITE = 10  # data: microseconds a character ("<I"), then the characters
+FLASH_ERASE = 11  # data: offset of one block ("<I") -> microseconds busy
+FLASH_PROGRAM = 12  # data: offset ("<I"), then the bytes -> microseconds busy
+WATCHDOG_FEED = 13  # data: microseconds until it bites ("<I"). The emulated Pico has its own.
+RESET = 14  # argument: the reason

@@ -1,0 +1,109 @@
+"""The USB serial port, as MicroPython's shared/tinyusb/mp_usbd_cdc.c behaves, and `select`."""
+
+import io
+
+from . import link, protocol
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+POLLIN, POLLOUT, POLLERR, POLLHUP = 1, 4, 8, 16
+_FIFO_BYTES = 256
+_PACKET_BYTES = 64
+_PATIENCE_US = 500_000
+_CALL_US = 5
+
+
+class Port(io.IOBase):
+    def __init__(self) -> None:
+        self._unsent = b""
+        link.inbox.on_news = self._send
+
+    def _send(self) -> None:
+        if self._unsent and link.inbox.usb_draining:
+            link.tell(protocol.USB_WRITE, 0, self._unsent)
+            self._unsent = b""
+
+    def events(self) -> int:
+        writable = not link.inbox.usb_open or len(self._unsent) < _FIFO_BYTES
+        return (POLLIN if link.inbox.usb else 0) | (POLLOUT if writable else 0)
+
+    def read(self, count: int) -> bytes:  # type: ignore[override]
+        link.spend(_CALL_US)
+        inbox = link.inbox
+        data = b""
+        while len(data) < count:
+            while not inbox.usb:
+                link.wait(2000)
+            wanted = count - len(data)
+            data, inbox.usb = data + inbox.usb[:wanted], inbox.usb[wanted:]
+        return data
+
+    def readinto(self, received: bytearray, count: int | None = None) -> int:
+        count = len(received) if count is None else min(count, len(received))
+        received[:count] = self.read(count)
+        return count
+
+    def write(self, data: bytes) -> int:
+        """With the port open but not read, this waits half a second and then drops the rest."""
+        data = bytes(data)
+        for start in range(0, len(data), _PACKET_BYTES):
+            packet = data[start : start + _PACKET_BYTES]
+            link.spend(_CALL_US)
+            waited_us = 0
+            while link.inbox.usb_open and len(self._unsent) + len(packet) > _FIFO_BYTES:
+                if waited_us >= _PATIENCE_US:
+                    self._unsent = (self._unsent + packet)[:_FIFO_BYTES]
+                    return start
+                waited_us += link.wait(1000)
+            self._unsent = (self._unsent + packet)[-_FIFO_BYTES:]
+            self._send()
+        return len(data)
+
+
+class TextPort(io.IOBase):
+    def __init__(self, port: Port) -> None:
+        self.buffer = port
+        self.events = port.events
+
+    def read(self, count: int) -> str:  # type: ignore[override]
+        return self.buffer.read(count).replace(b"\r", b"\n").decode()
+
+    def write(self, text: "str | bytes") -> int:
+        data = text.encode() if isinstance(text, str) else bytes(text)
+        self.buffer.write(data.replace(b"\n", b"\r\n"))
+        return len(text)
+
+
+class poll:
+    """Stands in for `select.poll`, for this port alone."""
+
+    def __init__(self) -> None:
+        self._wanted: dict[Any, int] = {}
+
+    def register(self, stream: "Any", events: int = POLLIN | POLLOUT) -> None:
+        self._wanted[stream] = events
+
+    modify = register
+
+    def unregister(self, stream: "Any") -> None:
+        del self._wanted[stream]
+
+    def poll(self, timeout_ms: int = -1) -> "list[tuple[Any, int]]":
+        link.spend(_CALL_US)
+        patience_us = 1000 * timeout_ms
+        while True:
+            ready = [
+                (s, s.events() & mask) for s, mask in self._wanted.items() if s.events() & mask
+            ]
+            if ready or (timeout_ms >= 0 and patience_us <= 0):
+                return ready
+            patience_us -= link.wait(1000)
+
+    def ipoll(self, timeout_ms: int = -1) -> "Any":
+        return iter(self.poll(timeout_ms))
+
+
+port = Port()
+text_port = TextPort(port)

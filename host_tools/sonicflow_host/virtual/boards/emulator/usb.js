@@ -1,0 +1,52 @@
+// The computer's side of the USB serial port: it can be closed, or open and not read.
+'use strict';
+const { USBCDC } = require('rp2040js');
+
+const DTR_AND_RTS = 3;
+const FIRST_BUFFER_CONTROL = 0x80; // RP2040 datasheet, 4.1.2.7.2
+const BUFFER_AVAILABLE = 1 << 10;
+
+class UsbHost {
+  constructor({ mcu, link, protocol }) {
+    this.cdc = new USBCDC(mcu.usbCtrl);
+    this.cdc.onSerialData = (bytes) => link.tell(protocol.USB_WRITE, 0, bytes);
+    this.open = true; // as USBCDC leaves it after enumeration
+    this.draining = true;
+    this.settled = false;
+    this.held = null;
+
+    // rp2040js takes every packet at once. A computer that is not reading leaves it waiting.
+    const transfer = mcu.usbCtrl.DPRAMUpdated.bind(mcu.usbCtrl);
+    mcu.usbCtrl.DPRAMUpdated = (offset, value) => {
+      const toComputer = offset === FIRST_BUFFER_CONTROL + 8 * this.cdc.inEndpoint;
+      if (this.cdc.initialized && toComputer && value & BUFFER_AVAILABLE && !this.draining) {
+        this.held = () => transfer(offset, value);
+      } else {
+        transfer(offset, value);
+      }
+    };
+  }
+
+  get room() {
+    const { txFIFO } = this.cdc;
+    return this.settled ? txFIFO.size - txFIFO.itemCount : 0;
+  }
+
+  update(open, draining, bytes) {
+    if (this.settled && open !== this.open) {
+      this.open = open;
+      this.cdc.cdcSetControlLineState(open ? DTR_AND_RTS : 0);
+    }
+    this.settled = this.cdc.initialized;
+    this.draining = draining;
+    if (draining && this.held) {
+      this.held();
+      this.held = null;
+    }
+    // sendSerialByte starts a packet at once, so all but the last byte are queued first.
+    bytes.subarray(0, -1).forEach((byte) => this.cdc.txFIFO.push(byte));
+    if (bytes.length > 0) this.cdc.sendSerialByte(bytes.at(-1));
+  }
+}
+
+module.exports = { UsbHost };
