@@ -3,8 +3,10 @@
 from sonicflow.compat import NAN
 from sonicflow.status import FAULT, IDLE
 
-INPUTS = ("p1_pa", "t1_k", "p2_pa")
-RESULTS = (
+VALUES = (
+    "p1_pa",
+    "t1_k",
+    "p2_pa",
     "mass_flow_kg_s",
     "cstar",
     "cd",

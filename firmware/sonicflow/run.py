@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 
 
 class Run:
-    def __init__(self, meter: "Meter", channels: "dict[str, Channel]") -> None:
+    def __init__(self, name: str, meter: "Meter", channels: "dict[str, Channel]") -> None:
         """`channels` is keyed by the field of the reading that each one fills, such as "p1_pa"."""
+        self.name = name
         self.meter = meter
         self.reading = Reading()
         self.totals = Totals()

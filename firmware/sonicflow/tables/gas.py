@@ -21,9 +21,12 @@ PROPERTIES = (
 class TableGas:
     """See `Gas` in meters/protocols.pyi."""
 
-    def __init__(self, arrays: "Mapping[str, Sequence[float]]") -> None:
+    def __init__(
+        self, arrays: "Mapping[str, Sequence[float]]", inlet_range: "Sequence[float]"
+    ) -> None:
+        """`inlet_range` is the site's, which lies within the table's."""
         self.r_j_kg_k = arrays["r_j_kg_k"][0]
-        low_pa, high_pa, low_k, high_k = arrays["inlet_range"]
+        low_pa, high_pa, low_k, high_k = inlet_range
         self.inlet_range = (low_pa, high_pa, low_k, high_k)
         self._grids = [Grid(arrays[n + ".p"], arrays[n + ".t"], arrays[n]) for n in PROPERTIES]
         # Below the first line the throat condenses; below the second the inlet is liquid.

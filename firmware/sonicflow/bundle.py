@@ -1,0 +1,91 @@
+"""Opens a bundle: the settings, tables and firmware that `deploy` put in one folder."""
+
+import binascii
+import hashlib
+import json
+import struct
+
+from sonicflow import plugins
+from sonicflow.compat import const
+from sonicflow.run import Run
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sonicflow.signals.channel import Channel
+
+FORMAT = const(1)
+INDEX_FILE = "bundle.json"
+SETTINGS_FILE = "settings.json"
+TABLE_FILE = "gas.sft"
+FLOAT_KEY = "f32"
+_CHUNK_BYTES = const(1024)
+
+
+class BundleError(Exception):
+    pass
+
+
+class Bundle:
+    def __init__(self, folder: str) -> None:
+        """Raises BundleError unless every file is there and has the hash that the index gives."""
+        self._folder = folder + "/"
+        index = self._read_json(INDEX_FILE)
+        if index.get("format") != FORMAT:
+            raise BundleError(f"{INDEX_FILE} is not of format {FORMAT}")
+        for name, sha256 in index["files"].items():
+            if file_sha256(self._folder + name) != sha256:
+                raise BundleError(name + " is missing or has been altered")
+        self.hashes: dict[str, str] = index["hashes"]
+        self._gas: Any = None
+        # The table comes first, while the heap still has room for its arrays in one piece.
+        if TABLE_FILE in index["files"]:
+            from sonicflow.tables.file import read_table
+
+            with open(self._folder + TABLE_FILE, "rb") as file:
+                arrays = read_table(file)[1]
+        self.settings: dict[str, Any] = _with_floats(self._read_json(SETTINGS_FILE))
+        if self.settings["gas"]:
+            self._gas = plugins.build(self.settings["gas"], arrays)
+
+    def build_run(self, index: int, channels: "dict[str, Channel]") -> Run:
+        return build_run(self.settings["runs"][index], self._gas, channels)
+
+    def _read_json(self, name: str) -> "Any":
+        try:
+            with open(self._folder + name) as file:
+                return json.load(file)
+        except (OSError, ValueError):
+            pass  # MicroPython has no `raise ... from`
+        raise BundleError(name + " is missing or cannot be read")
+
+
+def build_run(settings: "dict[str, Any]", gas: "Any", channels: "dict[str, Channel]") -> Run:
+    sources = {field: channels[name] for field, name in settings["channels"].items()}
+    return Run(settings["name"], plugins.build(settings["meter"], gas), sources)
+
+
+def file_sha256(path: str) -> str | None:
+    digest = hashlib.sha256()
+    chunk = memoryview(bytearray(_CHUNK_BYTES))
+    try:
+        with open(path, "rb") as file:
+            for _ in range(0, file.seek(0, 2) + file.seek(0), _CHUNK_BYTES):
+                digest.update(chunk[: file.readinto(chunk)])
+    except OSError:
+        return None
+    return binascii.hexlify(digest.digest()).decode()
+
+
+def _with_floats(value: "Any") -> "Any":
+    """Floats travel as their bits, because a board does not parse a decimal as its host does."""
+    if isinstance(value, list):
+        return [_with_floats(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if len(value) == 1 and isinstance(value.get(FLOAT_KEY), str):
+        return struct.unpack(">f", binascii.unhexlify(value[FLOAT_KEY]))[0]
+    for key in value:
+        value[key] = _with_floats(value[key])
+    return value

@@ -1,0 +1,53 @@
+"""The one table of commands. The button, Modbus and the console all go through it."""
+
+from sonicflow.compat import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+READ = const(0)  # changes nothing
+OPERATE = const(1)  # is logged
+METROLOGICAL = const(2)  # is logged, and is refused while the seal is on
+
+
+class Refused(Exception):
+    """A command was not carried out. The message is for the user, and gives the fix."""
+
+
+class Sealed(Refused):
+    pass
+
+
+class Commands:
+    def __init__(self) -> None:
+        self._table: dict[str, tuple[Callable[..., Any], int]] = {}
+        # The seal and the records replace these two when the site has them.
+        self.is_sealed: Callable[[], bool] = lambda: False
+        self.audit: Callable[[str, str, Any, Any], None] = lambda source, what, old, new: None
+
+    def add(self, name: str, handler: "Callable[..., Any]", kind: int = READ) -> None:
+        """A handler takes keyword arguments, checks them, and returns what JSON can hold.
+
+        One that changes a value returns a dictionary with its "old" and "new", for the log.
+        """
+        self._table[name] = (handler, kind)
+
+    def execute(self, source: str, name: str, arguments: "dict[str, Any]") -> "Any":
+        if name not in self._table:
+            raise Refused(f"this board's site file gives it no `{name}` command")
+        handler, kind = self._table[name]
+        if kind == METROLOGICAL and self.is_sealed():
+            self.audit(source, name, None, "refused: sealed")
+            raise Sealed(f"`{name}` is refused while the seal is on; take the jumper off first")
+        try:
+            result = handler(**arguments)
+        except (TypeError, ValueError, LookupError, OverflowError) as error:
+            cause = repr(error)
+        else:
+            if kind != READ:
+                change = result if isinstance(result, dict) and "new" in result else {}
+                self.audit(source, name, change.get("old"), change.get("new", arguments))
+            return result
+        raise Refused(f"`{name}` does not take these arguments: {cause}")

@@ -1,0 +1,105 @@
+"""The flow computer: inputs, runs and optional parts, and the cycle that joins them."""
+
+from sonicflow import plugins
+from sonicflow.commands import Commands
+from sonicflow.compat import finite_or_none
+from sonicflow.hardware import Hardware
+from sonicflow.reading import VALUES
+from sonicflow.signals.inputs import Inputs
+from sonicflow.status import STATUS_NAMES, flag_names
+from sonicflow.totals import US_PER_S, Counter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sonicflow.bundle import Bundle
+    from sonicflow.buses import Clock
+    from sonicflow.parts import Part
+    from sonicflow.run import Run
+
+
+class Computer:
+    """Nothing runs while a cycle does, so whatever reads it between cycles sees one snapshot."""
+
+    def __init__(
+        self, machine: "Any", clock: "Clock", bundle: "Bundle", data_folder: str, reset_cause: str
+    ) -> None:
+        """`data_folder` is where parts keep what outlives a bundle."""
+        settings = bundle.settings
+        self.name: str = settings["name"]
+        self.bundle = bundle
+        self.hashes = bundle.hashes
+        self.data_folder = data_folder
+        self.reset_cause = reset_cause
+        self.period_us: int = settings["board"]["period_us"]
+        self.cycles = 0  # wraps at 2^30
+        self.overruns = 0
+        self.uptime = Counter(US_PER_S)
+        self.commands = Commands()
+        self.commands.add("status", self.report)
+        self.hardware = Hardware(machine, clock, **settings["hardware"])
+        self.inputs = Inputs(self.hardware, **settings["inputs"])
+        self.runs = [
+            bundle.build_run(i, self.inputs.channels) for i in range(len(settings["runs"]))
+        ]
+        self.parts: dict[str, Part] = {}  # a part finds here those that were built before it
+        self._parts_in_order: list[Part] = []
+        for name, recipe in settings["parts"]:
+            self.parts[name] = part = plugins.build(recipe, self)
+            self._parts_in_order.append(part)
+        self._parts_in_order.reverse()
+        bundle.settings = {}  # the heap is better used
+
+    def cycle(self, dt_us: int) -> None:
+        """Parts act in the reverse of the order they were built in: each before those it uses."""
+        self.inputs.update(dt_us)
+        for run in self.runs:
+            run.cycle(dt_us)
+        for part in self._parts_in_order:
+            part.cycle(dt_us)
+        self.uptime.add(dt_us)
+        self.cycles = (self.cycles + 1) & 0x3FFFFFFF
+
+    def serve(self, now_us: int, slack_us: int) -> int:
+        """Do the work between cycles. Returns the microseconds until there is more."""
+        clock = self.hardware.clock
+        wait_us = self.inputs.poll(now_us)
+        for part in self._parts_in_order:
+            later_us = clock.ticks_us()
+            spent_us = clock.ticks_diff(later_us, now_us)
+            wait_us = min(wait_us, spent_us + part.serve(later_us, slack_us - spent_us))
+        return wait_us
+
+    def make_safe(self, why: str) -> None:
+        """Every part gets its turn, even if one before it fails."""
+        failure = None
+        for part in self._parts_in_order:
+            try:
+                part.make_safe(why)
+            except Exception as error:
+                failure = error
+        if failure:
+            raise failure
+
+    def report(self) -> "dict[str, Any]":
+        return {
+            "site": self.name,
+            "cycle": self.cycles,
+            "uptime_us": self.uptime.parts(),
+            "overruns": self.overruns,
+            "reset_cause": self.reset_cause,
+            "sealed": self.commands.is_sealed(),
+            "runs": [_run_report(run) for run in self.runs],
+            "parts": {name: part.report() for name, part in self.parts.items()},
+        }
+
+
+def _run_report(run: "Run") -> "dict[str, Any]":
+    reading = run.reading
+    report: dict[str, Any] = {name: finite_or_none(getattr(reading, name)) for name in VALUES}
+    report["name"] = run.name
+    report["status"] = STATUS_NAMES[reading.status]
+    report["flags"] = flag_names(reading.flags)
+    report["totals"] = run.totals.report()
+    return report

@@ -1,0 +1,85 @@
+"""Starts the firmware from a bundle, and leaves every output off whichever way it ends."""
+
+from sonicflow import resets
+from sonicflow.bundle import Bundle
+from sonicflow.commands import Commands
+from sonicflow.compat import const
+from sonicflow.computer import Computer
+from sonicflow.console import Console
+from sonicflow.loop import Loop
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from sonicflow.buses import Clock
+    from sonicflow.usb import UsbPort
+
+UPDATE_WATCHDOG_MS = const(8000)  # the RP2040 allows 8388
+_PROVING_CYCLES = const(10)
+
+
+def start(
+    machine: "Any",
+    clock: "Clock",
+    port: "UsbPort",
+    bundle_folder: str,
+    data_folder: str = "",
+    on_proven: "Callable[[], None] | None" = None,
+) -> None:
+    """Meter until the `update` command, then return with the watchdog set to 8 s.
+
+    The caller has switched Ctrl-C off (`micropython.kbd_intr(-1)`), and switches it on again
+    afterwards: the console turns that byte into `update`, which the seal can refuse.
+    An exception in the cycle resets the board, and so never opens the REPL.
+
+    A bundle on trial comes with `on_proven`, which is called once it has run a few cycles; if it
+    cannot be built, the exception is left to the caller. Any other bundle that cannot be built
+    drives no pin, and only answers `status` with the cause.
+    """
+    cause = resets.take_cause(machine, data_folder)
+    try:
+        bundle = Bundle(bundle_folder)
+        watchdog_ms = bundle.settings["board"]["watchdog_ms"]
+        computer = Computer(machine, clock, bundle, data_folder, cause)
+    except Exception as error:
+        if on_proven:
+            raise
+        _report_failure(clock, port, str(error) or repr(error))
+        return
+    try:
+        computer.commands.add("identity", lambda: _identity(computer))
+        console = Console(computer.commands, port.read_byte, port.write_byte)
+        loop = Loop(computer, console, machine.WDT(timeout=watchdog_ms).feed)
+        while loop.run_cycle():
+            if on_proven and computer.cycles == _PROVING_CYCLES:
+                on_proven()
+                on_proven = None
+        machine.WDT(timeout=UPDATE_WATCHDOG_MS)
+        computer.make_safe("update")
+        resets.announce(data_folder, "update")
+    except Exception as error:
+        try:
+            computer.make_safe("exception")
+            resets.announce(data_folder, "exception: " + repr(error))
+        finally:
+            machine.reset()
+
+
+def _identity(computer: Computer) -> "dict[str, Any]":
+    from sonicflow import __version__
+
+    return {"version": __version__, "hashes": computer.hashes, "period_us": computer.period_us}
+
+
+def _report_failure(clock: "Clock", port: "UsbPort", failure: str) -> None:
+    """With no settings there is no seal pin to read either, so `update` is open."""
+    run = {"name": "", "status": "fault", "flags": ["corrupt_settings"], "mass_flow_kg_s": None}
+    updates: list[bool] = []
+    commands = Commands()
+    commands.add("status", lambda: {"failure": failure, "runs": [run], "parts": {}})
+    commands.add("update", lambda: updates.append(True))
+    console = Console(commands, port.read_byte, port.write_byte)
+    while not updates or console.replying():
+        clock.sleep_us(max(1, console.serve(True)))
