@@ -4,8 +4,9 @@ from math import nan, sqrt
 from typing import NamedTuple
 
 from sonicflow.status import THROAT_CONDENSES
-from sonicflow_host.gases.fluid import Fluid
+from sonicflow_host.gases.fluid import Fluid, open_fluid
 from sonicflow_host.gases.isentrope import sonic_throat
+from sonicflow_host.gases.recipe import Recipe
 
 
 class Properties(NamedTuple):
@@ -58,3 +59,7 @@ class ExactGas:
 
     def is_liquid(self, p_pa: float, t_k: float) -> bool:
         return t_k < self._fluid.boiling_k(p_pa)
+
+
+def exact_gas(recipe: Recipe) -> ExactGas:
+    return ExactGas(open_fluid(recipe.gas), recipe.inlet_range)

@@ -7,7 +7,15 @@ fix; the loader adds the file, the section, the key and the value.
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
@@ -16,10 +24,14 @@ from sonicflow_host.errors import suggest
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known = cls.known_keys()
         for key in table if isinstance(table, dict) else ():
             if key not in known:
                 raise ValueError(f'unknown key "{key}". {suggest(key, known)}')
@@ -51,6 +63,13 @@ def _pressure_difference_pa(text: object) -> float:
     return units.parse_with_gauge(str(text), units.PRESSURE)[0]
 
 
+def _check_rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise ValueError("a range goes from its lowest value to a higher one. Check the order.")
+    return pair
+
+
+rising = AfterValidator(_check_rising)
 Number = Annotated[float, Field(strict=True)]
 Pressure = Annotated[float, quantity(units.PRESSURE), Field(ge=0)]
 PressureDifference = Annotated[float, BeforeValidator(_pressure_difference_pa), Field(ge=0)]

@@ -13,7 +13,7 @@ from sonicflow_host.progress import Advance
 from sonicflow_host.tables import budget
 from sonicflow_host.tables.fitting import Fit, GridTooLargeError, Weigh, fit_grid
 from sonicflow_host.tables.lines import Line, boiling_line, dry_line
-from sonicflow_host.tables.recipe import Recipe
+from sonicflow_host.gases.recipe import Recipe
 from sonicflow_host.tables.table import LARGEST_BYTES, Table, encode
 
 _NEAR_CRITICAL = 1.35  # T / Tc. A range that reaches below this bends too sharply for 20 ppm.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from sonicflow_host.tables.lines import Floats, Line
-from sonicflow_host.tables.recipe import Recipe
+from sonicflow_host.gases.recipe import Recipe
 
 Evaluate = Callable[[float, float], float]
 Weigh = Callable[[Floats, Floats, Floats], Floats]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.exact import properties
 from sonicflow_host.gases.fluid import Fluid
-from sonicflow_host.tables.recipe import Recipe
+from sonicflow_host.gases.recipe import Recipe
 
 Floats = NDArray[np.float64]
 

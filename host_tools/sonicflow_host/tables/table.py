@@ -38,7 +38,7 @@ class Table:
     def from_bytes(cls, data: bytes, place: str) -> Self:
         try:
             description, arrays = read_table(io.BytesIO(data))
-            TableGas(arrays)
+            TableGas(arrays, arrays["inlet_range"])
         except (TableError, ValueError, LookupError, TypeError) as error:
             cause = (
                 error if isinstance(error, TableError) else "its contents are not those of a gas"

@@ -1,0 +1,3 @@
+from sonicflow_host.cli import main
+
+main()

@@ -1,0 +1,78 @@
+"""From a site to a bundle: plain SI settings, a table, and the hashes that a board checks."""
+
+import hashlib
+import json
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_FILE
+from sonicflow_host.site.meters.base import INPUTS, Feed
+from sonicflow_host.site.plugin import plugin
+from sonicflow_host.site.site import Site
+from sonicflow_host.tables.store import site_table
+from sonicflow_host.toolchain.compile import firmware_sources
+
+Settings = dict[str, Any]
+
+
+def run_settings(site: Site, index: int, feed: Feed) -> Settings:
+    meter = site.runs[index]
+    return {
+        "name": meter.name,
+        "meter": meter.plugin(site.gas, feed),
+        "channels": {
+            INPUTS[name].field: meter.channels.get(name, name)
+            for name in meter.inputs
+            if name in feed.inputs
+        },
+    }
+
+
+def bundle_files(
+    site: Site, settings: Settings, firmware: Mapping[str, bytes] | None = None
+) -> dict[str, bytes]:
+    """The files of a bundle by name. `firmware` is the compiled modules that go in with them."""
+    files = dict(firmware or {})
+    gas = None
+    if site.gas:
+        files[TABLE_FILE] = site_table(site).data
+        gas = plugin("sonicflow.tables.gas", "TableGas", inlet_range=site.gas.recipe.inlet_range)
+    files[SETTINGS_FILE] = _to_json(_with_float_bits({**settings, "name": site.name, "gas": gas}))
+    index = {
+        "format": FORMAT,
+        "hashes": {
+            "firmware": firmware_sha256(),
+            "settings": _sha256(files[SETTINGS_FILE]),
+            "tables": _sha256(files.get(TABLE_FILE, b"")),
+        },
+        "files": {name: _sha256(data) for name, data in files.items()},
+    }
+    return files | {INDEX_FILE: _to_json(index)}
+
+
+def firmware_sha256() -> str:
+    """Of the source, so that it is the same however the firmware was compiled."""
+    lines = (
+        f"{name} {_sha256(path.read_text('utf-8').encode())}\n"
+        for name, path in firmware_sources().items()
+    )
+    return _sha256("".join(lines).encode())
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _to_json(value: Any) -> bytes:
+    return json.dumps(value, separators=(",", ":"), sort_keys=True, ensure_ascii=False).encode()
+
+
+def _with_float_bits(value: Any) -> Any:
+    if isinstance(value, float):
+        return {FLOAT_KEY: struct.pack(">f", value).hex()}
+    if isinstance(value, list | tuple):
+        return [_with_float_bits(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _with_float_bits(item) for key, item in value.items()}
+    return value

@@ -1,0 +1,85 @@
+"""The `sonicflow` command. Each subcommand is the function `command` in its own module here."""
+
+import importlib
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from sonicflow import __version__
+from sonicflow_host.errors import SonicflowError
+
+# The summaries stand here so that `--help` imports none of the commands.
+_COMMANDS = {
+    "demo": "Watch the firmware meter a simulated plant.",
+    "init": "Write a commented site file to start from.",
+    "size": "Choose a meter for a duty, and check its installation.",
+    "calibrate": "Fit a calibration, and give the lines for the site file.",
+    "uncertainty": "Work out the uncertainty budget of a flow.",
+    "calc": "Work out one operating point.",
+    "tables": "Build and check a site's gas table.",
+    "replay": "Meter a recorded log.",
+    "verify": "Prove that a runtime agrees with the equation of state.",
+    "bench": "Measure the cycle's time and memory.",
+    "simulate": "Start a virtual board, wired to a simulated plant.",
+    "image": "Build a MicroPython image for the Pico.",
+    "flash": "Put a MicroPython image on a board.",
+    "deploy": "Put a site's firmware, settings and table on a board.",
+    "monitor": "Watch a running board, in the terminal or a browser.",
+    "control": "Start or stop a fill, acknowledge alarms, set the clock.",
+    "channel": "Check, force, zero or span an input.",
+    "export": "Save a board's tickets, records and audit trail.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="sonicflow")
+def sonicflow() -> None:
+    """An open flow computer for sonic nozzles.
+
+    \b
+    Example:
+      sonicflow init site.toml
+      sonicflow calc site.toml --p1 "5 MPa" --t1 "20 degC"
+    """
+
+
+def main() -> None:
+    # CoolProp spends three seconds of every start on saturation fits that it can do without.
+    os.environ.setdefault("COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    try:
+        sys.exit(sonicflow.main(prog_name="sonicflow", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        _fail("interrupted", 130)
+    except SonicflowError as error:
+        _fail(f"error: {error}", 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"error: {place}{error.strerror or error}", 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    # A message can quote a user's file, whose control characters must not reach the terminal.
+    click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in message), err=True)
+    sys.exit(status)

@@ -1,0 +1,56 @@
+"""`sonicflow calc`"""
+
+from pathlib import Path
+
+import click
+
+from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+
+_LINES = {  # label, scale from SI, format
+    "mass_flow_kg_s": ("mass flow", 1.0, "{:.7g} kg/s"),
+    "cstar": ("C*", 1.0, "{:.6f}"),
+    "cd": ("Cd", 1.0, "{:.6f}"),
+    "reynolds": ("Reynolds number", 1.0, "{:.5g}"),
+    "p0_pa": ("stagnation pressure", 1e-6, "{:.7g} MPa"),
+    "t0_k": ("stagnation temperature", 1.0, "{:.3f} K"),
+    "back_pressure_limit": ("back-pressure limit", 1.0, "{:.4f} of p0"),
+    "choke_margin": ("choke margin", 1.0, "{:+.4f} of p0"),
+}
+
+
+@click.command("calc")
+@site_argument
+@click.option("--p1", metavar="P", help='Inlet pressure, such as "35 MPa".')
+@click.option("--t1", metavar="T", help='Inlet temperature, such as "20 degC".')
+@click.option("--p2", metavar="P", help="Downstream pressure. Without one, choking is not checked.")
+@runtime_option("exact")
+@run_option
+@json_option
+def command(
+    site_path: Path, runtime: str, run: str | None, as_json: bool, **inputs: str | None
+) -> None:
+    """Work out one operating point.
+
+    \b
+    Example:
+      sonicflow calc examples/hydrogen.toml --p1 "35 MPa" --t1 "20 degC" --p2 "20 MPa"
+    """
+    from sonicflow_host.jobs.calc import calc_point
+    from sonicflow_host.site.load import load_site
+
+    given = {name: text for name, text in inputs.items() if text is not None}
+    reading, description = calc_point(load_site(site_path), given, runtime, run)
+    lines = [
+        ("status", reading.status + (f" ({', '.join(reading.flags)})" if reading.flags else ""))
+    ]
+    for key, (label, scale, layout) in _LINES.items():
+        if (value := reading.values[key]) is not None:
+            lines.append((label, layout.format(scale * value)))
+    lines.append(("runtime", f"{runtime}: {description}"))
+    result = {
+        **reading.values,
+        "status": reading.status,
+        "flags": reading.flags,
+        "runtime": runtime,
+    }
+    show(as_json, result, lines)

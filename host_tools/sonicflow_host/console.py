@@ -1,0 +1,91 @@
+"""Talks to a running board through its framed console, without stopping the metering."""
+
+import itertools
+import random
+import time
+from types import TracebackType
+from typing import Any, Protocol, Self
+
+import serial
+
+from sonicflow.console import frame, unframe
+from sonicflow_host.errors import SonicflowError
+
+
+class LinkError(SonicflowError):
+    """The board could not be reached. A command that was on its way may or may not have run."""
+
+
+class BoardRefusal(SonicflowError):
+    """The board answered, and did not carry the command out."""
+
+
+class Port(Protocol):
+    """The part of pyserial that is used; `read` returns what has come within a short time."""
+
+    @property
+    def in_waiting(self) -> int: ...
+    def read(self, size: int, /) -> bytes: ...
+    def write(self, data: bytes, /) -> int | None: ...
+    def close(self) -> None: ...
+
+
+class BoardConsole:
+    def __init__(self, port: Port, name: str) -> None:
+        self.name = name
+        self._port = port
+        self._ids = itertools.count(
+            random.randrange(1 << 20)
+        )  # a reply to another reader is not ours
+        self._received = b""
+
+    @classmethod
+    def open(cls, name: str) -> Self:
+        try:
+            port = serial.serial_for_url(
+                name, 115200, timeout=0.05, write_timeout=5, exclusive=True
+            )
+        except (OSError, ValueError) as error:
+            raise LinkError(
+                f"{name}: the port cannot be opened: {error}",
+                "Check the cable and the port's name, and close any other program that uses it.",
+            ) from None
+        return cls(port, name)
+
+    def request(self, command: str, /, *, wait_s: float = 10.0, **arguments: Any) -> Any:
+        request_id = next(self._ids)
+        deadline = time.monotonic() + wait_s
+        try:
+            self._port.write(
+                b"\n" + frame({"id": request_id, "command": command, "arguments": arguments})
+            )
+            while time.monotonic() < deadline:
+                self._received += self._port.read(max(1, self._port.in_waiting))
+                *lines, self._received = self._received.split(b"\n")
+                for reply in map(unframe, lines):
+                    if reply and reply.get("id") == request_id and "error" in reply:
+                        raise BoardRefusal(f"{self.name}: {reply['error']}")
+                    if reply and reply.get("id") == request_id and "result" in reply:
+                        return reply["result"]
+        except OSError as error:
+            raise LinkError(
+                f"{self.name}: the link was lost: {error}", "Check the cable."
+            ) from None
+        raise LinkError(
+            f"{self.name}: no answer to `{command}` within {wait_s:g} s",
+            "Check that this is the board's USB port, and that `sonicflow deploy` has been run.",
+        )
+
+    def close(self) -> None:
+        self._port.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""Code that runs beside the firmware on MicroPython, and is never deployed."""

@@ -1,0 +1,47 @@
+"""A reading and a run's totals, as the host hands them on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import isnan
+from typing import Any, Self
+
+from sonicflow.reading import VALUES
+from sonicflow.status import STATUS_NAMES, flag_names
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`values` has the keys of `calc --json` that hold numbers; one that is not known is None."""
+
+    status: str
+    flags: tuple[str, ...]
+    values: Mapping[str, float | None]
+
+    @classmethod
+    def _from_runner(cls, result: Sequence[Any]) -> Self:
+        status, flags, *numbers = result
+        values = {name: None if isnan(x) else x for name, x in zip(VALUES, numbers, strict=True)}
+        if "choke_unverified" in flag_names(flags):
+            values |= {"p2_pa": None, "choke_margin": None}
+        return cls(STATUS_NAMES[status], tuple(flag_names(flags)), values)
+
+    @property
+    def mass_flow_kg_s(self) -> float | None:
+        return self.values["mass_flow_kg_s"]
+
+
+@dataclass(frozen=True)
+class Totals:
+    measured_kg: float
+    estimated_kg: float
+    unchoked_s: float
+    fault_s: float
+
+    @classmethod
+    def _from_report(cls, report: Mapping[str, int]) -> Self:
+        return cls(
+            measured_kg=report["measured_ug"] / 1e9,
+            estimated_kg=report["estimated_ug"] / 1e9,
+            unchoked_s=report["unchoked_us"] / 1e6,
+            fault_s=report["fault_us"] / 1e6,
+        )

@@ -1,0 +1,7 @@
+"""[meter], or each of [[runs]]: one module for each family of meters."""
+
+from sonicflow_host.site.meters.base import MeterSection
+from sonicflow_host.site.meters.calibration import STANDARD_CURVES
+from sonicflow_host.site.meters.nozzle import NozzleSection
+
+KINDS: dict[str, type[MeterSection]] = dict.fromkeys(STANDARD_CURVES, NozzleSection)

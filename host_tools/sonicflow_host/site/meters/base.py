@@ -1,0 +1,72 @@
+"""What the section of every kind of meter has."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from pydantic import model_validator
+
+from sonicflow_host import units
+from sonicflow_host.errors import suggest
+from sonicflow_host.site.fields import Section
+from sonicflow_host.site.gas import GasSection
+from sonicflow_host.site.plugin import Plugin
+
+
+@dataclass(frozen=True)
+class Input:
+    field: str  # of the firmware's reading
+    kind: units.Kind
+
+
+INPUTS = {
+    "p1": Input("p1_pa", units.PRESSURE),
+    "t1": Input("t1_k", units.TEMPERATURE),
+    "p2": Input("p2_pa", units.PRESSURE),
+}
+"""By the name that an input has as a flag, a log's column and, by default, a channel."""
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Where a meter's inputs come from this time: a board, a log, or one point."""
+
+    inputs: frozenset[str]
+    spans: Mapping[str, float]  # of each input's sensor, in SI; empty except on a board
+    single_point: bool = False
+
+
+class MeterSection(Section):
+    needs_gas: ClassVar[bool] = True
+
+    kind: str
+    name: str = "meter"
+    channels: Mapping[str, str] = {}  # input to channel, where their names differ
+
+    @property
+    @abstractmethod
+    def inputs(self) -> tuple[str, ...]:
+        """The keys of INPUTS that the meter can use."""
+
+    @abstractmethod
+    def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
+        """Raises MissingInputError if the feed lacks an input that nothing stands in for."""
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        for name in self.channels:
+            if name not in self.inputs:
+                raise ValueError(
+                    f'channels: there is no input "{name}". {suggest(name, self.inputs)}'
+                )
+        return self
+
+
+class MissingInputError(Exception):
+    """The caller knows how the input would be given, and so words the error."""
+
+    def __init__(self, name: str, alternative: str = "") -> None:
+        super().__init__(name)
+        self.name = name
+        self.alternative = alternative

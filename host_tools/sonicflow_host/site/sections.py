@@ -1,0 +1,49 @@
+"""The sections that only a board needs. Each module is imported when a file has its section."""
+
+import importlib
+from abc import abstractmethod
+from typing import Any
+
+from sonicflow_host.site.fields import Section
+from sonicflow_host.site.plugin import Plugin
+from sonicflow_host.site.site import Site
+
+HARDWARE = {
+    "board": "board:BoardSection",
+    "converters": "inputs:Converters",
+    "channels": "inputs:Channels",
+}
+PARTS = {
+    # In the order they are built on the board. In a cycle they act in the reverse order.
+    "records": "records:RecordsSection",
+    "seal": "seal:SealSection",
+    "diagnostics": "diagnostics:DiagnosticsSection",
+    "outputs": "outputs:OutputsSection",
+    "alarm": "alarm:AlarmSection",
+    "dispenser": "dispenser:DispenserSection",
+    "proving": "proving:ProvingSection",
+    "modbus": "modbus:ModbusSection",
+}
+
+
+class PartSection(Section):
+    """The section of one of the firmware's optional parts."""
+
+    def check(self, site: Site) -> None:
+        """Raise `site.error(...)` if this section does not fit the rest of the site."""
+
+    def pins(self, site: Site) -> dict[str, int]:
+        """The pins that the part uses, by purpose, for the board's pin check."""
+        return {}
+
+    @abstractmethod
+    def plugin(self, site: Site) -> Plugin: ...
+
+
+def section_type(name: str) -> Any:
+    module, _, attribute = (HARDWARE | PARTS)[name].partition(":")
+    return getattr(importlib.import_module(f"sonicflow_host.site.{module}"), attribute)
+
+
+def parts(site: Site) -> dict[str, PartSection]:
+    return {name: site.sections[name] for name in PARTS if name in site.sections}

@@ -1,0 +1,74 @@
+"""Finds a site's table: the file that it names, a ready one, the cache, or else a new build."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from sonicflow_host import folders
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.files import read_bytes, write_bytes
+from sonicflow_host.progress import notice, progress
+from sonicflow_host.site.site import Site
+from sonicflow_host.gases.recipe import READY, Recipe
+from sonicflow_host.tables.table import SUFFIX, Table
+
+_LIBRARIES = ("CoolProp", "numpy", "scipy")
+
+
+def site_table(site: Site) -> Table:
+    gas = site.require_gas()
+    if gas.table:
+        return _named_table(site, site.path.parent / gas.table, gas.recipe)
+    if gas.recipe == READY.get(gas.name):
+        return read_table_file(folders.shipped("tables") / (gas.name + SUFFIX))
+    return cached_table(gas.recipe)
+
+
+def read_table_file(path: Path) -> Table:
+    return Table.from_bytes(read_bytes(path), str(path))
+
+
+def cached_table(recipe: Recipe) -> Table:
+    key = hashlib.sha256(repr(recipe).encode() + _builder_fingerprint()).hexdigest()[:20]
+    path = folders.cache() / "tables" / f"{recipe.gas}-{key}{SUFFIX}"
+    if path.exists():
+        try:
+            return read_table_file(path)
+        except SonicflowError:
+            notice(f"{path}: this cached table is damaged, so it is built again")
+    from sonicflow_host.tables.build import build_table
+
+    with progress(f"Building the table for {recipe.gas}") as advance:
+        table = build_table(recipe, advance)
+    write_bytes(path, table.data)
+    return table
+
+
+@cache
+def _builder_fingerprint() -> bytes:
+    """Changes with any code or library that could change a table's bytes."""
+    package = Path(__file__).parents[1]
+    sources = sorted(
+        path for name in ("gases", "tables") for path in (package / name).rglob("*.py")
+    )
+    versions = repr([version(name) for name in _LIBRARIES]).encode()
+    return hashlib.sha256(versions + b"".join(path.read_bytes() for path in sources)).digest()
+
+
+def _named_table(site: Site, path: Path, recipe: Recipe) -> Table:
+    table = read_table_file(path)
+    held = table.description
+    if held["gas"] != recipe.gas:
+        raise site.error(
+            "[gas] table", f"{path} is for {held['gas']}, not {recipe.gas}", "Name the right file."
+        )
+    low_pa, high_pa, low_k, high_k = (*held["pressure_range_pa"], *held["temperature_range_k"])
+    wanted = recipe.inlet_range
+    if wanted[0] < low_pa or wanted[1] > high_pa or wanted[2] < low_k or wanted[3] > high_k:
+        raise site.error(
+            "[gas] table",
+            f"{path} covers only {low_pa / 1e6:g} to {high_pa / 1e6:g} MPa and {low_k:g} to {high_k:g} K",
+            "State ranges within those, or leave `table` out to have one built for this site.",
+        )
+    return table
