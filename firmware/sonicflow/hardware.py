@@ -31,6 +31,7 @@ class Hardware:
         self._i2c_wiring = i2c
         self._spi: SpiBus | None = None
         self._spi_mode = 0
+        self._spi_hz = _SPI_HZ
         self._i2c: I2cBus | None = None
 
     def output(self, pin: int, level: int = 0) -> "Pin":
@@ -56,11 +57,11 @@ class Hardware:
         made: Uart = self.machine.UART(bus, tx=pin(tx), rx=pin(rx), timeout=0, **options)
         return made
 
-    def spi_device(self, chip_select: int, mode: int) -> "SpiDevice":
-        return SpiDevice(self, self.output(chip_select, 1), mode)
+    def spi_device(self, chip_select: int, mode: int, hz: int = _SPI_HZ) -> "SpiDevice":
+        return SpiDevice(self, self.output(chip_select, 1), mode, hz)
 
-    def spi(self, mode: int) -> "SpiBus":
-        """The shared bus, switched to `mode`: converters need mode 1, and FRAM 0 or 3."""
+    def spi(self, mode: int, hz: int = _SPI_HZ) -> "SpiBus":
+        """The shared bus, set up for one chip: converters need mode 1, and FRAM 0 or 3."""
         if self._spi is None:
             bus, sck, mosi, miso = self._spi_wiring
             pin = self.machine.Pin
@@ -73,9 +74,10 @@ class Hardware:
                 mosi=pin(mosi),
                 miso=pin(miso),
             )
-        if mode != self._spi_mode:
-            self._spi.init(polarity=mode >> 1, phase=mode & 1)
+        if mode != self._spi_mode or hz != self._spi_hz:
+            self._spi.init(baudrate=hz, polarity=mode >> 1, phase=mode & 1)
             self._spi_mode = mode
+            self._spi_hz = hz
         return self._spi
 
     def i2c(self) -> "I2cBus":
@@ -103,14 +105,15 @@ class Hardware:
 class SpiDevice:
     """One chip on the shared SPI bus. No method allocates."""
 
-    def __init__(self, hardware: Hardware, chip_select: "Pin", mode: int) -> None:
+    def __init__(self, hardware: Hardware, chip_select: "Pin", mode: int, hz: int) -> None:
         self._hardware = hardware
         self._chip_select = chip_select
         self._mode = mode
+        self._hz = hz
 
     def select(self) -> "SpiBus":
         """Begin a transaction of several transfers, which `deselect` ends."""
-        bus = self._hardware.spi(self._mode)
+        bus = self._hardware.spi(self._mode, self._hz)
         self._chip_select.value(0)
         return bus
 

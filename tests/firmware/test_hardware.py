@@ -12,15 +12,15 @@ def hardware():
     return Hardware(machine, machine.clock, spi=(0, 18, 19, 16), i2c=(0, SCL, SDA))
 
 
-def test_each_chip_is_selected_in_its_own_spi_mode(hardware):
-    converter, fram = hardware.spi_device(17, mode=1), hardware.spi_device(20, mode=0)
+def test_each_chip_is_selected_in_its_own_spi_mode_and_speed(hardware):
+    converter, fram = hardware.spi_device(17, mode=1), hardware.spi_device(20, 0, hz=8_000_000)
     bus, seen = hardware.spi(0), []
     hardware.machine.wiring.output_watchers.append(
-        lambda pin, level, _: seen.append((pin, level, bus.mode))
+        lambda pin, level, _: seen.append((pin, level, bus.mode, bus.baudrate // 10**6))
     )
     converter.write(b"\x08")
     fram.exchange(b"\x05\x00", bytearray(2))
-    assert seen == [(17, False, 1), (17, True, 1), (20, False, 0), (20, True, 0)]
+    assert seen == [(17, False, 1, 2), (17, True, 1, 2), (20, False, 0, 8), (20, True, 0, 8)]
 
 
 @pytest.mark.parametrize(("bits_left", "clocks"), [(0, 0), (5, 5), (1000, 9)])

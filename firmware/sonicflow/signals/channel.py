@@ -1,4 +1,4 @@
-"""One input: counts in, an SI value or a fault out. It knows no hardware, and is on the hot path."""
+"""One input: counts in, an SI value or a fault out. It knows no hardware, and runs each cycle."""
 
 from sonicflow.compat import NAN
 from sonicflow.signals import faults
@@ -44,7 +44,7 @@ class Channel:
         self.forced = False
         self.counts: int | None = None
         self.unadjusted = NAN  # after the filter; before the field adjustment and the barometer
-        self.trim: tuple[float, float] | None = None  # the field adjustment, as (gain, offset)
+        self.adjustment: tuple[float, float, float] | None = None  # see `commissioning`
         self.forced_value = NAN
         self.forced_us = 0  # how much longer `forced_value` stands in for the sensor
         self.atmosphere = atmosphere
@@ -52,7 +52,7 @@ class Channel:
         self.unit = unit
         self.signal_per_count = signal_per_count
         self.signal_unit = signal_unit
-        self.stale_us = stale_us
+        self._stale_us = stale_us
         self._gains = gains
         self._offsets = offsets
         self._limits = limits
@@ -66,7 +66,8 @@ class Channel:
         self._sample = NAN
         self._lag = 0.0  # the filter's output less its input, which float32 lets decay to zero
 
-    def accept(self, counts: int) -> None:
+    def accept(self, counts: int) -> bool:
+        """Take a sample, and say whether it is within the limits."""
         self.counts = counts
         limits = self._limits
         if counts < limits[1]:
@@ -75,6 +76,8 @@ class Channel:
             self._new_fault = faults.SIGNAL_HIGH if counts >= limits[3] else faults.OVER_RANGE
         else:
             self._new_counts = counts
+            return True
+        return False
 
     def reject(self, fault: int) -> None:
         """A fault shows for at least one cycle, even if a good sample follows it at once."""
@@ -88,11 +91,15 @@ class Channel:
             self._sensor_fault = self._new_fault
             self._new_fault = self._age_us = 0
         elif counts is not None:
-            self._convert(counts)
-        elif self._age_us <= self.stale_us:
+            sample = self.scale(counts)
+            if self._filter_us:  # after a fault the filter starts afresh
+                self._lag = 0.0 if self._sensor_fault else self._lag + (self._sample - sample)
+            self._sample = sample
+            self._sensor_fault = self._age_us = 0
+        elif self._age_us <= self._stale_us:
             # One long cycle (a flash erase) is not the converter's fault: it was never polled.
-            self._age_us += min(dt_us, self.stale_us >> 1)
-            if self._age_us > self.stale_us:
+            self._age_us += min(dt_us, self._stale_us >> 1)
+            if self._age_us > self._stale_us:
                 self._sensor_fault = faults.STALE
                 self.counts = None
 
@@ -103,9 +110,9 @@ class Channel:
             self._lag *= self._filter_us / (self._filter_us + dt_us)
             value += self._lag
         self.unadjusted = value
-        trim = self.trim
-        if trim:
-            value = value * trim[0] + trim[1]
+        if self.adjustment:
+            at, zero, span = self.adjustment
+            value = at + zero + span * (value - at)
         atmosphere = self.atmosphere
         if atmosphere:
             value += atmosphere.value
@@ -121,16 +128,12 @@ class Channel:
         self.fault = fault
         self.forced = forced
 
-    def _convert(self, counts: int) -> None:
+    def scale(self, counts: int) -> float:
+        """The calibrated value of healthy counts."""
         stretch = 0
         for knot in self._knots:
             if counts < knot:
                 break
             stretch += 1
-        sample = self._gains[stretch] * counts + self._offsets[stretch]
-        if self._rtd:
-            sample = rtd_temperature_k(sample)
-        if self._filter_us:  # after a fault the filter starts afresh
-            self._lag = 0.0 if self._sensor_fault else self._lag + (self._sample - sample)
-        self._sample = sample
-        self._sensor_fault = self._age_us = 0
+        scaled = self._gains[stretch] * counts + self._offsets[stretch]
+        return rtd_temperature_k(scaled) if self._rtd else scaled

@@ -11,6 +11,7 @@ STALE = const(6)
 CONVERTER_ABSENT = const(7)  # no answer, or it lost its settings, or it never finishes
 SENSOR_WIRING = const(8)  # the converter's own test found an open lead or a foreign voltage
 ATMOSPHERE = const(9)  # the barometer of a gauge channel has a fault
+COLD_JUNCTION = const(10)  # a thermocouple converter is itself too hot or too cold
 
 NAMES = (
     "",
@@ -23,4 +24,5 @@ NAMES = (
     "converter_absent",
     "sensor_wiring",
     "atmosphere",
+    "cold_junction",
 )

@@ -124,10 +124,11 @@ class _Pin(_Peripheral):
 
 
 class _Spi(_Peripheral):
-    def __init__(self, bus: int, *, polarity: int = 0, phase: int = 0, **_: object) -> None:
-        self.init(polarity=polarity, phase=phase)
+    def __init__(self, bus: int, *, baudrate: int, polarity: int, phase: int, **_: object) -> None:
+        self.init(baudrate=baudrate, polarity=polarity, phase=phase)
 
-    def init(self, *, polarity: int, phase: int) -> None:
+    def init(self, *, baudrate: int, polarity: int, phase: int) -> None:
+        self.baudrate = baudrate
         self.mode = 2 * polarity + phase
 
     def write(self, sent: _Readable) -> None:

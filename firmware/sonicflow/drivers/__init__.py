@@ -1,0 +1,1 @@
+"""One module for each chip. Buses are passed in, and nothing waits."""

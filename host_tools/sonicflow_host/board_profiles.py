@@ -1,0 +1,55 @@
+"""What each supported board offers, read from boards/NAME/board.toml."""
+
+import tomllib
+from functools import cache
+
+from pydantic import BaseModel, ConfigDict
+
+from sonicflow_host.folders import shipped
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Image(_Table):
+    """How MicroPython gets on the board: by a UF2 drive, or by esptool."""
+
+    micropython_board: str
+    uf2_family: int | None = None
+    esptool_chip: str | None = None
+    esptool_offset: int | None = None
+
+
+class OnChipAdc(_Table):
+    pins: tuple[int, ...]
+    highest_v: float
+
+
+class BusController(_Table):
+    number: int
+    pins: dict[str, tuple[int, ...]] | None = None  # by line, such as "sck"; None: any pin
+
+    def reaches(self, line: str, pin: int) -> bool:
+        return self.pins is None or pin in self.pins[line]
+
+
+class BoardProfile(_Table):
+    title: str
+    chip: str
+    longest_watchdog_ms: int
+    pins: tuple[int, ...]
+    image: Image
+    adc: OnChipAdc
+    buses: dict[str, tuple[BusController, ...]]
+    default_pins: dict[str, int]
+
+
+def board_names() -> list[str]:
+    return sorted(path.parent.name for path in shipped("boards").glob("*/board.toml"))
+
+
+@cache
+def board_profile(name: str) -> BoardProfile:
+    text = shipped(f"boards/{name}/board.toml").read_text(encoding="utf-8")
+    return BoardProfile.model_validate(tomllib.loads(text))

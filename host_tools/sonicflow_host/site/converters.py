@@ -1,0 +1,91 @@
+"""[converters.NAME]: a chip that turns signals into counts."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sonicflow.drivers import ads1115, ads1220
+from sonicflow_host import units
+from sonicflow_host.site.board import BoardSection
+from sonicflow_host.site.fields import Number, Section, one_of, quantity
+from sonicflow_host.site.pins import PinNumber
+
+Resistance = Annotated[float, quantity(units.RESISTANCE), Field(gt=0)]
+Voltage = Annotated[float, quantity(units.VOLTAGE), Field(gt=0)]
+Frequency = Annotated[float, quantity(units.FREQUENCY)]
+Divider = Annotated[Number, Field(gt=0, le=1)]
+
+_KEYS = {
+    "ads1220": ("chip_select", "data_ready", "rate"),
+    "ads1115": ("address", "rate", "excitation"),
+    "max31865": ("chip_select", "reference_resistor", "mains"),
+    "max31856": ("chip_select", "mains"),
+    "internal": ("reference",),
+}
+RATES_HZ = {"ads1220": ads1220.RATES_HZ, "ads1115": ads1115.RATES_HZ}
+
+
+def refuse_keys_outside(section: Section, allowed: Collection[str], subject: str) -> None:
+    """For a section whose keys depend on its kind."""
+    for name, field in type(section).model_fields.items():
+        key = field.alias or name
+        if name in section.model_fields_set and key not in allowed:
+            raise ValueError(f'"{key}" does not apply to {subject}. Remove it.')
+
+
+class Excitation(Section):
+    """The supply of an ADS1115's ratiometric sensors, wired to one of its inputs."""
+
+    input: Annotated[int, Field(strict=True, ge=0, le=3)]
+    voltage_v: Voltage = Field(alias="voltage")
+    divider: Divider = 1.0
+
+
+class ConverterSection(Section):
+    chip: Annotated[str, one_of(*_KEYS)]
+    chip_select: PinNumber | None = None
+    data_ready: PinNumber | None = None
+    address: Annotated[int, Field(strict=True)] = 0x48
+    rate_hz: Frequency | None = Field(None, alias="rate")
+    excitation: Excitation | None = None
+    reference_resistor_ohm: Resistance | None = Field(None, alias="reference_resistor")
+    mains_hz: Frequency = Field(50.0, alias="mains")
+    reference_v: Voltage = Field(3.3, alias="reference")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        refuse_keys_outside(self, ("chip", *_KEYS[self.chip]), f'chip = "{self.chip}"')
+        if self.rate_hz is not None and self.rate_hz not in RATES_HZ[self.chip]:
+            rates = ", ".join(map(str, RATES_HZ[self.chip]))
+            raise ValueError(f"this chip has no rate of {self.rate_hz:g} Hz. Choose from {rates}.")
+        if not 0x48 <= self.address <= 0x4B:
+            raise ValueError(
+                f"an ADS1115 cannot have the address {self.address:#x}. Write 0x48, 0x49, 0x4A or "
+                "0x4B, for its ADDR pin tied to GND, VDD, SDA or SCL."
+            )
+        if self.mains_hz not in (50, 60):
+            raise ValueError(f'mains is {self.mains_hz:g} Hz. Write "50 Hz" or "60 Hz".')
+        if not 2.0 <= self.reference_v <= 3.4:
+            raise ValueError(f"reference is {self.reference_v:g} V. It must be from 2 to 3.4 V.")
+        if self.chip == "max31865" and self.reference_resistor_ohm is None:
+            raise ValueError(
+                'reference_resistor is missing. Read it off the module; "430 ohm" is usual for a '
+                'Pt100 and "4300 ohm" for a Pt1000.'
+            )
+        return self
+
+    @property
+    def bus(self) -> str | None:
+        return {"ads1115": "i2c", "internal": None}.get(self.chip, "spi")
+
+    def own_pins(self, board: BoardSection) -> Mapping[str, int]:
+        """By key, with the board's defaults filled in; the bus is not among them."""
+        if self.chip == "ads1220":
+            return {
+                "chip_select": board.pin_or_default(self.chip_select, "ads1220_select"),
+                "data_ready": board.pin_or_default(self.data_ready, "ads1220_ready"),
+            }
+        if self.bus == "spi":
+            return {"chip_select": board.pin_or_default(self.chip_select, "temperature_select")}
+        return {}

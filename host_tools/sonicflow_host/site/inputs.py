@@ -1,0 +1,126 @@
+"""[board], [converters] and [channels] together: checked against each other, and made settings."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sonicflow_host import units
+from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.site.board import BoardSection
+from sonicflow_host.site.channels import ChannelSection
+from sonicflow_host.site.converters import ConverterSection
+from sonicflow_host.site.drivers import plan_driver
+from sonicflow_host.site.pins import SpecialPin
+from sonicflow_host.site.plugin import plugin
+from sonicflow_host.site.scaling import channel_settings
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
+
+
+class InputPlan:
+    """Raises SonicflowError where the sections disagree; the caller adds the file's name.
+
+    `settings` are the keyword settings of `sonicflow.signals.inputs.Inputs`, and `pins` is this
+    plan's share of what `check_pins` must see.
+    """
+
+    def __init__(
+        self,
+        board: BoardSection,
+        converters: Mapping[str, ConverterSection],
+        channels: Mapping[str, ChannelSection],
+    ) -> None:
+        self.board = board
+        self.converters = converters
+        self.channels = channels
+        self._check_names()
+        self._check_addresses()
+        self.settings = self._settings()
+        self.pins = self._pins()
+
+    def channels_on(self, converter: str) -> dict[str, ChannelSection]:
+        return {name: each for name, each in self.channels.items() if each.converter == converter}
+
+    def require_channel(self, place: str, name: str, quantity: units.Kind) -> ChannelSection:
+        """The channel that another section names at `place`, such as "[meter] p1"."""
+        if name not in self.channels:
+            advice = [suggest(name, self.channels)] if self.channels else []
+            raise SonicflowError(
+                f'{place} needs the channel "{name}", and there is no [channels.{name}]',
+                "Add that section, or name another channel.",
+                *advice,
+            )
+        found = self.channels[name].span.quantity
+        if found != quantity:
+            raise SonicflowError(
+                f"{place} needs a {quantity.name}, but [channels.{name}] measures {found.name}",
+                "Check that channel's span, or name another channel.",
+            )
+        return self.channels[name]
+
+    def _check_names(self) -> None:
+        for name, channel in self.channels.items():
+            if not _NAME.fullmatch(name):
+                raise SonicflowError(
+                    f"[channels] has one named {name!r}",
+                    "A name is a letter and then up to 23 letters, digits, _ or -.",
+                )
+            if channel.converter not in self.converters:
+                raise SonicflowError(
+                    f'[channels.{name}] converter = "{channel.converter}" has no section',
+                    suggest(channel.converter, self.converters)
+                    if self.converters
+                    else f'Add [converters.{channel.converter}], with a line: chip = "ads1220".',
+                )
+            if isinstance(channel.atmosphere, str):
+                place = f"[channels.{name}] atmosphere"
+                if self.require_channel(place, channel.atmosphere, units.PRESSURE).span.gauge:
+                    raise SonicflowError(
+                        f'{place} = "{channel.atmosphere}" is itself a gauge channel',
+                        "Name a barometer, whose span is absolute.",
+                    )
+
+    def _check_addresses(self) -> None:
+        owners: dict[int, str] = {}
+        for name, converter in self.converters.items():
+            if converter.bus == "i2c" and owners.setdefault(converter.address, name) != name:
+                raise SonicflowError(
+                    f"[converters.{name}] has the address {converter.address:#x}, and so has "
+                    f"[converters.{owners[converter.address]}]",
+                    "Tie one chip's ADDR pin to VDD, SDA or SCL, and write address = 0x49, 0x4A "
+                    "or 0x4B.",
+                )
+
+    def _settings(self) -> dict[str, list[dict[str, Any]]]:
+        recipes, channels = [], []
+        for converter_name, converter in self.converters.items():
+            fed = self.channels_on(converter_name)
+            if not fed:
+                raise SonicflowError(
+                    f"[converters.{converter_name}] is read by no channel",
+                    f'Add a channel with converter = "{converter_name}", or remove the section.',
+                )
+            driver = plan_driver(self.board, converter, fed)
+            recipe = plugin(driver.factory.__module__, driver.factory.__name__, **driver.settings)
+            recipes.append(recipe | {"channels": list(fed)})
+            # Drivers report a lost chip themselves; this only catches one that is never polled.
+            # It allows for a board so busy that each step of a scan waits a whole cycle.
+            stale_us = 2 * (driver.scan_us + (len(fed) + 2) * self.board.period_us)
+            channels += [
+                {"name": name, "stale_us": stale_us, **channel_settings(fed[name], resolution)}
+                for name, resolution in zip(fed, driver.resolutions, strict=True)
+            ]
+        channels.sort(key=lambda settings: "atmosphere" in settings)
+        return {"channels": channels, "converters": recipes}
+
+    def _pins(self) -> dict[str, int | SpecialPin]:
+        pins: dict[str, int | SpecialPin] = {}
+        for name, converter in self.converters.items():
+            if converter.bus:
+                pins |= self.board.bus_pins(converter.bus)
+            else:
+                for channel_name, channel in self.channels_on(name).items():
+                    pins[f"[channels.{channel_name}] input"] = SpecialPin(channel.input[0], "adc")
+            for key, pin in converter.own_pins(self.board).items():
+                pins[f"[converters.{name}] {key}"] = pin
+        return pins
