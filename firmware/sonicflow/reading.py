@@ -15,11 +15,17 @@ VALUES = (
     "t0_k",
     "back_pressure_limit",
     "choke_margin",
+    "uncertainty_ppm",
 )
 
 
 class Reading:
     """One object is filled again each cycle. A value that is not known is NaN."""
+
+    # Only a meter's options set or read these, so a plain meter keeps no copy of them.
+    uncertainty_ppm = NAN  # of the flow, expanded to 95 %
+    t1_upstream_k = t_body_k = NAN
+    dt_us = 0  # since the reading before
 
     def __init__(self) -> None:
         self.p1_pa = self.t1_k = self.p2_pa = NAN

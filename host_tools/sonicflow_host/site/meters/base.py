@@ -24,6 +24,8 @@ INPUTS = {
     "p1": Input("p1_pa", units.PRESSURE),
     "t1": Input("t1_k", units.TEMPERATURE),
     "p2": Input("p2_pa", units.PRESSURE),
+    "t1_upstream": Input("t1_upstream_k", units.TEMPERATURE),
+    "t_body": Input("t_body_k", units.TEMPERATURE),
 }
 """By the name that an input has as a flag, a log's column and, by default, a channel."""
 
