@@ -63,6 +63,8 @@ class Bundle:
 
 def build_run(settings: "dict[str, Any]", gas: "Any", channels: "dict[str, Channel]") -> Run:
     sources = {field: channels[name] for field, name in settings["channels"].items()}
+    for correction in settings.get("corrections", ()):
+        gas = plugins.build(correction, gas, sources)
     return Run(settings["name"], plugins.build(settings["meter"], gas), sources)
 
 

@@ -25,6 +25,8 @@ class Reading:
     # Only a meter's options set or read these, so a plain meter keeps no copy of them.
     uncertainty_ppm = NAN  # of the flow, expanded to 95 %
     t1_upstream_k = t_body_k = NAN
+    relative_humidity = dew_point_k = NAN
+    densitometer_kg_m3 = densitometer_k = densitometer_pa = NAN
     dt_us = 0  # since the reading before
 
     def __init__(self) -> None:

@@ -38,6 +38,8 @@ SUSPECT_FLAGS = const(0x1F << 12)
 CD_RANGE_UNSTATED = const(1 << 17)
 BACK_PRESSURE_DECLARED = const(1 << 18)
 CHOKE_UNVERIFIED = const(1 << 19)
+# A reason for `fault`: the hygrometer or the densitometer is dead, or reads what cannot be
+GAS_SENSOR = const(1 << 20)
 
 FLAG_NAMES = (
     "p1_sensor",
@@ -60,6 +62,7 @@ FLAG_NAMES = (
     "cd_range_unstated",
     "back_pressure_declared",
     "choke_unverified",
+    "gas_sensor",
 )
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_FILE
 from sonicflow_host.site.meters.base import INPUTS, Feed
-from sonicflow_host.site.plugin import plugin
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_table
 from sonicflow_host.toolchain.compile import firmware_sources
@@ -21,6 +20,7 @@ def run_settings(site: Site, index: int, feed: Feed) -> Settings:
     return {
         "name": meter.name,
         "meter": meter.plugin(site.gas, feed),
+        "corrections": meter.gas_corrections(site.gas, feed) if site.gas else [],
         "channels": {
             INPUTS[name].field: meter.channels.get(name, name)
             for name in meter.inputs
@@ -37,7 +37,7 @@ def bundle_files(
     gas = None
     if site.gas:
         files[TABLE_FILE] = site_table(site).data
-        gas = plugin("sonicflow.tables.gas", "TableGas", inlet_range=site.gas.recipe.inlet_range)
+        gas = site.gas.plugin()
     files[SETTINGS_FILE] = _to_json(_with_float_bits({**settings, "name": site.name, "gas": gas}))
     index = {
         "format": FORMAT,

@@ -4,9 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from sonicflow_host.gases.fluid import Fluid, open_fluid
 from sonicflow_host.gases.names import canonical_name
-from sonicflow_host.site.fields import Number, Pressure, Section, Temperature, rising
 from sonicflow_host.gases.recipe import READY, Recipe
+from sonicflow_host.site.fields import Number, Pressure, Section, Temperature, rising
+from sonicflow_host.site.plugin import Plugin, plugin
 
 _LOWEST_PA = 100.0
 
@@ -35,6 +37,13 @@ class GasSection(Section):
                 'Start it higher, such as at "10 kPa": a vented line reads `idle` at any pressure.'
             )
         return self
+
+    def fluid(self) -> Fluid:
+        """The equation of state of this gas, pure or mixed."""
+        return open_fluid(self.name)
+
+    def plugin(self) -> Plugin:
+        return plugin("sonicflow.tables.gas", "TableGas", inlet_range=self.recipe.inlet_range)
 
     @property
     def recipe(self) -> Recipe:

@@ -20,12 +20,20 @@ class Input:
     kind: units.Kind
 
 
+HUMIDITY = units.Kind("relative humidity", "dimensionless", ("percent",))
+DENSITY = units.Kind("density", "kg/m^3", ("kg/m3", "g/L", "lb/ft3"))
+
 INPUTS = {
     "p1": Input("p1_pa", units.PRESSURE),
     "t1": Input("t1_k", units.TEMPERATURE),
     "p2": Input("p2_pa", units.PRESSURE),
     "t1_upstream": Input("t1_upstream_k", units.TEMPERATURE),
     "t_body": Input("t_body_k", units.TEMPERATURE),
+    "rh": Input("relative_humidity", HUMIDITY),
+    "dew_point": Input("dew_point_k", units.TEMPERATURE),
+    "densitometer": Input("densitometer_kg_m3", DENSITY),
+    "t_densitometer": Input("densitometer_k", units.TEMPERATURE),
+    "p_densitometer": Input("densitometer_pa", units.PRESSURE),
 }
 """By the name that an input has as a flag, a log's column and, by default, a channel."""
 
@@ -54,6 +62,15 @@ class MeterSection(Section):
     @abstractmethod
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         """Raises MissingInputError if the feed lacks an input that nothing stands in for."""
+
+    @property
+    def needs_compressibility(self) -> bool:
+        """Whether the table must hold Z, for the gas's `compressibility`."""
+        return False
+
+    def gas_corrections(self, gas: GasSection, feed: Feed) -> list[Plugin]:
+        """What wraps the site's gas for this run alone, innermost first."""
+        return []
 
     @model_validator(mode="after")
     def _check_channels(self) -> Self:
