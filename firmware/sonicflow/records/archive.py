@@ -8,7 +8,7 @@ import os
 from struct import pack
 
 from sonicflow.compat import const
-from sonicflow.records.layout import KINDS, frame_at, frames, number_of
+from sonicflow.records.layout import KINDS, frame_at, number_of
 
 _FILE_BYTES = const(8188)  # the second block starts with a pointer to the first
 READ_BYTES = const(640)  # more than the longest record
@@ -82,16 +82,6 @@ class Archive:
                     at += found + 1
         except OSError:
             pass
-        return b""
-
-    def last(self, kind: int) -> bytes:
-        """The newest record that can be read, if any."""
-        for first in reversed(self.firsts[kind]):
-            record = b""
-            while data := self.read(kind, number_of(record) + 1 if record else first):
-                record = frames(data)[-1]
-            if record:
-                return record
         return b""
 
     def _path(self, kind: int, first: int) -> str:

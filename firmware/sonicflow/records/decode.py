@@ -25,8 +25,9 @@ AVERAGES = ("flowing_s", "p1_mean_pa", "t1_mean_k", "p2_mean_pa")
 def decode(record: bytes) -> "dict[str, Any]":
     """Every record has `kind`, `number`, `time_s` (Unix; when it closed) and `flags`.
 
-    A ticket adds `opened_s`, `preset_ug` (0 for none), `end`, `firmware_hash` and the other
-    hashes, and `runs`. An hourly or daily record adds `opened_s` and `runs`. Each run has
+    A ticket adds `opened_s`, `preset_ug` (0 for none), `end`, `uncertainty_ppm`,
+    `line_correction_ug`, `delivered_ug`, `firmware_hash` and the other hashes,
+    and `runs`. An hourly or daily record adds `opened_s` and `runs`. Each run has
     `measured_ug` and the other COUNTER_NAMES as amounts, the same again after `opening_` and
     `closing_`, and its EXTREMES or AVERAGES, which are NaN if nothing flowed.
     An alarm adds `state`, `value` and `name`; an event `source`, `name`, `old` and `new`.
@@ -45,8 +46,12 @@ def decode(record: bytes) -> "dict[str, Any]":
         fields["runs"] = [_run(record, at + run * size, floats) for run in range(count)]
         if kind == TICKET:
             at += count * size
-            fields["end"], fields["preset_ug"] = unpack_from("<BQ", record, at)
-            for name, digest in zip(HASH_NAMES, unpack_from("8s8s8s8s", record, at + 9)):
+            names = ("end", "preset_ug", "uncertainty_ppm", "line_correction_ug")
+            fields.update(zip(names, unpack_from("<BQIq", record, at)))
+            fields["delivered_ug"] = fields["line_correction_ug"] + sum(
+                run["measured_ug"] + run["estimated_ug"] for run in fields["runs"]
+            )
+            for name, digest in zip(HASH_NAMES, unpack_from("8s8s8s8s", record, at + 21)):
                 fields[name + "_hash"] = hexlify(digest).decode()
     return fields
 
@@ -67,6 +72,6 @@ def _texts(record: bytes, at: int, *names: str) -> dict[str, str]:
     texts = {}
     for name in names:
         end = at + 1 + record[at]
-        texts[name] = record[at + 1 : end].decode()
+        texts[name] = record[at + 1 : end].decode("utf-8", "replace")
         at = end
     return texts

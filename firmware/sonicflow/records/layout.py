@@ -88,10 +88,10 @@ def hash_of(record: bytes) -> bytes:
 def text_field(value: object) -> bytes:
     """A length and UTF-8. Of a text that is too long, the end is kept, after an ellipsis."""
     text = "" if value is None else str(value)
-    data = text.encode()
+    data = text.encode("utf-8", "replace")
     if len(data) > _TEXT_BYTES:
         data = data[3 - _TEXT_BYTES :]
-        while data[0] & 0xC0 == 0x80:  # the middle of a character
+        while data and data[0] & 0xC0 == 0x80:  # the middle of a character
             data = data[1:]
         data = b"..." + data
     return pack("B", len(data)) + data

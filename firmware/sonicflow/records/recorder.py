@@ -1,8 +1,11 @@
 """The part that keeps the records: what fills, alarms, Modbus and the command table talk to."""
 
+from binascii import unhexlify
 from struct import pack, pack_into, unpack_from
 
+from sonicflow.commands import Refused
 from sonicflow.compat import NAN, const
+from sonicflow.parts import NO_HURRY_US, Part
 from sonicflow.records.clock import EARLIEST_S, LATEST_S, WallClock
 from sonicflow.records.layout import (
     ALARM,
@@ -10,6 +13,7 @@ from sonicflow.records.layout import (
     CLOCK_UNTRUSTED,
     DAILY,
     EVENT,
+    HASH_NAMES,
     HOURLY,
     POWER_LOSS,
     RESET,
@@ -36,7 +40,6 @@ if TYPE_CHECKING:
     from sonicflow.records.protocols import Fram
     from sonicflow.run import Run
 
-MOST_RUNS = const(4)
 KEEP = (1000, 900, 420, 1000, 2000)  # 35 and 400 days, and some to spare for changes of the clock
 _PERIOD_S = (0, 3600, 86400)
 _TIME_AT = const(11)  # in the live part, after the frame's head and the vault's two numbers
@@ -45,13 +48,13 @@ _RUNS_AT = const(15)
 # integers, the preset, and the hashes. Each run's book follows.
 _BOOKS = "<3I3B8iQ32s"
 _BOOKS_BYTES = const(87)
-_LONGEST_PERIOD_BYTES = const(415)
+_LONGEST_PERIOD_BYTES = const(415)  # with four runs, which is all that the FRAM has room for
 
 
-class Recorder:
+class Recorder(Part):
     """Restores the runs' totals when it is built, and saves them in every cycle.
 
-    No method raises because of the store, and only `serve` and `flush` write to flash. What is
+    No method raises because of the store, and only `serve` and `make_safe` write to flash. What is
     logged, kept, opened or closed during a cycle is stored together with that cycle's totals.
 
     clock: `clock.unix_s` is the time in UTC; `clock.trusted` says whether to believe it.
@@ -65,28 +68,35 @@ class Recorder:
         folder: str,
         *,
         reset_cause: str,
+        hashes: "dict[str, str] | None" = None,
         fram: "Fram | None" = None,
         clock_chip: "Ds3231 | None" = None,
         day_start_s: int = 0,
         flash_save_interval_s: int = 60,
         keep: "Sequence[int]" = KEEP,
     ) -> None:
-        """`reset_cause` is logged. "power_on" and "watchdog" also name the end of a cut fill."""
+        """`reset_cause` is logged; "power" and "watchdog" also name the end of a cut fill.
+
+        `hashes` holds HASH_NAMES in hexadecimal, and is read again as each ticket opens.
+        """
+        from sonicflow.records.recovery import recover  # here, so that a board can unload it
+
         self.store = store = Store(folder, fram, list(keep))
         self._runs = runs
         self._day_start_s = day_start_s
         self._pace = Pace(store, flash_save_interval_s)
-        self._dirty = False
+        self._hashes = {} if hashes is None else hashes
+        self._dirty = self._cycled = False
         self._logged_health = 0
         self._minute_s = 0
         self._counted = b""
-        last_s = self._restore(*store.recover())
+        last_s = self._restore(*recover(store))
         self.clock = WallClock(clock_chip, last_s)
         self.last_ticket = self.record(TICKET, store.stored[TICKET])
         for kind in (TICKET, HOURLY, DAILY):
             self._flags[kind] |= RESTARTED
         if self._opened_s[TICKET]:
-            end = {"power_on": POWER_LOSS, "watchdog": WATCHDOG}.get(reset_cause, RESET)
+            end = {"power": POWER_LOSS, "watchdog": WATCHDOG}.get(reset_cause, RESET)
             self._close_ticket(end, last_s)
         self._turn_periods(last_s)
         self.log_event("board", "reset", "", reset_cause)
@@ -107,7 +117,7 @@ class Recorder:
         self._flags: list[int] = fields[3:6]
         self.kept: list[int] = fields[6:14]
         self._preset_ug: int = fields[14]
-        self.hashes = bytearray(fields[15])
+        self._ticket_hashes: bytes = fields[15]
         self._ledgers = []
         for index in range(count):
             totals = self._runs[index].totals if index < len(self._runs) else Totals()
@@ -131,21 +141,25 @@ class Recorder:
         """Start a ticket at every run's present totals. Does nothing if one is open."""
         if not self._opened_s[TICKET]:
             self._preset_ug = preset_ug
+            starts = [self._hashes.get(name, "0" * 16)[:16] for name in HASH_NAMES]
+            self._ticket_hashes = unhexlify("".join(starts))
             self._open(TICKET)
             self._pace.grant()
 
-    def close_ticket(self, end: int) -> None:
+    def close_ticket(self, end: int, uncertainty_ppm: int = 0, line_correction_ug: int = 0) -> None:
         """End the open ticket, if any, at the present totals. `end` is layout.PRESET or the like.
 
-        A ticket that a reset leaves open is closed at the next start, with the last saved totals.
+        An uncertainty of 0 is "not stated". The correction is what the line after the meter gave
+        up (+) or kept (-). A ticket that a reset leaves open is closed at the next start, with
+        the last saved totals.
         """
         if self._opened_s[TICKET]:
-            self._close_ticket(end, self.clock.unix_s)
+            figures = pack("<Iq", min(uncertainty_ppm, 1_000_000_000), line_correction_ug)
+            self._close_ticket(end, self.clock.unix_s, figures)
 
-    def _close_ticket(self, end: int, time_s: int) -> None:
-        self.last_ticket = self._close(
-            TICKET, time_s, pack("<BQ", end, self._preset_ug) + self.hashes
-        )
+    def _close_ticket(self, end: int, time_s: int, figures: bytes = bytes(12)) -> None:
+        tail = pack("<BQ", end, self._preset_ug) + figures + self._ticket_hashes
+        self.last_ticket = self._close(TICKET, time_s, tail)
         self._opened_s[TICKET] = 0
         self._pace.grant()
 
@@ -184,34 +198,34 @@ class Recorder:
 
     # The clock
 
-    def set_clock(self, unix_s: int, source: str) -> None:
-        """Close the open hourly and daily records, log the change, and trust the new time.
+    def set_clock(self, unix_s: int) -> "dict[str, int]":
+        """The `set_clock` command: close the hourly and daily records, and trust the new time.
 
-        A time that a trusted clock shows already, to two seconds, changes nothing. Raises
-        ValueError outside the years 2000 to 2099. Call it between cycles.
+        A time that a trusted clock shows already, to two seconds, closes nothing.
         """
-        if not EARLIEST_S <= unix_s <= LATEST_S:
-            raise ValueError("the time must be in the years 2000 to 2099")
+        if not isinstance(unix_s, int) or not EARLIEST_S <= unix_s <= LATEST_S:
+            raise Refused("the time must be a whole Unix time in the years 2000 to 2099")
         clock = self.clock
-        if not clock.trusted or abs(unix_s - clock.unix_s) > 2:
-            self._step_clock(unix_s, source)
-        elif not clock.chip_failed:
-            return
-        clock.write_chip()
+        old_s = clock.unix_s
+        if not clock.trusted or abs(unix_s - old_s) > 2:
+            self._step_clock(unix_s)
+            clock.write_chip()
+        elif clock.chip_failed:
+            clock.write_chip()
+        return {"old": old_s, "new": clock.unix_s}
 
-    def _step_clock(self, unix_s: int, source: str) -> None:
+    def _step_clock(self, unix_s: int) -> None:
         clock = self.clock
         old_s, clock.unix_s, clock.trusted = clock.unix_s, unix_s, True
         for kind in (TICKET, HOURLY, DAILY):
             self._flags[kind] |= CLOCK_CHANGED
         self._turn_periods(old_s, True)
-        self.log_event(source, "clock", old_s, unix_s)
-        self._commit()
 
     # The part's duties
 
     def cycle(self, dt_us: int) -> None:
         self.clock.pending_us += dt_us
+        self._cycled = True
         for run, ledger in self._metered:
             ledger.copy_totals()
             if run.reading.mass_flow_kg_s > 0.0:
@@ -225,29 +239,43 @@ class Recorder:
             except OSError:
                 store.leave_fram()
 
-    def serve(self) -> None:
-        """Keep time, close the periods that are over, and make at most one write to flash."""
+    def serve(self, now_us: int, slack_us: int) -> int:
+        """Keep time and close the periods that are over. Write to flash at most once a cycle."""
         if self.clock.pending_us >= US_PER_S:
             self._tick(self.clock.advance())
         if self._dirty:
             self._commit()
-        store = self.store
-        if store.queue or not store.vault:
+        if self._cycled and (self.store.queue or not self.store.vault):
+            self._cycled = False
             idle = not self._opened_s[TICKET]
             for run in self._runs:
                 idle = idle and run.reading.status >= IDLE
             self._pace.write(idle)
+        return NO_HURRY_US
+
+    def make_safe(self, why: str) -> None:
+        """Store what the other parts have just closed. An update leaves time to archive it too."""
+        if why == "update":
+            self.flush()
+        else:
+            self._commit()
+            if not self.store.vault:
+                self.store.checkpoint()
 
     def flush(self) -> None:
-        """Write all that waits to flash now, as before an update or a reset that is asked for."""
+        """Write all that waits to flash now, however long it takes."""
         self._commit()
         self.store.flush()
 
-    def make_safe(self) -> None:
-        """The cycle may not run again, so store what the other parts have just closed."""
-        self._commit()
-        if not self.store.vault:
-            self.store.checkpoint()
+    def repair(self) -> "dict[str, str]":
+        """The `repair_store` command: accept what was lost, and store the totals as they stand."""
+        from sonicflow.records.recovery import repair
+
+        old = self.store.health
+        repair(self.store)
+        self._logged_health = self.store.health
+        self._dirty = True
+        return {"old": " ".join(_fault_names(old)), "new": " ".join(_fault_names(self.health))}
 
     def report(self) -> "dict[str, Any]":
         store = self.store
@@ -287,7 +315,9 @@ class Recorder:
                 self._commit(False)
             chip_s = clock.steer()
             if chip_s:
-                self._step_clock(chip_s, "clock_chip")
+                old_s = clock.unix_s
+                self._step_clock(chip_s)
+                self.log_event("clock_chip", "set_clock", old_s, chip_s)
 
     def _turn_periods(self, end_s: int, stepped: bool = False) -> None:
         """Close at `end_s` each period that the clock has left, and open the next.
@@ -325,7 +355,7 @@ class Recorder:
         store = self.store
         pack_into("<I", store.live, _TIME_AT, self.clock.unix_s)
         fields = self._opened_s + self._flags + self.kept + [self._preset_ug]
-        store.books = pack(_BOOKS, *fields, bytes(self.hashes))
+        store.books = pack(_BOOKS, *fields, self._ticket_hashes)
         for ledger in self._ledgers:
             ledger.copy_totals()
             store.books += ledger.book()

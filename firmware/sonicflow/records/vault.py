@@ -64,10 +64,9 @@ class Vault:
     def verify(self) -> None:
         """Read the last save back, since a write to an SPI chip that is gone does not fail."""
         step = self._step
-        if step:
-            live = self._frame(_LIVE_AT + (step & 1) * _LIVE_BYTES, _LIVE_BYTES)
-            if order(live) != (self._generation, step):
-                raise OSError("the FRAM does not keep what is written")
+        head = self._read(_LIVE_AT + (step & 1) * _LIVE_BYTES, 11)
+        if step and order(head) != (self._generation, step):
+            raise OSError("the FRAM does not keep what is written")
 
     def read_queue(self, start: int, count: int) -> bytes:
         before_end = min(count, QUEUE_BYTES - start)

@@ -1,0 +1,64 @@
+"""`sonicflow export`"""
+
+from contextlib import nullcontext
+from pathlib import Path
+
+import click
+
+from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.errors import SonicflowError
+
+
+@click.command("export")
+@click.option("--port", metavar="PORT", help="The board's serial port; searched for by default.")
+@click.option("--offline", is_flag=True, help="Use no board: check DIR, and write its files again.")
+@click.option(
+    "--out",
+    "path",
+    metavar="DIR",
+    required=True,
+    type=click.Path(path_type=Path),
+    help="The folder that collects this board's records.",
+)
+@click.option(
+    "--ticket", metavar="NUMBER|last", help="Also show a ticket, and write a page to print."
+)
+@json_option
+def command(port: str | None, offline: bool, path: Path, ticket: str | None, as_json: bool) -> None:
+    """Save a board's tickets, hourly and daily records, alarms and events as CSV and JSON.
+
+    The metering goes on meanwhile. Only records that DIR lacks are fetched, so run it again to
+    resume or to keep DIR up to date. It exits with 1 if a record is missing or altered.
+
+    \b
+    Example:
+      sonicflow export --port /dev/ttyACM0 --out station-7 --ticket last
+    """
+    from sonicflow_host.console import BoardConsole
+    from sonicflow_host.deploy.ports import find_port
+    from sonicflow_host.records.export import export, write_ticket
+    from sonicflow_host.records.folder import ExportFolder
+    from sonicflow_host.records.text import printable
+
+    if ticket is not None and ticket != "last" and not (ticket.isdecimal() and len(ticket) < 11):
+        raise click.BadParameter('give a number or "last"', param_hint="--ticket")
+    if offline and port:
+        raise click.UsageError("--offline goes without --port")
+    folder = ExportFolder(path)
+    with nullcontext() if offline else BoardConsole.open(find_port(port)) as board:
+        result = export(board, folder)
+    lines = [("site", printable(result["site"]))]
+    for name, held in result["records"].items():
+        numbers = f"{held['first']} to {held['last']}, {held['new']} new"
+        lines.append((name, numbers if held["count"] else "none"))
+    lines += [("chain", text) for text in result["breaks"] or ["whole"]]
+    if ticket is not None:
+        page, ticket_lines = write_ticket(folder, None if ticket == "last" else int(ticket))
+        result["ticket_path"] = str(page)
+        lines += [("ticket", printable(str(page))), *ticket_lines]
+    show(as_json, result, lines)
+    if not result["ok"]:
+        raise SonicflowError(
+            f"{path}: the chain of records is broken: {'; '.join(result['breaks'][:3])}",
+            "Every record that could be read was saved. Look for `store_faults` in events.csv.",
+        )

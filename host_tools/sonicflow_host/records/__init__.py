@@ -1,0 +1,1 @@
+"""A board's records on the host: fetched, checked, and written as CSV, JSON and tickets."""
