@@ -40,6 +40,8 @@ BACK_PRESSURE_DECLARED = const(1 << 18)
 CHOKE_UNVERIFIED = const(1 << 19)
 # A reason for `fault`: the hygrometer or the densitometer is dead, or reads what cannot be
 GAS_SENSOR = const(1 << 20)
+# A reason for `suspect` that the run adds
+VALVE_MOVING = const(1 << 21)
 
 FLAG_NAMES = (
     "p1_sensor",
@@ -63,6 +65,7 @@ FLAG_NAMES = (
     "back_pressure_declared",
     "choke_unverified",
     "gas_sensor",
+    "valve_moving",
 )
 
 
