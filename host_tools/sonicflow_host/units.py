@@ -34,6 +34,8 @@ EXPANSION = Kind("thermal expansion coefficient", "1/K", ("/K", "ppm/K", "/degF"
 CURRENT = Kind("current", "A", ("mA", "A"))
 VOLTAGE = Kind("voltage", "V", ("V", "mV"))
 RESISTANCE = Kind("resistance", "ohm", ("ohm", "kohm"))
+RATIO = Kind("plain number", "1", ("1", "%", "ppm"))
+MOLE_FRACTION = Kind("mole fraction", "1", ("mol%", "mol/mol", "ppm"))
 
 _NUMBER_AND_UNIT = re.compile(
     r"(?:(?P<top>\d+)/(?P<bottom>[1-9]\d*)|(?P<number>[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?))"
@@ -50,6 +52,9 @@ _SPELLINGS = {
     TIME: {"secs": "s", "sec": "s", "seconds": "s"},
     LENGTH: {'"': "in"},
 }
+_SHARES = {"1": 1.0, "-": 1.0, "%": 1e-2, "percent": 1e-2, "pct": 1e-2, "ppm": 1e-6}
+_BY_MOLE = re.compile(r"mol(e|ar)?|fraction|frac|[ ._()-]")
+_MOLE_SHARES = _SHARES | {"": 1.0, "/": 1.0, "c/": 1e-2, "m/": 1e-3, "u/": 1e-6, "\u03bc/": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,8 @@ class Unit:
 
 def parse_unit(text: str, kind: Kind) -> Unit:
     name = unicodedata.normalize("NFKC", text.replace("º", "°")).strip()
+    if kind is RATIO or kind is MOLE_FRACTION:
+        return _share(name, kind)
     gauge = False
     if kind is PRESSURE and (marked := _GAUGE_OR_ABSOLUTE.fullmatch(name)):
         name, gauge = marked["unit"], (marked["mark"] or "").lower().startswith("g")
@@ -109,6 +116,17 @@ def require_atmosphere(atmosphere_pa: float | None) -> float:
             'such as atmosphere = "101.325 kPa" under [site], or give the absolute pressure.'
         )
     return atmosphere_pa
+
+
+def _share(name: str, kind: Kind) -> Unit:
+    """Not left to pint, for which per cent by mass, by volume and by mole are all one."""
+    if kind is RATIO:
+        scale = _SHARES.get(name.lower())
+    else:
+        scale = _MOLE_SHARES.get(_BY_MOLE.sub("", name.lower())) if name else None
+    if scale is None:
+        raise UnitError(f'"{name}" is not a unit of a {kind.name}. Use {", ".join(kind.usual)}.')
+    return Unit(scale)
 
 
 @cache

@@ -1,0 +1,65 @@
+"""Loggers' own text formats, each turned into a header, a row of units and the data."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.readers.delimited import Cells
+
+_LVM_TIME = "X_Value"
+_LVM_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
+_LVM_KEYS = ("Y_Unit_Label", "X0", "Delta_X")
+
+
+def toa5_rows(rows: Iterator[Cells]) -> Iterator[Cells]:
+    """Campbell's four header lines are the station, the names, the units and the processing."""
+    station_line = 0
+    for line, cells in rows:
+        if cells[0] == "TOA5":
+            station_line = line
+        elif line != station_line + 3:
+            yield line, cells
+
+
+def lvm_rows(path: Path, rows: Iterator[Cells]) -> Iterator[Cells]:
+    """LabVIEW writes segments: a block of keys, a header that starts with X_Value, and rows."""
+    keys: dict[str, list[str]] = {}
+    times: list[int] = []  # the columns headed X_Value; empty within a block of keys
+    count = 0
+    special = False
+    for line, cells in rows:
+        first = cells[0].strip()
+        if special or first == "***Start_Special***":
+            special = first != "***End_Special***"
+        elif first == _LVM_TIME:
+            times, count = [i for i, cell in enumerate(cells) if cell == _LVM_TIME], 0
+            yield line, [_LVM_TIME, *("" if cell == _LVM_TIME else cell for cell in cells[1:])]
+            yield line, ["s", *keys.get("Y_Unit_Label", ())]
+        elif first in ("LabVIEW Measurement", "Channels", "Notes", "Test_Name") or not times:
+            times = []
+            if first in _LVM_KEYS:
+                keys[first] = cells[1:]
+        else:
+            if len({cells[i] for i in times if i < len(cells)} - {""}) > 1:
+                raise _lvm_error(path, line, "the channels have different times")
+            if not first:
+                start, step = (_lvm_number(path, line, keys, key) for key in ("X0", "Delta_X"))
+                cells[0] = f"{start + count * step:.9f}"
+            count += 1
+            yield line, cells
+
+
+def _lvm_number(path: Path, line: int, keys: dict[str, list[str]], key: str) -> Decimal:
+    values = {cell.strip().replace(",", ".") for cell in keys.get(key, ())} - {""}
+    if len(values) != 1 or not _LVM_NUMBER.fullmatch(text := values.pop()):
+        raise _lvm_error(path, line, f"the row has no time, and the channels share no {key}")
+    return Decimal(text)
+
+
+def _lvm_error(path: Path, line: int, problem: str) -> SonicflowError:
+    return SonicflowError(
+        f"{path}: line {line}: {problem}",
+        'Sample the channels together, and write the file with "One column only" for the X value.',
+    )

@@ -1,0 +1,132 @@
+"""Numbers as spreadsheets and loggers write them, in any country."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Hashable
+from math import nan
+
+LARGEST = 1e30  # instruments write 9.9e37 for an overload
+_MISSING = re.compile(
+    r"[-+*?. \u2013\u2014]*|[-+]?(nan|inf(inity)?|1[.,]#\w+|ol"
+    r"|over(load|range|flow)?|under(range)?)|n/?a|n\.a\.|null|none|missing|err(or)?"
+    r"|open|burnout|bad|#[\w/ ]+[!?]?",
+    re.IGNORECASE,
+)
+_EXPONENT = r"(?P<exponent>[eE][-+]?\d{1,3})?"
+_UNGROUPED = re.compile(
+    rf"(?P<whole>[-+]?(?=[.,]?\d)\d*)((?P<mark>[.,])(?P<part>\d*))?{_EXPONENT}", re.ASCII
+)
+_GROUPED = re.compile(
+    r"(?P<whole>[-+]?[1-9]\d{0,2}(?P<group>[., '\u2019])\d{3}((?P=group)\d{3})*)"
+    rf"((?!(?P=group))(?P<mark>[.,])(?P<part>\d*))?{_EXPONENT}",
+    re.ASCII,
+)
+TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+"""1,234 and 1.234, each of which is about one in some countries and over a thousand in others."""
+
+
+class NumberError(ValueError):
+    """The cell is not a number. The caller adds the place."""
+
+
+class AmbiguousNumberError(NumberError):
+    pass
+
+
+def is_missing(text: str) -> bool:
+    """Whether the cell is blank, or has a word that stands for no value."""
+    return _MISSING.fullmatch(text.strip()) is not None
+
+
+def is_number(text: str) -> bool:
+    return _parts(_tidy(text)) is not None
+
+
+class Numbers:
+    """Reads one file's numbers, and learns from the clear ones how to read 1,234 and 1.234."""
+
+    def __init__(self, decimal_mark: str | None = None) -> None:
+        """`decimal_mark` is for a format that states its own."""
+        self._stated_mark = decimal_mark
+        self._decimal_marks: set[str] = set()
+        self._column_marks: defaultdict[Hashable, set[str]] = defaultdict(set)
+        self._column_groups: defaultdict[Hashable, set[str]] = defaultdict(set)
+        self._point_assumed = False
+
+    def learn(self, text: str, column: Hashable = None) -> None:
+        """Look at a cell ahead of reading it."""
+        text = _tidy(text)
+        if TWO_READINGS.fullmatch(text):
+            self._point_assumed |= "." in text
+        elif parts := _parts(text):
+            self._note_marks(parts, column)
+
+    def read(self, text: str, column: Hashable = None) -> float:
+        """The cell's value, or NaN if it has none."""
+        if "," not in self._decimal_marks and "_" not in text:
+            try:
+                value = float(text)
+            except ValueError:
+                pass
+            else:
+                return value if -LARGEST < value < LARGEST else nan
+        try:
+            value = float(self.digits(text, column))
+        except NumberError:
+            if is_missing(text):
+                return nan
+            raise
+        return value if -LARGEST < value < LARGEST else nan
+
+    def digits(self, text: str, column: Hashable = None) -> str:
+        """The number as Python writes it, with every digit kept."""
+        text = _tidy(text)
+        if doubtful := TWO_READINGS.fullmatch(text):
+            mark = doubtful[1]
+            return text.replace(mark, "." if self._is_decimal(mark, column) else "")
+        parts = _parts(text)
+        if parts is None:
+            raise NumberError("this is not a number. Correct it, or clear the cell.")
+        if parts["mark"] == "," and self._point_assumed and not self._decimal_marks:
+            raise AmbiguousNumberError(
+                "this has a decimal comma, but points in the rows above were read as decimals. "
+                "Save the file with one decimal mark and no thousands separators."
+            )
+        self._note_marks(parts, column)
+        whole = parts["whole"].replace(parts.groupdict().get("group", " "), "")
+        return f"{whole}.{parts['part'] or 0}{parts['exponent'] or ''}"
+
+    def _note_marks(self, parts: re.Match[str], column: Hashable) -> None:
+        if parts["mark"]:
+            self._decimal_marks.add(parts["mark"])
+            self._column_marks[column].add(parts["mark"])
+        if parts.re is _GROUPED:
+            self._column_groups[column].add(parts["group"])
+            if parts["group"] == ".":
+                self._decimal_marks.add(",")
+
+    def _is_decimal(self, mark: str, column: Hashable) -> bool:
+        if self._stated_mark == mark:
+            return True
+        own_marks = self._column_marks[column]
+        if mark in self._column_groups[column]:
+            if mark not in own_marks:
+                return False
+        elif (own_marks or self._decimal_marks or {"."}) == {mark}:
+            return True
+        raise AmbiguousNumberError(
+            f"the {'comma' if mark == ',' else 'point'} may mark thousands or decimals, and the "
+            "other numbers do not settle which. Save the file with decimal points and no "
+            "thousands separators, or as .xlsx."
+        )
+
+
+def _tidy(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    return text.strip()
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    return _UNGROUPED.fullmatch(text) or _GROUPED.fullmatch(text)

@@ -1,0 +1,103 @@
+"""A file as rows of cells. Its content decides how it is read, not its name."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO
+
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.files import unreadable
+from sonicflow_host.readers import loggers, text
+from sonicflow_host.readers.delimited import Cells, Delimited
+from sonicflow_host.readers.workbook import worksheets
+
+HEAD_ROWS = 500
+_MOST_HEAD_CELLS = 1_000_000
+
+
+@dataclass
+class Sheet:
+    """Iterate once, for each row that is not empty."""
+
+    path: Path
+    rows: Iterator[Cells]
+    share_read: Callable[[], float]
+    title: str | None = None  # in a workbook
+    source: Delimited | None = None  # in a text file
+    decimal_mark: str | None = None  # where the format states it
+
+    @cached_property
+    def head(self) -> list[Cells]:
+        """The first rows, to look at ahead of iterating."""
+        head, cells = [], 0
+        for row in islice(self.rows, HEAD_ROWS):
+            head.append(row)
+            if (cells := cells + len(row[1])) > _MOST_HEAD_CELLS:
+                break
+        return head
+
+    def __iter__(self) -> Iterator[Cells]:
+        return chain(self.head, self.rows)
+
+    def place(self, line: int) -> str:
+        if self.title is None:
+            return f"{self.path}: line {line}"
+        return f'{self.path}: sheet "{self.title}", row {line}'
+
+    def error(self, line: int, problem: str, *advice: str) -> SonicflowError:
+        return SonicflowError(f"{self.place(line)}: {problem}", *advice)
+
+
+@contextmanager
+def open_sheets(path: Path) -> Iterator[list[Sheet]]:
+    """A text file's one sheet, or those of a workbook. There is at least one, and none is empty."""
+    with ExitStack() as stack:
+        try:
+            file: IO[bytes] = stack.enter_context(path.open("rb"))
+            if not file.seekable():  # a pipe
+                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(pipe, file)
+            size = file.seek(0, os.SEEK_END)
+            file.seek(0)
+            zipped = file.read(4) == b"PK\x03\x04"
+            file.seek(0)
+        except OSError as error:
+            raise unreadable(path, error) from None
+
+        def share_read() -> float:
+            return min(1.0, file.tell() / size)
+
+        if zipped:
+            named = worksheets(path, file).items()
+            sheets = [Sheet(path, _filled(rows), share_read, title) for title, rows in named]
+        else:
+            lines = text.lines(path, stack.enter_context(text.decode(path, file)))
+            sheets = [_text_sheet(path, Delimited(path, lines), share_read)]
+        sheets = [sheet for sheet in sheets if sheet.head]
+        if not sheets:
+            raise SonicflowError(f"{path}: the file has no rows", "Export or copy it again.")
+        yield sheets
+
+
+def _text_sheet(path: Path, source: Delimited, share_read: Callable[[], float]) -> Sheet:
+    rows = _filled(source)
+    start = list(islice(rows, 10))
+    rows = chain(start, rows)
+    first = start[0][1][0].strip() if start else ""
+    mark = None
+    if first == "TOA5":
+        rows = loggers.toa5_rows(rows)
+    elif first == "LabVIEW Measurement":
+        rows = loggers.lvm_rows(path, rows)
+        mark = next(("".join(c[1:2]) for _, c in start if c[0] == "Decimal_Separator"), None)
+    return Sheet(path, rows, share_read, source=source, decimal_mark=mark)
+
+
+def _filled(rows: Iterable[Cells]) -> Iterator[Cells]:
+    return (row for row in rows if "".join(row[1]).strip())

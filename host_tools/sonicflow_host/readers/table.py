@@ -1,0 +1,270 @@
+"""A user's table as rows of named values in SI.
+
+columns = [Column("p1", units.PRESSURE, aliases=("inlet pressure",)), Column("cd")]
+with open_table(path, columns) as table:
+    for row in table:
+        if row["cd"] > 1.2:
+            raise table.error(row, "cd", "this is too high", "Check the certificate.")
+"""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from math import nan
+from pathlib import Path
+from typing import Any
+
+from sonicflow_host import units
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.progress import notice
+from sonicflow_host.readers.delimited import Cells
+from sonicflow_host.readers.header import Column, Found, choose, key, likeliest_row, read_header
+from sonicflow_host.readers.numbers import NumberError, Numbers, is_missing, is_number
+from sonicflow_host.readers.sheet import HEAD_ROWS, Sheet, open_sheets
+
+__all__ = ["Column", "Row", "Table", "open_table"]
+
+MOST_ROWS = 100_000  # a log has no limit
+_MISSING_NUMBERS = frozenset((-999, -999.25, -999.9, -6999, -7999, -9999, -9999.9, -32768, -99999))
+_SUMMARIES = ("total", "totals", "sum", "summe", "mean", "average")
+_STEADY_ROWS = 10  # this many cells with the same decimals show a fixed format
+_NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].{0,20})")
+_DECIMALS = re.compile(r"[.,]\d+(?:[eE][-+]?\d+)?$")
+
+
+class Row(dict[str, Any]):
+    """Values by column name. A column that the file lacks has no key."""
+
+    __slots__ = ("cells", "line")
+    cells: list[str]
+    line: int
+
+
+@contextmanager
+def open_table(
+    path: Path,
+    columns: Sequence[Column],
+    *,
+    atmosphere_pa: float | None = None,
+    choices: Sequence[str] | None = None,
+    is_log: bool = False,
+    note: Callable[[str], None] = notice,
+) -> Iterator["Table"]:
+    """`choices` are the `--column` options, if the command has them.
+
+    A log may be of any length, and may have been cut off while it was written. `note` is told of
+    whatever was left out.
+    """
+    columns = choose(columns, choices or ())
+    with open_sheets(path) as sheets:
+        scores = [likeliest_row(s, columns)[0] for s in sheets] if len(sheets) > 1 else [0]
+        best = max(scores)
+        sheet, *others = (s for s, score in zip(sheets, scores, strict=True) if score == best)
+        if others and best:
+            titles = ", ".join(f'"{other.title}"' for other in others)
+            raise SonicflowError(
+                f'{path}: the sheets "{sheet.title}", {titles} all have the columns',
+                "Hide all but one, or save that one as a file of its own.",
+            )
+        yield Table(sheet, columns, atmosphere_pa, choices is not None, is_log, note)
+
+
+class Table:
+    """Iterate once. `found` has the columns that the file has, each with its heading and unit."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        columns: Sequence[Column],
+        atmosphere_pa: float | None,
+        has_option: bool,
+        is_log: bool,
+        note: Callable[[str], None],
+    ) -> None:
+        self.sheet = sheet
+        self._atmosphere_pa = atmosphere_pa
+        self._has_option = has_option
+        self._is_log = is_log
+        self._note = note
+        self._header = read_header(sheet, columns)
+        self.found = self._header.found
+        self.header_line, self.headings = self._header.rows[0]
+        for column in columns:
+            if column.required and column.name not in self.found:
+                raise self.missing(column)
+        self._last_index = max((found.index for found in self.found.values()), default=0)
+        self.numbers = Numbers(sheet.decimal_mark)
+        for name in self.found:
+            for cell in self.sample(name):
+                self.numbers.learn(cell.rstrip("% "), name)
+        self._readers = [(name, f.index, self._reader(f)) for name, f in self.found.items()]
+
+    @property
+    def unused(self) -> list[str]:
+        """The headings of the columns that are not read."""
+        used = {found.index for found in self.found.values()}
+        return [h.strip() for i, h in enumerate(self.headings) if i not in used and h.strip()]
+
+    def sample(self, name: str) -> list[str]:
+        """A column's first cells, to look at ahead of iterating."""
+        index = self.found[name].index
+        rows = self.sheet.head[self._header.data_start :]
+        return [cells[index].strip() for _, cells in rows if index < len(cells)]
+
+    def __iter__(self) -> Iterator[Row]:
+        count = 0
+        for count, (line, cells) in enumerate(self._data_rows(), 1):
+            if count > MOST_ROWS and not self._is_log:
+                raise self.sheet.error(
+                    line, f"a table may have {MOST_ROWS:,} rows", "Check that this is the file."
+                )
+            row = Row()
+            row.line, row.cells = line, cells
+            for name, index, read in self._readers:
+                try:
+                    row[name] = read(cells[index])
+                except (NumberError, units.UnitError) as error:
+                    raise self.error(row, name, str(error)) from None
+            yield row
+        if not count:
+            raise self.sheet.error(
+                self.header_line, "there are no rows below the header", "Export the file again."
+            )
+
+    def error(self, row: Row, name: str, problem: str, *advice: str) -> SonicflowError:
+        """An error that names the file, the line and the column, and quotes the cell."""
+        found = self.found[name]
+        place = f'{self.sheet.place(row.line)}, column "{found.heading}"'
+        return SonicflowError(
+            f'{place}: "{row.cells[found.index].strip()[:60]}": {problem}', *advice
+        )
+
+    def missing(self, column: Column, *advice: str) -> SonicflowError:
+        """The error for a column that is needed and is not there."""
+        listed = ", ".join(f'"{h.strip()[:40]}"' for h in self.headings[:30] if h.strip())
+        if column.chosen:
+            problem, fix = f"--column {column.name}={column.chosen} matches no heading", ""
+        else:
+            unit = "" if column.text or column.kind is units.RATIO else column.kind.usual[0]
+            example = f"{column.heading or column.name} [{unit}]".removesuffix(" []")
+            problem, fix = f"there is no column for {column.name}", f'Head one like "{example}"'
+            option = f", or name it with --column {column.name}=NAME:UNIT."
+            fix += option if self._has_option else "."
+        if any(map(is_number, self.headings)):
+            seen = f"No header was found in the first {HEAD_ROWS} rows."
+        else:
+            seen = f"Line {self.header_line} has the headings {listed}."
+        return SonicflowError(f"{self.sheet.path}: {problem}", *filter(None, (seen, fix, *advice)))
+
+    def ask_for_unit(self, name: str) -> str:
+        found = self.found[name]
+        unit, usual = found.column.kind.usual[0], ", ".join(found.column.kind.usual)
+        option = f', or give --column "{name}={found.heading}:{unit}"' if self._has_option else ""
+        return (
+            f'the column has no unit. Head it like "{found.heading} [{unit}]"{option}. '
+            f"Usual units are {usual}."
+        )
+
+    def _reader(self, found: Found) -> Callable[[str], Any]:
+        column, name = found.column, found.column.name
+        if column.text:
+            return str.strip
+        unit = found.unit or column.default_unit or ("1" if column.kind is units.RATIO else None)
+        try:
+            scale, offset = self._linear_map(unit, column) if unit else (nan, nan)
+        except units.UnitError as error:
+            place = f'{self.sheet.place(self.header_line)}, column "{found.heading}"'
+            raise SonicflowError(f"{place}: {error}") from None
+        read_number = self.numbers.read
+        marks = _MISSING_NUMBERS if column.blanks else frozenset()
+
+        def read(cell: str) -> float:
+            try:
+                number = read_number(cell, name)
+            except NumberError:
+                if is_number(cell) or not (both := _NUMBER_THEN_UNIT.fullmatch(cell)):
+                    raise
+                own_scale, own_offset = self._linear_map(both[2], column)
+                return read_number(both[1], name) * own_scale + own_offset
+            if number != number or number in marks:
+                if column.blanks:
+                    return nan
+                raise NumberError("a number is needed here. Fill it in, or remove the row.")
+            if unit is None:
+                raise units.UnitError(self.ask_for_unit(name))
+            return number * scale + offset
+
+        return read
+
+    def _linear_map(self, text: str, column: Column) -> tuple[float, float]:
+        unit = units.parse_unit(text, column.kind)
+        if column.difference:
+            return unit.scale, 0.0
+        return unit.scale, units.require_atmosphere(
+            self._atmosphere_pa
+        ) if unit.gauge else unit.offset
+
+    def _data_rows(self) -> Iterator[Cells]:
+        """Each has a cell for every column that is read."""
+        source = self.sheet.source
+        width = max(len(cells) for _, cells in self._header.rows)
+        above: deque[list[str]] = deque(maxlen=_STEADY_ROWS)
+        for line, cells in islice(self.sheet, self._header.data_start, None):
+            if not cells[0][:1].isdigit() and self._is_not_data(line, cells):
+                continue
+            if source and line == source.unended_line and self._is_cut(line, cells, above):
+                if not self._is_log:
+                    raise self.sheet.error(
+                        line,
+                        "the last line seems to be cut short",
+                        "Copy the file again. If the line is whole, add a line end after it.",
+                    )
+                self._note(f"{self.sheet.place(line)}: the last line is cut short, and is left out")
+                return
+            if source and len(cells) > width and "".join(cells[width:]).strip():
+                raise self.sheet.error(
+                    line,
+                    f"the row has {len(cells)} cells, and the header has {width}",
+                    "Give each column a heading. With decimal commas, separate the cells by "
+                    "semicolons or tabs.",
+                )
+            above.append(cells)
+            yield line, cells + [""] * (self._last_index + 1 - len(cells))
+
+    def _is_not_data(self, line: int, cells: list[str]) -> bool:
+        first = next(filter(None, map(str.strip, cells)), "")
+        if key(first) in _SUMMARIES:
+            self._note(f'{self.sheet.place(line)}: the row "{first}" is left out')
+            return True
+        is_comment = first.startswith("#") and not first[1:2].isalnum()
+        return (
+            (is_comment and cells[0].strip() == first and not first.startswith("##"))
+            or (first.startswith(("#", "```")) and len(cells) == 1 and not is_missing(first))
+            or any(cells == header_cells for _, header_cells in self._header.rows)
+        )
+
+    def _is_cut(self, line: int, cells: list[str], above: deque[list[str]]) -> bool:
+        """Whether a last line with no line end has lost any of what is read."""
+        index = self._last_index
+        earlier = [row[index].strip() for row in above if index < len(row)]
+        if len(cells) > index + 1 or not earlier or not all(earlier):
+            return False
+        last = cells[index].strip() if index < len(cells) else ""
+        if len(last) >= len(earlier[-1]):
+            return False
+        if not last or (is_number(earlier[-1]) and not (is_number(last) and last[-1].isdigit())):
+            return not (any(map(str.isalpha, last)) and is_missing(last))
+        decimals = {_decimals(cell) for cell in earlier}
+        if len(earlier) == _STEADY_ROWS and len(decimals) == 1 and _decimals(last) < min(decimals):
+            return True
+        self._note(
+            f'{self.sheet.place(line)}: the last line has no line end; "{last}" is taken as whole'
+        )
+        return False
+
+
+def _decimals(cell: str) -> int:
+    found = _DECIMALS.search(cell)
+    return len(found[0]) if found else 0
