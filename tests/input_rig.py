@@ -3,6 +3,7 @@
 import json
 import tomllib
 
+from sonicflow.commands import Commands
 from sonicflow.hardware import Hardware
 from sonicflow.signals import faults
 from sonicflow.signals.inputs import Inputs
@@ -67,6 +68,16 @@ class Rig:
         self.inputs = Inputs(self.hardware, **json.loads(json.dumps(self.plan.settings)))
         self.channels = self.inputs.channels
         self.inputs.warm_up()
+        # With these it stands in for the computer that parts are built on.
+        self.commands, self.hashes, self.parts = Commands(), {}, []
+        self.period_us = self.plan.board.period_us
+
+    def command(self, name, **arguments):
+        result = self.commands.execute("test", name, arguments)
+        return json.loads(json.dumps(result, allow_nan=False))
+
+    def signal(self, name="x"):
+        return self.channels[name].counts * self.channels[name].signal_per_count
 
     def _signal(self, name):
         return lambda t: self.truth[name](t) if callable(self.truth[name]) else self.truth[name]
@@ -75,8 +86,12 @@ class Rig:
         end_us = self.clock.now_us + period_us
         while self.clock.now_us < end_us:
             wait_us = self.inputs.poll(self.clock.ticks_us())
-            self.clock.sleep_us(min(wait_us, end_us - self.clock.now_us))
+            slack_us = end_us - self.clock.now_us
+            waits_us = [part.serve(self.clock.ticks_us(), slack_us) for part in self.parts]
+            self.clock.sleep_us(max(min(wait_us, slack_us, *waits_us), 1))
         self.inputs.update(period_us)
+        for part in self.parts:
+            part.cycle(period_us)
 
     def run(self, seconds):
         for _ in range(round(20 * seconds)):

@@ -34,6 +34,7 @@ class Channel:
         filter_us: int = 0,
         stale_us: int = 1_000_000,
         atmosphere: "Channel | None" = None,
+        atmosphere_pa: float | None = None,
         span: "Sequence[float]" = (0.0, 1.0),
         unit: str = "",
         signal_per_count: float = 1.0,
@@ -44,10 +45,12 @@ class Channel:
         self.forced = False
         self.counts: int | None = None
         self.unadjusted = NAN  # after the filter; before the field adjustment and the barometer
-        self.adjustment: tuple[float, float, float] | None = None  # see `commissioning`
+        self.adjustment: tuple[float, float, float] | None = None  # see `adjustments`
+        self.barred = 0  # a fault that holds whatever the sensor says
         self.forced_value = NAN
         self.forced_us = 0  # how much longer `forced_value` stands in for the sensor
         self.atmosphere = atmosphere
+        self.atmosphere_pa = atmosphere_pa  # a fixed one, which is already in the offsets
         self.span = span
         self.unit = unit
         self.signal_per_count = signal_per_count
@@ -66,8 +69,8 @@ class Channel:
         self._sample = NAN
         self._lag = 0.0  # the filter's output less its input, which float32 lets decay to zero
 
-    def accept(self, counts: int) -> bool:
-        """Take a sample, and say whether it is within the limits."""
+    def accept(self, counts: int) -> int:
+        """Take a sample. The result is its fault, or 0 if it is within the limits."""
         self.counts = counts
         limits = self._limits
         if counts < limits[1]:
@@ -76,8 +79,8 @@ class Channel:
             self._new_fault = faults.SIGNAL_HIGH if counts >= limits[3] else faults.OVER_RANGE
         else:
             self._new_counts = counts
-            return True
-        return False
+            return 0
+        return self._new_fault
 
     def reject(self, fault: int) -> None:
         """A fault shows for at least one cycle, even if a good sample follows it at once."""
@@ -103,10 +106,10 @@ class Channel:
                 self._sensor_fault = faults.STALE
                 self.counts = None
 
-        fault = self._sensor_fault
+        fault = self.barred or self._sensor_fault
         value = NAN if fault else self._sample
         forced = False
-        if self._filter_us and not fault:
+        if self._filter_us and not self._sensor_fault:
             self._lag *= self._filter_us / (self._filter_us + dt_us)
             value += self._lag
         self.unadjusted = value

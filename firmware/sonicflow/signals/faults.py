@@ -12,6 +12,7 @@ CONVERTER_ABSENT = const(7)  # no answer, or it lost its settings, or it never f
 SENSOR_WIRING = const(8)  # the converter's own test found an open lead or a foreign voltage
 ATMOSPHERE = const(9)  # the barometer of a gauge channel has a fault
 COLD_JUNCTION = const(10)  # a thermocouple converter is itself too hot or too cold
+BAD_ADJUSTMENT = const(11)  # its stored zero and span are damaged, or do not suit the channel
 
 NAMES = (
     "",
@@ -25,4 +26,5 @@ NAMES = (
     "sensor_wiring",
     "atmosphere",
     "cold_junction",
+    "bad_adjustment",
 )

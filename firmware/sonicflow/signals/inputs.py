@@ -1,6 +1,7 @@
 """All of a board's channels, and the converters that feed them."""
 
-from sonicflow.compat import const, finite_or_none
+from sonicflow.commands import Refused
+from sonicflow.compat import const
 from sonicflow.plugins import build
 from sonicflow.signals import faults
 from sonicflow.signals.channel import Channel
@@ -75,19 +76,10 @@ class Inputs:
                 return
             clock.sleep_us(wait_us)
 
-    def report(self) -> "dict[str, dict[str, Any]]":
-        """For a loop check: each channel's value, health and electrical signal."""
-        return {
-            name: {
-                "value": finite_or_none(channel.value),
-                "unit": channel.unit,
-                "fault": faults.NAMES[channel.fault],
-                "forced": channel.forced,
-                "counts": channel.counts,
-                "signal": None
-                if channel.counts is None
-                else channel.counts * channel.signal_per_count,
-                "signal_unit": channel.signal_unit,
-            }
-            for name, channel in self.channels.items()
-        }
+    def named(self, name: str) -> Channel:
+        """For a command that names a channel."""
+        if name not in self.channels:
+            raise Refused(
+                f"there is no channel {name}; choose from {', '.join(sorted(self.channels))}"
+            )
+        return self.channels[name]

@@ -14,6 +14,9 @@ from sonicflow_host.site.pins import SpecialPin
 from sonicflow_host.site.plugin import plugin
 from sonicflow_host.site.scaling import channel_settings
 
+Converters = dict[str, ConverterSection]
+Channels = dict[str, ChannelSection]
+
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
 
 

@@ -71,8 +71,8 @@ def channel_settings(channel: ChannelSection, resolution: Resolution) -> dict[st
         "signal_per_count": per_count,
         "signal_unit": "ohm" if rtd else SIGNAL_UNITS.get(channel.kind, "degC"),
     }
-    if isinstance(channel.atmosphere, str):
-        settings["atmosphere"] = channel.atmosphere
+    if channel.atmosphere:
+        settings["atmosphere_pa" if atmosphere_pa else "atmosphere"] = channel.atmosphere
     return settings
 
 

@@ -75,6 +75,7 @@ class VirtualMachine:
         self.SPI = self._attach(_Spi)
         self.I2C = self._attach(_I2c)
         self.ADC = self._attach(_Adc)
+        self.PWM = self._attach(_Pwm)
         self.UART = self._attach(VirtualUart)
         self.WDT = self._attach(_Watchdog)
 
@@ -188,6 +189,15 @@ class _Adc(_Peripheral):
         return code << 4 | code >> 8
 
 
+class _Pwm(_Peripheral):
+    def __init__(self, pin: _Pin, *, freq: int, duty_u16: int) -> None:
+        self._pin = pin.number
+        self.duty_u16(duty_u16)
+
+    def duty_u16(self, duty: int) -> None:
+        self.wiring.write_duty(self._pin, duty / 65535, self.clock.now_us)
+
+
 class VirtualUart(_Peripheral):
     """The far end finds the port in `machine.uarts`, calls `feed`, and reads `sent`."""
 
@@ -215,8 +225,8 @@ class VirtualUart(_Peripheral):
     def any(self) -> int:
         return sum(at_us <= self.clock.now_us for at_us, _ in self._arriving)
 
-    def readinto(self, received: _Writable) -> int | None:
-        count = min(self.any(), len(received))
+    def readinto(self, received: _Writable, most: int = TICKS_PERIOD) -> int | None:
+        count = min(self.any(), len(received), most)
         received[:count] = bytes(self._arriving.popleft()[1] for _ in range(count))
         return count or None
 

@@ -39,6 +39,7 @@ class Wiring:
     output_watchers: list[Callable[[int, bool | None, int], None]] = field(default_factory=list)
     """Each is called with (pin, level, now_us) when an output changes."""
     outputs: dict[int, bool | None] = field(default_factory=dict)  # None: not driven
+    duties: dict[int, float] = field(default_factory=dict)  # of each PWM pin, from 0 to 1
 
     def write_pin(self, pin: int, level: bool | None, now_us: int) -> None:
         before = self.outputs.get(pin)
@@ -53,8 +54,12 @@ class Wiring:
         for watcher in self.output_watchers:
             watcher(pin, level, now_us)
 
+    def write_duty(self, pin: int, share: float, now_us: int) -> None:
+        self.duties[pin] = share
+
     def release_pins(self, now_us: int) -> None:
         """The microcontroller was reset or lost its power, so it drives nothing."""
+        self.duties.clear()
         for pin in list(self.outputs):
             self.write_pin(pin, None, now_us)
 

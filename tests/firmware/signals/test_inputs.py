@@ -29,16 +29,8 @@ def at_signal(rig, milliamps):
 def test_the_first_cycle_already_has_values():
     rig = Rig(REFERENCE_SITE, p1=70e6, p2=5e6, t1=250.0)
     assert rig.clock.now_us < 100_000
-    assert rig.inputs.report()["p2"] == {
-        "value": pytest.approx(5e6, abs=10),
-        "unit": "Pa",
-        "fault": "",
-        "forced": False,
-        "counts": round(4.8e-3 * 82.5 / 2.048 * 2**23),
-        "signal": pytest.approx(4.8e-3),
-        "signal_unit": "A",
-    }
-    assert rig.inputs.report()["t1"]["signal"] == pytest.approx(90.92, abs=0.01)
+    values = {name: channel.value for name, channel in rig.channels.items()}
+    assert values == pytest.approx({"p1": 70e6, "p2": 5e6, "t1": 250.0}, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +83,7 @@ def test_one_point_of_calibration_is_an_offset():
     point = 'calibration = [{ reading = "0.4 degC", reference = "0 degC" }]'
     rig = Rig(one_channel(MAX31865, 'kind = "pt100"\n' + point), x=300.0)
     assert rig.read(273.15) == pytest.approx(273.15, abs=0.02)
-    assert rig.inputs.report()["x"]["signal"] == pytest.approx(100.156, abs=0.01)
+    assert rig.signal() == pytest.approx(100.156, abs=0.01)
     assert rig.read(358.15) == pytest.approx(358.15, abs=0.03)
 
 
@@ -128,7 +120,7 @@ def test_channels_go_stale_when_nothing_polls_and_return_when_something_does():
     for _ in range(10):
         rig.inputs.update(50_000)
     assert {rig.fault(name) for name in rig.channels} == {"stale"}
-    assert rig.inputs.report()["t1"]["signal"] is None
+    assert rig.channels["t1"].counts is None
     rig.clock.sleep_us(2**29 + 5_000_000)  # so long that the ticks seem to have gone back
     assert rig.read(310.0, "t1") == pytest.approx(310.0, abs=0.02)
 

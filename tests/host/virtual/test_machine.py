@@ -16,6 +16,8 @@ def test_ticks_wrap_at_two_to_the_thirty():
 def test_an_unfed_watchdog_resets_on_time_and_releases_the_outputs():
     machine = VirtualMachine()
     machine.Pin(3, machine.Pin.OUT, value=1)
+    machine.PWM(machine.Pin(4), freq=1000, duty_u16=0).duty_u16(13107)
+    assert machine.wiring.duties == {4: 0.2}
     watchdog = machine.WDT(timeout=100)
     machine.clock.sleep_ms(99)
     watchdog.feed()
@@ -23,7 +25,7 @@ def test_an_unfed_watchdog_resets_on_time_and_releases_the_outputs():
     with pytest.raises(Reset):
         machine.clock.sleep_ms(500)
     assert machine.clock.now_us == 199_000
-    assert machine.wiring.outputs[3] is None
+    assert (machine.wiring.outputs[3], machine.wiring.duties) == (None, {})
     assert (machine.reset_cause(), machine.mem32[0x40058008]) == (machine.WDT_RESET, 1)
 
 

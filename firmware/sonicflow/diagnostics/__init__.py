@@ -1,0 +1,1 @@
+"""Burst diagnostics: the mean, drift, noise and pulsation of one channel."""
