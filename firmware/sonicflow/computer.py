@@ -35,11 +35,13 @@ class Computer:
         self.period_us: int = settings["board"]["period_us"]
         self.cycles = 0  # wraps at 2^30
         self.overruns = 0
+        self.hurried = False  # a part sets it while it must be served within a millisecond or two
         self.uptime = Counter(US_PER_S)
         self.commands = Commands()
         self.commands.add("status", self.report)
         self.hardware = Hardware(machine, clock, **settings["hardware"])
         self.inputs = Inputs(self.hardware, **settings["inputs"])
+        self.inputs.warm_up()
         self.runs = [
             bundle.build_run(i, self.inputs.channels) for i in range(len(settings["runs"]))
         ]

@@ -28,7 +28,7 @@ class Loop:
         self._feed = feed
         self._clock = computer.hardware.clock
         self._durations_us = array("i", range(_TIMED_CYCLES))
-        self._longest_us = 0
+        self._longest_us = self._collection_us = 0
         self._leave_in = -1  # cycles, once `update` has been asked for
         self._collect_every = self._collect_in = max(1, _heap_free_bytes() // _GARBAGE_BYTES)
         self._last_us = self._clock.ticks_us()
@@ -44,7 +44,11 @@ class Loop:
             now_us = clock.ticks_us()
             slack_us = clock.ticks_diff(self._due_us, now_us)
             wait_us = computer.serve(now_us, slack_us)
-            wait_us = min(wait_us, slack_us, self._console.serve(2 * slack_us > period_us))
+            leisure = 2 * slack_us > period_us and not computer.hurried
+            if leisure and self._collect_in <= 0:
+                self._collect()
+                continue
+            wait_us = min(wait_us, slack_us, self._console.serve(leisure))
             if self._leave_in >= 0 and not self._console.replying():
                 return False
             spent_us = clock.ticks_diff(clock.ticks_us(), now_us)
@@ -66,25 +70,30 @@ class Loop:
         self._feed()
         self._last_us = start_us
         end_us = clock.ticks_us()
-        self._durations_us[computer.cycles % _TIMED_CYCLES] = clock.ticks_diff(end_us, start_us)
+        duration_us = clock.ticks_diff(end_us, start_us)
+        self._durations_us[computer.cycles % _TIMED_CYCLES] = duration_us
+        self._longest_us = max(self._longest_us, duration_us)
         missed = max(0, clock.ticks_diff(end_us, self._due_us) // computer.period_us)
         computer.overruns += missed
         self._due_us = clock.ticks_add(self._due_us, (missed + 1) * computer.period_us)
-        # A collection now, with the outputs set and the most time in hand, forestalls one that
-        # would come in the middle of a cycle.
         self._collect_in -= 1
-        if not self._collect_in:
-            self._collect_in = self._collect_every
-            gc.collect()
-        self._longest_us = max(self._longest_us, clock.ticks_diff(clock.ticks_us(), start_us))
+
+    def _collect(self) -> None:
+        """A collection with time in hand forestalls one that would come in the middle of a cycle."""
+        clock = self._clock
+        start_us = clock.ticks_us()
+        gc.collect()
+        self._collect_in = self._collect_every
+        self._collection_us = max(self._collection_us, clock.ticks_diff(clock.ticks_us(), start_us))
 
     def _leave(self) -> None:
         if self._leave_in < 0:
             self._leave_in = _LEAVING_CYCLES
 
     def _timing(self) -> dict[str, int]:
-        """The median is of the last 64 cycles. The longest, with its collection, is since the last call."""
-        longest_us, self._longest_us = self._longest_us, 0
+        """The median of the last 64 cycles; the longest cycle and collection since the last call."""
+        longest_us = self._longest_us + self._collection_us
+        self._longest_us = self._collection_us = 0
         return {
             "cycle_median_us": sorted(self._durations_us)[_TIMED_CYCLES // 2],
             "cycle_max_us": longest_us,

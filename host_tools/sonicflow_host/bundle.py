@@ -7,7 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_FILE
+from sonicflow_host.site.hardware import board_feed, input_plan, site_board
 from sonicflow_host.site.meters.base import INPUTS, Feed
+from sonicflow_host.site.plugin import plugin
+from sonicflow_host.site.sections import parts
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_table
 from sonicflow_host.toolchain.compile import firmware_sources
@@ -27,6 +30,27 @@ def run_settings(site: Site, index: int, feed: Feed) -> Settings:
             if name in feed.inputs
         },
     }
+
+
+def board_settings(site: Site) -> Settings:
+    board = site_board(site)
+    recipes = [(name, part.plugin(site)) for name, part in parts(site).items()]
+    # Every board has this part. It comes after those that log and guard its commands.
+    guards = sum(name in ("records", "seal") for name, _ in recipes)
+    recipes.insert(
+        guards, ("commissioning", plugin("sonicflow.signals.commissioning", "Commissioning"))
+    )
+    return {
+        "board": {"period_us": board.period_us, "watchdog_ms": board.watchdog_ms},
+        "hardware": board.hardware_settings(),
+        "inputs": input_plan(site).settings,
+        "runs": [run_settings(site, i, board_feed(site, i)) for i in range(len(site.runs))],
+        "parts": recipes,
+    }
+
+
+def board_bundle(site: Site, firmware: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
+    return bundle_files(site, board_settings(site), firmware)
 
 
 def bundle_files(

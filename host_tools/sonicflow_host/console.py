@@ -31,8 +31,9 @@ class Port(Protocol):
 
 
 class BoardConsole:
-    def __init__(self, port: Port, name: str) -> None:
+    def __init__(self, port: Port, name: str, wait_s: float = 10.0) -> None:
         self.name = name
+        self._wait_s = wait_s
         self._port = port
         self._ids = itertools.count(
             random.randrange(1 << 20)
@@ -52,7 +53,8 @@ class BoardConsole:
             ) from None
         return cls(port, name)
 
-    def request(self, command: str, /, *, wait_s: float = 10.0, **arguments: Any) -> Any:
+    def request(self, command: str, /, *, wait_s: float | None = None, **arguments: Any) -> Any:
+        wait_s = wait_s or self._wait_s
         request_id = next(self._ids)
         deadline = time.monotonic() + wait_s
         try:

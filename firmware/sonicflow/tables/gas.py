@@ -2,7 +2,7 @@
 
 from sonicflow.compat import NAN
 from sonicflow.status import OFF_TABLE, THROAT_CONDENSES
-from sonicflow.tables.grid import Grid, along_line
+from sonicflow.tables.grid import Grids, along_line
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class TableGas:
         self.r_j_kg_k = arrays["r_j_kg_k"][0]
         low_pa, high_pa, low_k, high_k = inlet_range
         self.inlet_range = (low_pa, high_pa, low_k, high_k)
-        self._grids = [Grid(arrays[n + ".p"], arrays[n + ".t"], arrays[n]) for n in PROPERTIES]
+        self._grids = Grids(arrays, PROPERTIES)
         # Below the first line the throat condenses; below the second the inlet is liquid.
         self._dry_pa, self._dry_k = arrays["dry.p"], arrays["dry.t"]
         self._boiling_pa, self._boiling_k = arrays["boiling.p"], arrays["boiling.t"]
@@ -39,15 +39,17 @@ class TableGas:
     def update(self, p0_pa: float, t0_k: float) -> int:
         if t0_k < self._always_dry_k and t0_k < along_line(self._dry_pa, self._dry_k, p0_pa):
             return THROAT_CONDENSES
-        cstar, viscosity, critical_ratio, cr_squared, kappa, cooling_exponent = self._grids
-        self.cstar = cstar.at(p0_pa, t0_k)
-        if not self.cstar > 0.0:  # every grid covers the same states
+        values = self._grids.at(p0_pa, t0_k)
+        if values is None:
             return OFF_TABLE
-        self.viscosity_pa_s = viscosity.at(p0_pa, t0_k)
-        self.critical_ratio = critical_ratio.at(p0_pa, t0_k)
-        self.cr_squared = cr_squared.at(p0_pa, t0_k)
-        self.kappa = kappa.at(p0_pa, t0_k)
-        self.cooling_exponent = cooling_exponent.at(p0_pa, t0_k)
+        (
+            self.cstar,
+            self.viscosity_pa_s,
+            self.critical_ratio,
+            self.cr_squared,
+            self.kappa,
+            self.cooling_exponent,
+        ) = values
         return 0
 
     def is_liquid(self, p_pa: float, t_k: float) -> bool:

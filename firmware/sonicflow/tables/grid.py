@@ -1,10 +1,12 @@
 """Interpolation on uneven axes. Off an axis the result is NaN: never extrapolated or clamped."""
 
+from math import isnan
+
 from sonicflow.compat import NAN, const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping, Sequence
 
 _HALVINGS = const(16)  # enough for 65,536 nodes
 
@@ -32,47 +34,73 @@ def along_line(xs: "Sequence[float]", ys: "Sequence[float]", x: float) -> float:
     return ys[i] + (ys[i + 1] - ys[i]) * (x - xs[i]) / (xs[i + 1] - xs[i])
 
 
-class Grid:
-    """One property, bilinear in pressure and temperature."""
+class Grids:
+    """Several properties, each bilinear in pressure and temperature on a grid of its own.
 
-    def __init__(
-        self,
-        pressures_pa: "Sequence[float]",
-        temperatures_k: "Sequence[float]",
-        values: "Sequence[float]",
-    ) -> None:
-        """`values` runs through the temperatures for each pressure in turn."""
-        self._pressures_pa = pressures_pa
-        self._temperatures_k = temperatures_k
-        self._values = values
-        self._cell: tuple[float, ...] = (NAN,) * 8  # the last one used, which is seldom left
+    The box in which none of them changes cell is kept, with each one's surface measured from the
+    box's corner. It is seldom left, so most look-ups make one comparison for all.
+    """
 
-    def at(self, p_pa: float, t_k: float) -> float:
-        low_pa, high_pa, low_k, high_k, corner, per_pa, per_k, twist = self._cell
+    def __init__(self, arrays: "Mapping[str, Sequence[float]]", names: "Sequence[str]") -> None:
+        """`arrays[name]` runs through the temperatures `name.t` for each pressure `name.p`."""
+        self._grids = [(arrays[name + ".p"], arrays[name + ".t"], arrays[name]) for name in names]
+        self._cells: list[tuple[float, ...]] = [(NAN,) * 8] * len(names)
+        self._box = (NAN, NAN, NAN, NAN)
+        self._surfaces: list[tuple[float, float, float, float]] = []
+        self._values = [NAN] * len(names)
+
+    def at(self, p_pa: float, t_k: float) -> list[float] | None:
+        """The values in the order of their names, until the next call; None off the grids."""
+        low_pa, high_pa, low_k, high_k = self._box
         if not (low_pa <= p_pa < high_pa and low_k <= t_k < high_k):
-            if not self._enter_cell(p_pa, t_k):
-                return NAN
-            low_pa, high_pa, low_k, high_k, corner, per_pa, per_k, twist = self._cell
-        rise_k = t_k - low_k
-        return corner + (per_k * rise_k + (p_pa - low_pa) * (per_pa + twist * rise_k))
+            if not self._enter_box(p_pa, t_k):
+                return None
+            low_pa, high_pa, low_k, high_k = self._box
+        rise_pa, rise_k = p_pa - low_pa, t_k - low_k
+        values = self._values
+        i = 0
+        for corner, per_pa, per_k, twist in self._surfaces:
+            values[i] = corner + (per_k * rise_k + rise_pa * (per_pa + twist * rise_k))
+            i += 1
+        return values
 
-    def _enter_cell(self, p_pa: float, t_k: float) -> bool:
-        pressures_pa, temperatures_k, values = (
-            self._pressures_pa,
-            self._temperatures_k,
-            self._values,
-        )
-        i, j = find_interval(pressures_pa, p_pa), find_interval(temperatures_k, t_k)
-        if i < 0 or j < 0:
-            return False
-        low_pa, high_pa = pressures_pa[i], pressures_pa[i + 1]
-        low_k, high_k = temperatures_k[j], temperatures_k[j + 1]
-        width_pa, width_k = high_pa - low_pa, high_k - low_k
-        near = i * len(temperatures_k) + j
-        far = near + len(temperatures_k)
-        corner, far_corner = values[near], values[far]
-        per_k = (values[near + 1] - corner) / width_k
-        per_pa = (far_corner - corner) / width_pa
-        twist = ((values[far + 1] - far_corner) / width_k - per_k) / width_pa
-        self._cell = (low_pa, high_pa, low_k, high_k, corner, per_pa, per_k, twist)
+    def _enter_box(self, p_pa: float, t_k: float) -> bool:
+        cells = self._cells
+        for i, cell in enumerate(cells):
+            if not (cell[0] <= p_pa < cell[1] and cell[2] <= t_k < cell[3]):
+                found = _find_cell(self._grids[i], p_pa, t_k)
+                if found is None:
+                    return False
+                cells[i] = found
+        lows_pa, highs_pa, lows_k, highs_k, _, _, _, _ = zip(*cells)
+        box_pa, box_k = max(lows_pa), max(lows_k)
+        self._box = (box_pa, min(highs_pa), box_k, min(highs_k))
+        self._surfaces = []
+        for low_pa, _, low_k, _, corner, per_pa, per_k, twist in cells:
+            rise_pa, rise_k = box_pa - low_pa, box_k - low_k
+            box_per_pa = per_pa + twist * rise_k
+            box_corner = corner + (per_k * rise_k + rise_pa * box_per_pa)
+            self._surfaces.append((box_corner, box_per_pa, per_k + twist * rise_pa, twist))
         return True
+
+
+def _find_cell(
+    grid: "tuple[Sequence[float], ...]", p_pa: float, t_k: float
+) -> tuple[float, ...] | None:
+    """The cell's bounds, then the value at its low corner, its two slopes and its twist."""
+    pressures_pa, temperatures_k, values = grid
+    i, j = find_interval(pressures_pa, p_pa), find_interval(temperatures_k, t_k)
+    if i < 0 or j < 0:
+        return None
+    low_pa, high_pa = pressures_pa[i], pressures_pa[i + 1]
+    low_k, high_k = temperatures_k[j], temperatures_k[j + 1]
+    width_pa, width_k = high_pa - low_pa, high_k - low_k
+    near = i * len(temperatures_k) + j
+    far = near + len(temperatures_k)
+    corner, far_corner = values[near], values[far]
+    per_k = (values[near + 1] - corner) / width_k
+    per_pa = (far_corner - corner) / width_pa
+    twist = ((values[far + 1] - far_corner) / width_k - per_k) / width_pa
+    if isnan(twist):  # a corner is marked invalid
+        return None
+    return (low_pa, high_pa, low_k, high_k, corner, per_pa, per_k, twist)

@@ -67,6 +67,10 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
         site.require_gas()
     for part in sections.parts(site).values():
         part.check(site)
+    if "channels" in others:
+        from sonicflow_host.site.hardware import check_hardware
+
+        check_hardware(site)
     return site
 
 

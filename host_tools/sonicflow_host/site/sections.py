@@ -2,17 +2,20 @@
 
 import importlib
 from abc import abstractmethod
+from types import GenericAlias
 from typing import Any
 
 from sonicflow_host.site.fields import Section
+from sonicflow_host.site.pins import Pins
 from sonicflow_host.site.plugin import Plugin
 from sonicflow_host.site.site import Site
 
 HARDWARE = {
     "board": "board:BoardSection",
-    "converters": "inputs:Converters",
-    "channels": "inputs:Channels",
+    "converters": "converters:ConverterSection",
+    "channels": "channels:ChannelSection",
 }
+_ONE_TABLE_FOR_EACH_NAME = ("converters", "channels")
 PARTS = {
     # In the order they are built on the board. In a cycle they act in the reverse order.
     "records": "records:RecordsSection",
@@ -32,7 +35,7 @@ class PartSection(Section):
     def check(self, site: Site) -> None:
         """Raise `site.error(...)` if this section does not fit the rest of the site."""
 
-    def pins(self, site: Site) -> dict[str, int]:
+    def pins(self, site: Site) -> Pins:
         """The pins that the part uses, by purpose, for the board's pin check."""
         return {}
 
@@ -42,7 +45,8 @@ class PartSection(Section):
 
 def section_type(name: str) -> Any:
     module, _, attribute = (HARDWARE | PARTS)[name].partition(":")
-    return getattr(importlib.import_module(f"sonicflow_host.site.{module}"), attribute)
+    model = getattr(importlib.import_module(f"sonicflow_host.site.{module}"), attribute)
+    return GenericAlias(dict, (str, model)) if name in _ONE_TABLE_FOR_EACH_NAME else model
 
 
 def parts(site: Site) -> dict[str, PartSection]:

@@ -1,0 +1,42 @@
+"""`sonicflow init`"""
+
+from pathlib import Path
+
+import click
+
+from sonicflow_host import folders
+from sonicflow_host.errors import SonicflowError
+
+_BOARDS = sorted(path.parent.name for path in folders.shipped("boards").glob("*/board.toml"))
+
+
+@click.command("init")
+@click.argument("site_path", metavar="[SITE]", default="site.toml", type=click.Path(path_type=Path))
+@click.option("--gas", default="nitrogen", show_default=True, help="The gas's name.")
+@click.option("--board", type=click.Choice(_BOARDS), help="Add the sections that this board needs.")
+@click.option("--force", is_flag=True, help="Replace the file if it is there.")
+def command(site_path: Path, gas: str, board: str | None, force: bool) -> None:
+    """Write a commented site file to start from; site.toml by default.
+
+    \b
+    Example:
+      sonicflow init site.toml --gas hydrogen --board pico
+    """
+    from sonicflow_host.files import write_bytes
+    from sonicflow_host.gases.names import canonical_name
+    from sonicflow_host.site.template import site_text
+
+    if site_path.is_dir():
+        site_path /= "site.toml"
+    if site_path.exists() and not force:
+        raise SonicflowError(
+            f"{site_path}: this file is already there, and was left as it is",
+            "Give another name, or add --force to replace it.",
+        )
+    try:
+        name = canonical_name(gas)
+    except ValueError as error:
+        raise SonicflowError(f'--gas "{gas}": {error}') from None
+    write_bytes(site_path, site_text(name, board).encode())
+    click.echo(f"Wrote {site_path}. Put your nozzle in it, then try:")
+    click.echo(f'  sonicflow calc {site_path} --p1 "1 MPa" --t1 "20 degC"')

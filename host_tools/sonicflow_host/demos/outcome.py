@@ -1,0 +1,113 @@
+"""A demonstration's readings beside the plant's truth, and what is made of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from math import nan
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+
+from sonicflow_host.plant.timeline import Truth
+from sonicflow_host.reports.page import Report
+from sonicflow_host.runtimes.result import Reading, Totals
+
+_SHADES = {"suspect": "#f3e9c6", "unchoked": "#fbe3d6", "idle": "#eceff3", "fault": "#f6cfd3"}
+_SMALLEST_FLOW_SHARE = 1e-4
+
+
+class Sample(NamedTuple):
+    """One cycle."""
+
+    time_s: float
+    reading: Reading
+    truth: Truth
+
+
+@dataclass(frozen=True)
+class Outcome:
+    title: str
+    result: dict[str, Any]  # for --json
+    lines: list[tuple[str, str]]
+    samples: Sequence[Sample]
+
+
+def mass_balance(
+    samples: Sequence[Sample], totals: Totals
+) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    """The metered mass beside the true mass, as JSON keys and as lines."""
+    true_choked_kg = sum(
+        after.truth.passed_kg - before.truth.passed_kg
+        for before, after in pairwise(samples)
+        if before.reading.status == after.reading.status == "ok"
+    )
+    true_kg = samples[-1].truth.passed_kg - samples[0].truth.passed_kg
+
+    def beside(metered_kg: float, truth_kg: float) -> str:
+        error = f"{100 * (metered_kg / truth_kg - 1):+.4f} %" if truth_kg else ""
+        return f"{metered_kg:.6f} kg    true {truth_kg:.6f} kg    {error}"
+
+    lines = [
+        ("measured, while choked", beside(totals.measured_kg, true_choked_kg)),
+        ("estimated, for the rest", beside(totals.estimated_kg, true_kg - true_choked_kg)),
+        ("in all", beside(totals.measured_kg + totals.estimated_kg, true_kg)),
+        ("share measured", f"{100 * true_choked_kg / true_kg:.1f} %"),
+    ]
+    return {**vars(totals), "true_choked_kg": true_choked_kg, "true_kg": true_kg}, lines
+
+
+def build_report(outcome: Outcome) -> Report:
+    samples = outcome.samples
+    report = Report(outcome.title)
+    report.table(outcome.lines)
+    report.paragraph("The plots are white where the status is ok, and shaded where it is not.")
+    time_s = [sample.time_s for sample in samples]
+
+    def metered(name: str, scale: float = 1.0) -> list[float]:
+        return [nan if (x := s.reading.values[name]) is None else scale * x for s in samples]
+
+    with report.plot("Pressure", "time, s", "MPa") as axes:
+        axes.plot(time_s, metered("p1_pa", 1e-6), label="inlet")
+        axes.plot(time_s, metered("p2_pa", 1e-6), label="downstream")
+        _shade(axes, samples, labelled=True)
+    flow_g_s = metered("mass_flow_kg_s", 1e3)
+    true_g_s = [1e3 * sample.truth.mass_flow_kg_s for sample in samples]
+    has_flow = any(flow > 0 for flow in flow_g_s)
+    if has_flow:
+        with report.plot("Mass flow", "time, s", "g/s") as axes:
+            axes.plot(time_s, flow_g_s, label="metered")
+            axes.plot(time_s, true_g_s, "k--", linewidth=1, label="true")
+            _shade(axes, samples)
+    with report.plot("Choke margin", "time, s", "limit less p2/p0") as axes:
+        axes.plot(time_s, metered("choke_margin"))
+        axes.axhline(0.0, color="black", linewidth=0.8)
+        _shade(axes, samples)
+    if has_flow:
+        floor_g_s = _SMALLEST_FLOW_SHARE * max(true_g_s)
+        errors = [
+            q / true - 1 if true > floor_g_s else nan
+            for q, true in zip(flow_g_s, true_g_s, strict=True)
+        ]
+        for heading, unit, scale, measured in (
+            ("measured", "ppm", 1e6, True),
+            ("estimated", "%", 100, False),
+        ):
+            with report.plot(f"Error of the {heading} flow", "time, s", unit) as axes:
+                shown = [(s.reading.status == "ok") == measured for s in samples]
+                axes.plot(
+                    time_s,
+                    [scale * e if keep else nan for e, keep in zip(errors, shown, strict=True)],
+                )
+                _shade(axes, samples)
+    return report
+
+
+def _shade(axes: Axes, samples: Sequence[Sample], labelled: bool = False) -> None:
+    seen = set()
+    for status, group in groupby(samples, lambda sample: sample.reading.status):
+        times_s = [sample.time_s for sample in group]
+        if status in _SHADES:
+            label = status if labelled and status not in seen else None
+            axes.axvspan(times_s[0], times_s[-1], color=_SHADES[status], zorder=0, label=label)
+            seen.add(status)
+    axes.set_xlim(samples[0].time_s, samples[-1].time_s)

@@ -1,0 +1,103 @@
+"""The cycle's time and memory on MicroPython."""
+
+from dataclasses import dataclass
+from statistics import median
+
+from sonicflow_host.plant.scenarios import make_plant
+from sonicflow_host.plant.scenarios.common import highest_pa, usual_k
+from sonicflow_host.progress import progress
+from sonicflow_host.runtimes.counts import ideal_scaling, to_counts
+from sonicflow_host.runtimes.session import Row, open_micropython, session_settings
+from sonicflow_host.site.site import Site
+
+_PERIOD_US = 50_000
+_SWEEP_CYCLES = 1200  # a minute at 20 Hz
+_BATCH = 100
+_SETTLING_S = 20.0
+
+
+@dataclass(frozen=True)
+class Bench:
+    """The fields are the keys of `bench --json`."""
+
+    runtime: str
+    scope: str  # "meter": counts to totals; "board": with every part of the site
+    cycles: int
+    cycle_median_us: int
+    cycle_max_us: int  # with a garbage collection
+    heap_free_bytes: int
+    overruns: int | None
+    description: str
+
+
+def bench_meter(
+    site: Site, runtime: str, cycles: int, *, run: str | None = None, native: bool = True
+) -> Bench:
+    """One run, from counts to totals, while the pressure falls through the range once a minute."""
+    index = site.run_index(run)
+    inputs = site.runs[index].inputs
+    top_pa, t1_k = highest_pa(site), usual_k(site)
+    low_pa = site.gas.recipe.pressure_range_pa[0] if site.gas else 0.0
+    spans = [top_pa if name in ("p1", "p2") else 2 * t1_k for name in inputs]
+
+    def row(cycle: int) -> Row:
+        gone = cycle % _SWEEP_CYCLES / _SWEEP_CYCLES
+        p1_pa = low_pa + (top_pa - low_pa) * (0.95 - 0.85 * gone)
+        values = [{"p1": p1_pa, "p2": 0.2 * p1_pa}.get(name, t1_k - 10 * gone) for name in inputs]
+        return (_PERIOD_US, *to_counts(values, spans))
+
+    settings = session_settings(site, index, inputs, scaling=ideal_scaling(spans))
+    durations_us: list[int] = []
+    with (
+        open_micropython(site, settings, runtime, native=native) as session,
+        progress("Timing the cycle") as advance,
+    ):
+        for first in range(0, cycles, _BATCH):
+            durations_us += session.durations_us(
+                [row(i) for i in range(first, min(first + _BATCH, cycles))]
+            )
+            advance(first / cycles)
+        memory = session.memory()
+    # The heap fills many times over, so the longest cycle has a collection in it.
+    longest_us = max(*durations_us, round(median(durations_us)) + memory["collection_us"])
+    return Bench(
+        runtime,
+        "meter",
+        cycles,
+        round(median(durations_us)),
+        longest_us,
+        memory["heap_free_bytes"],
+        None,
+        session.description,
+    )
+
+
+def bench_board(site: Site, cycles: int, *, native: bool = True) -> Bench:
+    """The site's whole firmware on the emulated Pico, wired to its usual scenario, once gas flows."""
+    from sonicflow_host.site.hardware import site_board
+    from sonicflow_host.virtual.rig import Rig
+    from sonicflow_host.virtual.usb_console import stepping_console
+
+    rig = Rig(site, make_plant(None, site), realistic=True)
+    with rig.board("pico", native=native) as board, progress("Timing the cycle") as advance:
+        console = stepping_console(board)
+        console.request("status")
+        if "dispenser" in site.sections:
+            console.request("start")
+        board.run_until(lambda: rig.timeline.at(board.now_us).mass_flow_kg_s > 0, _SETTLING_S)
+        board.run(2.0)  # past the flash writes of a start
+        before = console.request("timing")
+        for step in range(10):
+            board.run(cycles * site_board(site).period_us / 1e7)
+            advance(step / 10)
+        after = console.request("timing")
+    return Bench(
+        "pico",
+        "board",
+        cycles,
+        after["cycle_median_us"],
+        after["cycle_max_us"],
+        after["heap_free_bytes"],
+        after["overruns"] - before["overruns"],
+        board.description,
+    )

@@ -1,0 +1,24 @@
+"""The plants that `simulate` and `demo` can run. Each is built from the site that meters it."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sonicflow_host.plant.timeline import Plant
+    from sonicflow_host.site.site import Site
+
+SCENARIOS = {
+    "steady": "steady:Steady",
+    "blowdown": "blowdown:Blowdown",
+}
+
+
+def make_plant(scenario: str | None, site: "Site") -> "Plant":
+    module, _, name = SCENARIOS[scenario or usual_scenario(site)].partition(":")
+    plant: Plant = getattr(importlib.import_module(f"{__name__}.{module}"), name)(site)
+    return plant
+
+
+def usual_scenario(site: "Site") -> str:
+    """The one that suits the site best."""
+    return "steady"

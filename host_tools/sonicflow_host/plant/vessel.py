@@ -1,0 +1,63 @@
+"""A rigid vessel of well-mixed gas."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.fluid import Fluid, State
+
+
+@dataclass(frozen=True)
+class Wall:
+    """One temperature throughout, and insulated outside."""
+
+    conductance_w_k: float  # to the gas
+    capacity_j_k: float
+
+
+@dataclass(frozen=True)
+class Vessel:
+    """With no `wall`, a bath holds the gas at its temperature. An infinite volume is the open air."""
+
+    fluid: Fluid
+    volume_m3: float
+    gas: State
+    wall: Wall | None
+    wall_k: float
+
+    @classmethod
+    def filled(
+        cls, fluid: Fluid, volume_m3: float, p_pa: float, t_k: float, wall: Wall | None = None
+    ) -> Self:
+        gas = fluid.at_pressure(p_pa, t_k)
+        if gas is None:
+            raise SonicflowError(
+                f"the simulated plant would hold liquid {fluid.name} at {p_pa / 1e6:g} MPa and {t_k:g} K",
+                "Choose another scenario, or lower the top of [gas] pressure_range.",
+            )
+        return cls(fluid, volume_m3, gas, wall, t_k)
+
+    @property
+    def heat_w(self) -> float:
+        """From the wall to the gas."""
+        return self.wall.conductance_w_k * (self.wall_k - self.gas.t_k) if self.wall else 0.0
+
+    def after(self, gained_kg: float, enthalpy_j_kg: float, heat_j: float) -> Self:
+        """The vessel once it has gained (or lost) gas of that enthalpy, and heat from its wall."""
+        if not gained_kg and not heat_j:
+            return self
+        density_kg_m3 = self.gas.density_kg_m3 + gained_kg / self.volume_m3
+        gas = self.fluid.at_density(density_kg_m3, self.gas.t_k)
+        if self.wall is None:
+            return replace(self, gas=gas)
+        energy_j_m3 = _energy_j_m3(self.gas) + (gained_kg * enthalpy_j_kg + heat_j) / self.volume_m3
+        for _ in range(20):
+            rise_k = (energy_j_m3 - _energy_j_m3(gas)) / (density_kg_m3 * gas.cv_j_kg_k)
+            if abs(rise_k) < 1e-9:
+                break
+            gas = self.fluid.at_density(density_kg_m3, gas.t_k + rise_k)
+        return replace(self, gas=gas, wall_k=self.wall_k - heat_j / self.wall.capacity_j_k)
+
+
+def _energy_j_m3(gas: State) -> float:
+    return gas.density_kg_m3 * gas.enthalpy_j_kg - gas.p_pa

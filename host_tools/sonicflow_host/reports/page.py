@@ -1,0 +1,76 @@
+"""One HTML file with its tables and plots inside it, to open with no network."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sonicflow_host.files import replacing
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 54em; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.6em } h2 { font-size: 1.15em; margin: 1.6em 0 0.3em }
+table { border-collapse: collapse } svg { width: 100%; height: auto }
+th, td { text-align: left; padding: 0.25em 1.5em 0.25em 0; border-bottom: 1px solid #dde2e8 }
+"""
+_PLOT_STYLE = {
+    "svg.hashsalt": "sonicflow",  # the same report gives the same bytes
+    "text.parse_math": False,  # a user's name with $ in it stays text
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e4e8ed",
+    "legend.frameon": False,
+}
+
+
+class Report:
+    """Every method takes plain text."""
+
+    def __init__(self, title: str) -> None:
+        self._title = escape(title)
+        self._blocks: list[str] = []
+
+    def heading(self, text: str) -> None:
+        self._blocks.append(f"<h2>{escape(text)}</h2>")
+
+    def paragraph(self, text: str) -> None:
+        self._blocks.append(f"<p>{escape(text)}</p>")
+
+    def table(self, rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+        def line(tag: str, cells: Sequence[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        lines = [line("th", header)] if header else []
+        self._blocks.append(
+            "<table>" + "\n".join(lines + [line("td", row) for row in rows]) + "</table>"
+        )
+
+    @contextmanager
+    def plot(self, heading: str, x_label: str, y_label: str) -> Iterator[Axes]:
+        """Draw on the axes inside the block. Labelled lines get a legend."""
+        with matplotlib.rc_context(_PLOT_STYLE):
+            figure = Figure(figsize=(8.0, 3.0), layout="constrained")
+            axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+            yield axes
+            if axes.get_legend_handles_labels()[1]:
+                axes.legend()
+            drawing = io.StringIO()
+            figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+        self.heading(heading)
+        self._blocks.append(drawing.getvalue()[drawing.getvalue().index("<svg") :])
+
+    def write(self, path: Path) -> None:
+        with replacing(path) as file:
+            file.write(
+                '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+                '<meta name="viewport" content="width=device-width">\n'
+                f"<title>{self._title}</title>\n<style>{_STYLE}</style>\n<h1>{self._title}</h1>\n"
+                + "\n".join(self._blocks)
+                + "\n</html>\n"
+            )

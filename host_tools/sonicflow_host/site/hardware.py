@@ -1,0 +1,77 @@
+"""A site as a board sees it: its inputs, what they feed, and every pin in use."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.site.board import BoardSection
+from sonicflow_host.site.inputs import InputPlan
+from sonicflow_host.site.meters.base import INPUTS, Feed, MissingInputError
+from sonicflow_host.site.pins import Pins, check_pins
+from sonicflow_host.site.sections import parts
+from sonicflow_host.site.site import Site
+
+
+def site_board(site: Site) -> BoardSection:
+    board: BoardSection = site.sections.get("board") or BoardSection()
+    return board
+
+
+def input_plan(site: Site) -> InputPlan:
+    if not site.sections.get("channels"):
+        raise site.error(
+            "[channels]",
+            "a board needs its sensors described, and there is no such section",
+            "Add [converters.NAME] and [channels.NAME] sections; `sonicflow init --board pico` shows how.",
+        )
+    with _naming_the_file(site):
+        return InputPlan(
+            site_board(site), site.sections.get("converters", {}), site.sections["channels"]
+        )
+
+
+def board_feed(site: Site, index: int) -> Feed:
+    """The inputs of a run that the board has channels for."""
+    meter, plan = site.runs[index], input_plan(site)
+    names = {name: meter.channels.get(name, name) for name in meter.inputs}
+    with _naming_the_file(site):
+        spans = {
+            name: plan.require_channel(f"[meter] {name}", channel, INPUTS[name].kind).span
+            for name, channel in names.items()
+            if channel in plan.channels or name in meter.channels
+        }
+    feed = Feed(
+        frozenset(spans), {name: abs(span.end - span.start) for name, span in spans.items()}
+    )
+    try:
+        meter.plugin(site.gas, feed)
+    except MissingInputError as missing:
+        raise site.error(
+            "[meter]",
+            f"it needs the input {missing.name}, and there is no [channels.{missing.name}]",
+            f"Add that section. {missing.alternative}".strip(),
+        ) from None
+    return feed
+
+
+def check_hardware(site: Site) -> None:
+    for index in range(len(site.runs)):
+        board_feed(site, index)
+    pins = used_pins(site)
+    with _naming_the_file(site):
+        check_pins(site_board(site).profile, pins)
+
+
+def used_pins(site: Site) -> Pins:
+    pins = dict(input_plan(site).pins)
+    for part in parts(site).values():
+        pins |= part.pins(site)
+    return pins
+
+
+@contextmanager
+def _naming_the_file(site: Site) -> Iterator[None]:
+    try:
+        yield
+    except SonicflowError as error:
+        raise SonicflowError(f"{site.path}: {error}") from None
