@@ -34,24 +34,50 @@ EXPANSION = Kind("thermal expansion coefficient", "1/K", ("/K", "ppm/K", "/degF"
 CURRENT = Kind("current", "A", ("mA", "A"))
 VOLTAGE = Kind("voltage", "V", ("V", "mV"))
 RESISTANCE = Kind("resistance", "ohm", ("ohm", "kohm"))
+VOLUME = Kind("volume", "m^3", ("L", "mL", "m3", "cm3", "ft3"))
+ANGLE = Kind("angle", "rad", ("deg", "rad"))
+DENSITY = Kind("density", "kg/m^3", ("kg/m3", "g/L", "lb/ft3"))
+MOLAR_MASS = Kind("molar mass", "kg/mol", ("g/mol", "kg/kmol", "kg/mol"))
+VISCOSITY = Kind("viscosity", "Pa*s", ("uPa s", "mPa s", "Pa s", "cP", "uP"))
+HUMIDITY = Kind("relative humidity", "1", ("%", "%RH"))
 RATIO = Kind("plain number", "1", ("1", "%", "ppm"))
 MOLE_FRACTION = Kind("mole fraction", "1", ("mol%", "mol/mol", "ppm"))
 
 _NUMBER_AND_UNIT = re.compile(
-    r"(?:(?P<top>\d+)/(?P<bottom>[1-9]\d*)|(?P<number>[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?))"
-    r"\s*(?P<unit>.*)"
+    r"(?:(?:(?P<whole>\d+)[ -])?(?P<top>\d+)/(?P<bottom>[1-9]\d*)"
+    r"|(?P<number>[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?))\s*(?P<unit>.*)",
+    re.ASCII,
 )
 _GAUGE_OR_ABSOLUTE = re.compile(
-    r"(?P<unit>[mk]?bar|psi|[mkh]?pa|kgf?/cm\^?2)[ _]?\(?(?P<mark>g|a|abs|gauge)?\)?", re.IGNORECASE
+    r"(?P<unit>[mk]?bar|psi|[mkh]?pa|kgf?/cm\^?2)[ _,-]?"
+    r"\(?(?P<mark>g|gauge|gage|ü|a|abs|absolute|d)?\.?\)?",
+    re.IGNORECASE,
+)
+_DEGREES = re.compile(
+    r"(?:Â?[°º˚?\ufffd]|o|deg(?:rees?|\.)?)[ _]?(?=[cfrk]$|celsius|fahr|kelvin)", re.IGNORECASE
 )
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_MORE_DIGITS = re.compile(r"[.,'\u2019]?\d(?!/)")
 _PLAIN_UNIT = re.compile(r"(1?/)?[^\W\d]+(\^?[23])?([/*][^\W\d]+(\^?[23])?){0,2}")
+_LONGEST_TEXT = 100
+# By kind, the lower-case spellings that pint lacks or reads as something else.
 _SPELLINGS = {
-    PRESSURE: {"kg/cm2": "at", "kgf/cm2": "at", "kg/cm^2": "at", "kgf/cm^2": "at"},
-    TEMPERATURE: {"c": "degC", "f": "degF", "r": "degR", "degk": "K"},
-    TIME: {"secs": "s", "sec": "s", "seconds": "s"},
-    LENGTH: {'"': "in"},
+    PRESSURE: dict.fromkeys(("kg/cm2", "kgf/cm2", "kg/cm^2", "kgf/cm^2"), "at")
+    | {"hpa": "hPa", "torr": "torr", "mmhg": "mmHg", "inhg": "inHg", "lb/in2": "psi"},
+    TEMPERATURE: dict.fromkeys(("c", "celsius", "degcelsius"), "degC")
+    | dict.fromkeys(("f", "fahrenheit", "degfahrenheit"), "degF")
+    | dict.fromkeys(("degk", "kelvin", "degkelvin"), "K")
+    | {"r": "degR"},
+    TIME: dict.fromkeys(("sec", "secs", "seconds"), "s")
+    | dict.fromkeys(("mins", "minutes"), "min")
+    | dict.fromkeys(("hr", "hrs", "hours"), "h")
+    | {"msec": "ms", "ns": "ns", "d": "day", "days": "day"},
+    LENGTH: dict.fromkeys(('"', "\u201d", "\u2032\u2032", "in.", "inch", "inches"), "in"),
+    EXPANSION: {f"{per}/deg{t.lower()}": f"{per}/deg{t}" for per in ("", "1", "ppm") for t in "CF"},
+    ANGLE: {"°": "deg"},
 }
+# NIST SP 811 (2008), B.8. Water at 68 degF is 998.2 kg/m3.
+_WATER_COLUMNS_PA = {"mmh2o": 9.80665, "inh2o4c": 249.082, "inh2o60f": 248.84, "inh2o68f": 248.64}
 _SHARES = {"1": 1.0, "-": 1.0, "%": 1e-2, "percent": 1e-2, "pct": 1e-2, "ppm": 1e-6}
 _BY_MOLE = re.compile(r"mol(e|ar)?|fraction|frac|[ ._()-]")
 _MOLE_SHARES = _SHARES | {"": 1.0, "/": 1.0, "c/": 1e-2, "m/": 1e-3, "u/": 1e-6, "\u03bc/": 1e-6}
@@ -67,15 +93,20 @@ class Unit:
 
 
 def parse_unit(text: str, kind: Kind) -> Unit:
-    name = unicodedata.normalize("NFKC", text.replace("º", "°")).strip()
-    if kind is RATIO or kind is MOLE_FRACTION:
+    name = unicodedata.normalize("NFKC", _DEGREES.sub("deg", text.strip()[:_LONGEST_TEXT]))
+    name = _DEGREES.sub("deg", name)  # again, for the single characters that hold sign and letter
+    if kind in (RATIO, MOLE_FRACTION, HUMIDITY):
         return _share(name, kind)
     gauge = False
-    if kind is PRESSURE and (marked := _GAUGE_OR_ABSOLUTE.fullmatch(name)):
-        name, gauge = marked["unit"], (marked["mark"] or "").lower().startswith("g")
-    if kind is PRESSURE and name in ("mPa", "Mbar"):
-        raise UnitError(f'"{name}" differs by one capital from a usual unit. Write MPa or mbar.')
-    name = re.sub(r"(?i)(°|deg(rees?)?) ?(?=[cfrk]$)", "deg", name)
+    if kind is PRESSURE:
+        if marked := _GAUGE_OR_ABSOLUTE.fullmatch(name):
+            name, gauge = marked["unit"], (marked["mark"] or "").lower().startswith(("g", "ü"))
+        if name in ("mPa", "Mbar"):
+            raise UnitError(
+                f'"{name}" differs by one capital from a usual unit. Write MPa or mbar.'
+            )
+        if water := _water_column(name):
+            return water
     spellings = {usual.lower(): usual for usual in kind.usual} | _SPELLINGS.get(kind, {})
     scale, offset = _linear_map(spellings.get(name.lower(), name), kind)
     return Unit(scale, offset, gauge)
@@ -83,14 +114,16 @@ def parse_unit(text: str, kind: Kind) -> Unit:
 
 def parse_with_gauge(text: str, kind: Kind) -> tuple[float, bool]:
     """The value in SI, and whether it was written as a gauge pressure."""
-    found = _NUMBER_AND_UNIT.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+    found = _NUMBER_AND_UNIT.fullmatch(_plain_digits(text)) if len(text) <= _LONGEST_TEXT else None
     example = f'"{found["number"] if found and found["number"] else 1} {kind.usual[0]}"'
     if not found:
         raise UnitError(f"this is not a {kind.name}. Write a number and a unit, such as {example}.")
     if not found["unit"]:
         raise UnitError(f"a {kind.name} needs its unit. Write it like {example}.")
+    if _MORE_DIGITS.match(found["unit"]) and found["unit"] not in kind.usual:
+        raise UnitError("this is not one plain number. Leave out any thousands separator.")
     if found["top"]:
-        number = float(found["top"]) / float(found["bottom"])
+        number = float(found["whole"] or 0) + float(found["top"]) / float(found["bottom"])
     elif _THOUSANDS_OR_DECIMAL.fullmatch(found["number"]):
         raise UnitError("the comma may mark thousands or decimals. Leave it out, or use a point.")
     else:
@@ -118,10 +151,37 @@ def require_atmosphere(atmosphere_pa: float | None) -> float:
     return atmosphere_pa
 
 
+def _plain_digits(text: str) -> str:
+    """Full-width digits, typographic signs and fractions such as ½ become ASCII."""
+    text = re.sub(r"(?<=\d)(?=[¼-¾\u2150-\u215e])", " ", text)
+    # Raised digits stay, or 10³ would become 103; so do the signs that people use for degrees.
+    text = "".join(
+        c if c in "º˚" or unicodedata.decomposition(c).startswith("<super>") else _compatible(c)
+        for c in text
+    )
+    return text.translate({0x2212: "-", 0x2013: "-", 0x2044: "/"}).strip()
+
+
+def _compatible(character: str) -> str:
+    return unicodedata.normalize("NFKC", character)
+
+
+def _water_column(name: str) -> Unit | None:
+    spelled = re.sub(r"deg|[ @().]", "", name.lower()).replace("wc", "h2o")
+    if spelled == "inh2o":
+        raise UnitError(
+            "an inch of water depends on the water's temperature, by up to 0.2 %. "
+            "Write inH2O@60F, inH2O@68F or inH2O@4C."
+        )
+    return Unit(_WATER_COLUMNS_PA[spelled]) if spelled in _WATER_COLUMNS_PA else None
+
+
 def _share(name: str, kind: Kind) -> Unit:
     """Not left to pint, for which per cent by mass, by volume and by mole are all one."""
     if kind is RATIO:
         scale = _SHARES.get(name.lower())
+    elif kind is HUMIDITY:
+        scale = _SHARES.get(re.sub(r"r\.?h\.?| ", "", name.lower()))
     else:
         scale = _MOLE_SHARES.get(_BY_MOLE.sub("", name.lower())) if name else None
     if scale is None:
@@ -134,6 +194,7 @@ def _linear_map(name: str, kind: Kind) -> tuple[float, float]:
     import pint
 
     unknown = UnitError(f'"{name}" is not a unit of {kind.name}. {suggest(name, kind.usual)}')
+    name = re.sub(r"(?<=Pa)[ .·⋅-]?(?=s$)", "*", re.sub(r" ?/ ?", "/", name))
     if not _PLAIN_UNIT.fullmatch(name):  # pint would evaluate any arithmetic
         raise unknown
     spelled = re.sub(r"(?<=[a-z])([23])", r"^\1", "1" + name if name.startswith("/") else name)

@@ -20,18 +20,15 @@ class Input:
     kind: units.Kind
 
 
-HUMIDITY = units.Kind("relative humidity", "dimensionless", ("percent",))
-DENSITY = units.Kind("density", "kg/m^3", ("kg/m3", "g/L", "lb/ft3"))
-
 INPUTS = {
     "p1": Input("p1_pa", units.PRESSURE),
     "t1": Input("t1_k", units.TEMPERATURE),
     "p2": Input("p2_pa", units.PRESSURE),
     "t1_upstream": Input("t1_upstream_k", units.TEMPERATURE),
     "t_body": Input("t_body_k", units.TEMPERATURE),
-    "rh": Input("relative_humidity", HUMIDITY),
+    "rh": Input("relative_humidity", units.HUMIDITY),
     "dew_point": Input("dew_point_k", units.TEMPERATURE),
-    "densitometer": Input("densitometer_kg_m3", DENSITY),
+    "densitometer": Input("densitometer_kg_m3", units.DENSITY),
     "t_densitometer": Input("densitometer_k", units.TEMPERATURE),
     "p_densitometer": Input("densitometer_pa", units.PRESSURE),
 }
