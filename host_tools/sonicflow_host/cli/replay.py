@@ -1,0 +1,100 @@
+"""`sonicflow replay`"""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+
+if TYPE_CHECKING:
+    from sonicflow_host.jobs.replay import Replay
+
+_GAPS_SHOWN = 5
+
+
+def _by_input(_: click.Context, __: click.Parameter, choices: tuple[str, ...]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for choice in choices:
+        name, equals, chosen = choice.partition("=")
+        if not equals:
+            raise click.BadParameter(f'write "{choice}" like p1=NAME:UNIT.')
+        if name in columns:
+            raise click.BadParameter(f"{name} is given twice.")
+        columns[name] = chosen
+    return columns
+
+
+@click.command("replay")
+@site_argument
+@click.argument("log_path", metavar="LOG", type=click.Path(path_type=Path))
+@click.option(
+    "--column",
+    "columns",
+    metavar="INPUT=NAME:UNIT",
+    multiple=True,
+    callback=_by_input,
+    help="The heading and unit of an input, the time or the date. Either may be left out.",
+)
+@click.option(
+    "--rows",
+    "rows_path",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Write each row's reading to this CSV file.",
+)
+@click.option(
+    "--max-gap",
+    metavar="TIME",
+    help='The longest interval to meter, such as "2 s". By default, 5 times those around it.',
+)
+@click.option(
+    "--date-order",
+    type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+    help="For dates such as 01/02/2025, where the log does not settle it.",
+)
+@click.option(
+    "--time-zone", metavar="ZONE", help="Of local times across a clock change: Europe/Berlin, UTC."
+)
+@runtime_option("cpython")
+@run_option
+@json_option
+def command(site_path: Path, log_path: Path, as_json: bool, **options: Any) -> None:
+    """Meter a recorded log: CSV or other text, .xlsx, LabVIEW .lvm or Campbell TOA5.
+
+    A clean log has the header "time [s],p1 [MPa],t1 [degC],p2 [MPa]", in any units.
+    Gaps and missing values count as fault time.
+
+    \b
+    Example:
+      sonicflow replay examples/measured-blowdown.toml examples/measured-blowdown.csv
+      sonicflow replay site.toml log.xlsx --column p1=PT-101:barg --rows rows.csv
+    """
+    from sonicflow_host.jobs.replay import replay
+    from sonicflow_host.progress import notice, progress
+    from sonicflow_host.site.load import load_site
+
+    site = load_site(site_path)
+    with progress(f"Replaying {log_path.name}") as advance:
+        result = replay(site, log_path, on_progress=advance, **options)
+    for note in result.notes:
+        notice(f"note: {note}")
+    show(as_json, asdict(result), _lines(result))
+
+
+def _lines(result: "Replay") -> Iterator[tuple[str, str]]:
+    yield "measured", f"{result.measured_kg:.7g} kg"
+    yield "estimated", f"{result.estimated_kg:.7g} kg"
+    yield "unchoked", f"{result.unchoked_s:.10g} s"
+    yield "fault", f"{result.fault_s:.10g} s"
+    if result.gap_count:
+        yield "gaps", f"{result.gap_count:,}, counted as {result.gap_s:.10g} s of the fault time"
+        for gap in result.gaps[:_GAPS_SHOWN]:
+            yield "", f"{gap.duration_s:.10g} s before line {gap.line}"
+        if result.gap_count > _GAPS_SHOWN:
+            yield "", "... --rows marks them all"
+    yield "rows", f"{result.rows:,} over {result.duration_s:.10g} s"
+    yield "columns", ", ".join(f'{name} = "{text}"' for name, text in result.columns.items())
+    yield "runtime", f"{result.runtime}: {result.runtime_description}"

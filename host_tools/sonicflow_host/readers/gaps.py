@@ -1,0 +1,56 @@
+"""Tells a gap in a log from an interval that is merely slow."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from statistics import median_low
+from typing import Generic, TypeVar
+
+GAP_RATIO = 5
+UNEVEN_RATIO = 1.75  # one lost row makes 2; a busy computer's jitter stays below this
+_NEIGHBOURS = 5  # intervals looked at on each side
+_MOST_ROWS_AHEAD = 10_000  # to find those, where rows share a time stamp
+
+T = TypeVar("T")
+
+
+@dataclass
+class GapFinder(Generic[T]):
+    """An interval is a gap if it is long against those before it and against those after it.
+
+    So a slow log has no gaps, and neither has one that changes its rate.
+    """
+
+    longest_us: int | None = None  # the user's own limit, in place of that rule
+    uneven: int = 0  # intervals that stand out, but too little to be gaps
+    _before: deque[int] = field(default_factory=lambda: deque(maxlen=_NEIGHBOURS))
+
+    def mark(self, rows: Iterable[tuple[int, T]]) -> Iterator[tuple[int, bool, T]]:
+        """Takes each row with the microseconds that lead to it, and adds whether they are a gap."""
+        waiting: deque[tuple[int, T]] = deque()
+        ahead: deque[int] = deque()  # the intervals of the waiting rows, without the zeros
+        for row in chain(rows, [None]):
+            if row is not None:
+                waiting.append(row)
+                if row[0]:
+                    ahead.append(row[0])
+            while waiting and (
+                row is None or len(ahead) > _NEIGHBOURS or len(waiting) > _MOST_ROWS_AHEAD
+            ):
+                dt_us, item = waiting.popleft()
+                yield dt_us, dt_us > 0 and self._is_gap(ahead.popleft(), ahead), item
+
+    def _is_gap(self, dt_us: int, ahead: deque[int]) -> bool:
+        if self.longest_us is not None:
+            return dt_us > self.longest_us
+        before = self._before
+        ratio = 1.0
+        if not before or dt_us > UNEVEN_RATIO * min(before):
+            sides = [side for side in (list(before), list(islice(ahead, _NEIGHBOURS))) if side]
+            # A single interval at the end of a log does not show a rate.
+            sides = [side for side in sides if len(side) > 1] or sides
+            ratio = dt_us / max(map(median_low, sides), default=dt_us)
+        before.append(dt_us)
+        self.uneven += UNEVEN_RATIO < ratio <= GAP_RATIO
+        return ratio > GAP_RATIO
