@@ -24,23 +24,29 @@ def flow_share(z: float, skew: float) -> float:
     return sqrt(z * (2.0 - skew - z * (1.0 - 2.0 * skew + skew * z)))
 
 
-def diffuser_depth(throat_to_exit_area: float) -> float:
-    """The constant that `unchoking_ratio` takes for a diffuser; 0 where there is none."""
-    return sqrt(1.0 - throat_to_exit_area * throat_to_exit_area)
+def diffuser_shape(throat_to_exit_area: float) -> tuple[float, float, float]:
+    """The constants that `unchoking_ratio` takes for a diffuser. With none, the ratio is 1.
+
+    The ideal exit pressure is where G / G* equals the area ratio a, so w = 1 - z solves
+    w^2 (1 + skew (1 - w)) = d^2, with d^2 = 1 - a^2. One Newton step from w = d gives
+    w = d - skew d (1 - d) / (2 + skew (2 - 3 d)).
+    """
+    d = sqrt(1.0 - throat_to_exit_area * throat_to_exit_area)
+    return (
+        1.0 - _DIFFUSER_RECOVERY * d,
+        _DIFFUSER_RECOVERY * d * (1.0 - d),
+        (2.0 - 3.0 * d) if d else 0.0,
+    )
 
 
-def unchoking_ratio(critical_ratio: float, skew: float, depth: float) -> float:
+def unchoking_ratio(critical_drop: float, skew: float, shape: tuple[float, float, float]) -> float:
     """The p2/p0 at which the throat unchokes, by ISO 9300:2005 eq. 13.
 
-    The ideal exit pressure is where G / G* equals the area ratio, so 1 - z is the root of
-    w sqrt(1 + skew (1 - w)) = depth. One Newton step from w = depth finds it. The closed form of
-    ASME MFC-7-2016 eq. 8-9 is not used: it errs on the unsafe side for a short diffuser.
+    The closed form of ASME MFC-7-2016 eq. 8-9 is not used: for a short diffuser it errs on the
+    unsafe side.
     """
-    if not depth:
-        return critical_ratio
-    stretch = 1.0 + skew - skew * depth
-    w = depth - depth * (stretch - sqrt(stretch)) / (stretch - 0.5 * depth * skew)
-    return critical_ratio + _DIFFUSER_RECOVERY * w * (1.0 - critical_ratio)
+    lost, top, bottom = shape
+    return 1.0 - critical_drop * (lost + skew * top / (2.0 + skew * bottom))
 
 
 def back_pressure_limit(

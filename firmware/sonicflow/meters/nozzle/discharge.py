@@ -6,7 +6,7 @@ from sonicflow.compat import NAN, const
 from sonicflow.status import CD_RANGE_UNSTATED, REYNOLDS_HIGH, REYNOLDS_LOW
 
 _PASSES = const(12)
-_SETTLED = 1e-4  # Newton's method leaves an error far below the square of its last step
+_SETTLED = 1e-7  # of the last step squared; Newton's method leaves an error far below that
 _LOWEST_CD = 0.5  # a boundary layer this thick is beyond any curve
 
 
@@ -20,16 +20,16 @@ class PowerLaw:
     def __init__(
         self, a: float, b: float, n: float, reynolds: list[float] | None, theoretical: bool
     ) -> None:
-        self._coefficients = (a, b, n, n == 0.5)
+        self._coefficients = (a, b, n, n == 0.5, _LOWEST_CD * a)
         self._range = reynolds
         self._theoretical = theoretical
         self._cd = a  # the last solution, where the next search starts
 
     def solve(self, reynolds_theoretical: float) -> float:
-        a, b, n, square_root = self._coefficients
+        a, b, n, square_root, lowest = self._coefficients
         if self._theoretical:
             cd: float = a - b / reynolds_theoretical**n
-            return cd if cd > _LOWEST_CD * a else NAN
+            return cd if cd > lowest else NAN
         cd = self._cd
         for _ in range(_PASSES):
             reynolds = cd * reynolds_theoretical
@@ -42,9 +42,9 @@ class PowerLaw:
                 continue
             step = (a - deficit - cd) / slope
             cd += step
-            if not cd > _LOWEST_CD * a:
+            if not cd > lowest:
                 break
-            if abs(step) < _SETTLED:
+            if step * step < _SETTLED:
                 self._cd = cd
                 return cd
         self._cd = a

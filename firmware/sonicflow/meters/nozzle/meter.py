@@ -118,20 +118,21 @@ class NozzleMeter:
         p1_pa, t1_k = reading.p1_pa, reading.t1_k
         p_ratio, t_ratio = self._ratios
         for _ in range(_STAGNATION_PASSES):
-            faults = gas.update(p1_pa / p_ratio, t1_k / t_ratio)
+            p0_pa, t0_k = p1_pa / p_ratio, t1_k / t_ratio
+            faults = gas.update(p0_pa, t0_k)
             if faults:
                 return faults
+            p_guess, t_guess = p_ratio, t_ratio
             drop = pressure_drop(self._area_ratio_squared, gas.cr_squared, gas.kappa)
-            guess, p_ratio = p_ratio, 1.0 - drop
-            t_guess, t_ratio = (
-                t_ratio,
-                1.0 - probe_drop(drop, gas.cooling_exponent, self._unrecovered),
-            )
-            if abs(p_ratio - guess) < _STAGNATION_SETTLED > abs(t_ratio - t_guess):
-                self._ratios = (p_ratio, t_ratio)
-                reading.p0_pa = p1_pa / p_ratio
-                reading.t0_k = t1_k / t_ratio
-                return 0
+            p_ratio = 1.0 - drop
+            t_ratio = 1.0 - probe_drop(drop, gas.cooling_exponent, self._unrecovered)
+            if p_ratio != p_guess or t_ratio != t_guess:  # in float32 they seldom move at all
+                if abs(p_ratio - p_guess) + abs(t_ratio - t_guess) > _STAGNATION_SETTLED:
+                    continue
+                p0_pa, t0_k = p1_pa / p_ratio, t1_k / t_ratio
+            self._ratios = (p_ratio, t_ratio)
+            reading.p0_pa, reading.t0_k = p0_pa, t0_k
+            return 0
         return status.NO_SOLUTION
 
     def _flow(self, reading: "Reading") -> int:
@@ -146,7 +147,8 @@ class NozzleMeter:
             flux_kg_m2_s *= growth * growth
             reynolds_per_m *= growth
         critical_ratio = gas.critical_ratio
-        skew = isentrope_skew(1.0 - critical_ratio, gas.cr_squared)
+        critical_drop = 1.0 - critical_ratio
+        skew = isentrope_skew(critical_drop, gas.cr_squared)
         back_ratio = p2_pa / p0_pa
         flags = self._flowing_flags
         lowest_limit = INFINITY
@@ -158,7 +160,7 @@ class NozzleMeter:
                 return status.NO_SOLUTION | status.REYNOLDS_LOW
             flags |= throat.flags | throat.curve.flags(reynolds, cd)
             reynolds *= cd
-            unchokes_at = unchoking_ratio(critical_ratio, skew, throat.diffuser_depth)
+            unchokes_at = unchoking_ratio(critical_drop, skew, throat.diffuser)
             limit = back_pressure_limit(self._choke_rule, reynolds, critical_ratio, unchokes_at)
             if limit < lowest_limit:
                 lowest_limit, reading.cd, reading.reynolds = limit, cd, reynolds

@@ -3,7 +3,7 @@
 from math import pi
 
 from sonicflow import plugins
-from sonicflow.meters.nozzle.choke import diffuser_depth
+from sonicflow.meters.nozzle.choke import diffuser_shape
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,6 @@ class Throat:
         self.diameter_m = diameter_m
         self.area_m2 = 0.25 * pi * diameter_m * diameter_m
         ratio = diameter_m / exit_m if exit_m else 1.0
-        self.diffuser_depth = diffuser_depth(ratio * ratio)
+        self.diffuser = diffuser_shape(ratio * ratio)
         self.curve: "CdCurve" = plugins.build(cd)
         self.flags = flags
