@@ -14,6 +14,7 @@ HOT_MODULES = (
     "sonicflow/meters/nozzle/*",
     "sonicflow/run.py",
     "sonicflow/signals/channel.py",
+    "sonicflow/signals/rtd.py",
     "sonicflow/tables/gas.py",
     "sonicflow/tables/grid.py",
     "sonicflow/totals.py",
@@ -49,7 +50,11 @@ def firmware_sources() -> dict[str, Path]:
     return {p.relative_to(package.parent).as_posix(): p for p in sorted(package.rglob("*.py"))}
 
 
-def is_hot(name: str) -> bool:
+def firmware_fingerprint() -> str:
+    return fingerprint({name: path.read_bytes() for name, path in firmware_sources().items()})
+
+
+def _is_hot(name: str) -> bool:
     return any(fnmatch(name, pattern) for pattern in HOT_MODULES)
 
 
@@ -59,14 +64,14 @@ def compile_firmware(
     """The package, or `only` some of its sources, by names such as "sonicflow/totals.mpy"."""
     return {
         name.removesuffix(".py") + ".mpy": compile_module(
-            path, name, target, native=native and is_hot(name)
+            path.read_bytes(), name, target, native=native and _is_hot(name)
         )
         for name, path in firmware_sources().items()
         if only is None or name in only
     }
 
 
-def compile_module(source: Path, name: str, target: Target, *, native: bool = False) -> bytes:
+def compile_module(source: bytes, name: str, target: Target, *, native: bool = False) -> bytes:
     """One module, cached by its text. `name` is what a traceback on the board calls it."""
     if not target.bytecode.startswith("6."):
         raise SonicflowError(
@@ -78,17 +83,16 @@ def compile_module(source: Path, name: str, target: Target, *, native: bool = Fa
     if native and target.architecture and target.bytecode == PICO.bytecode:
         options += [f"-march={target.architecture}", "-X", "emit=native"]
     compiler = cross_compiler()
-    text = source.read_bytes()
 
     def make(output: Path) -> None:
         command = [str(compiler), *options, "-o", str(output), "-"]
-        result = subprocess.run(command, input=text, capture_output=True)
+        result = subprocess.run(command, input=source, capture_output=True)
         if result.returncode:
             reason = result.stderr.decode(errors="replace").splitlines()
-            raise SonicflowError(f"{source}: MicroPython cannot compile it:", *reason)
+            raise SonicflowError(f"{name}: MicroPython cannot compile it:", *reason)
 
-    key = fingerprint(text, options, compiler.stat().st_size)
-    return cached(f"mpy/{source.stem}-{key}.mpy", make).read_bytes()
+    key = fingerprint(source, options, compiler.stat().st_size)
+    return cached(f"mpy/{Path(name).stem}-{key}.mpy", make).read_bytes()
 
 
 def cross_compiler() -> Path:

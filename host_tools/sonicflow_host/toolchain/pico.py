@@ -8,9 +8,16 @@ from pathlib import Path
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import read_bytes
+from sonicflow_host.folders import shipped
 from sonicflow_host.toolchain import sources, uf2
 from sonicflow_host.toolchain.building import JOBS, cached, fingerprint, require, run_tool
-from sonicflow_host.toolchain.compile import PICO, compile_firmware, cross_compiler
+from sonicflow_host.toolchain.compile import (
+    PICO,
+    compile_firmware,
+    compile_module,
+    cross_compiler,
+    firmware_fingerprint,
+)
 
 COMMANDS = ("make", "cmake", "arm-none-eabi-gcc", "arm-none-eabi-g++")
 DEBIAN_PACKAGES = (
@@ -43,6 +50,11 @@ def pico_image() -> Path:
 def frozen_image() -> Path:
     """An image that carries the firmware in flash, where its code takes no heap."""
     modules = compile_firmware(PICO)
+    for name, source in {
+        "main": read_bytes(shipped("firmware/main.py")),
+        "sonicflow_frozen": f"FINGERPRINT = {firmware_fingerprint()!r}".encode(),
+    }.items():
+        modules[f"{name}.mpy"] = compile_module(source, f"{name}.py", PICO)
     return _image(modules)
 
 

@@ -71,7 +71,7 @@ def unpack_micropython(folder: Path, port: str, libraries: Sequence[str] = ()) -
             (source,) = (folder / name / "usr/src").iterdir()
             source.rename(top / "lib" / name)
     # The build insists on this submodule, though no manifest of ours takes anything from it.
-    (top / "lib/micropython-lib").mkdir()
+    (top / "lib/micropython-lib").mkdir(parents=True)
     (top / "lib/micropython-lib/README.md").touch()
     return top
 

@@ -189,7 +189,7 @@ class VirtualBoard:
 
     def _grant(self, request: Request, limit_us: int) -> tuple[int, bytes]:
         wanted_us, room = struct.unpack(protocol.WAIT_ASK, request.data)
-        is_open, draining, usb_data = self.usb.exchange(room)
+        is_open, draining, usb_data = self.usb.exchange(room, self.now_us)
         news = struct.pack(protocol.WAIT_NEWS, is_open, draining, len(usb_data))
         return min(wanted_us, limit_us), news + usb_data + self.uart.exchange()
 

@@ -3,7 +3,7 @@
 import mmap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sonicflow_host.errors import SonicflowError
@@ -70,13 +70,15 @@ class Flash:
         self._bytes[:] = b"\xff" * FILESYSTEM_BYTES
 
     def write_files(self, files: Mapping[str, bytes]) -> None:
-        """Add or replace files, with the board switched off. A blank flash is formatted first."""
+        """Add or replace files, with the board switched off. A name ending in / is a folder."""
         with self._mounted(keep_changes=True) as filesystem:
             for name, data in files.items():
-                if folder := "/".join(PurePosixPath(name.lstrip("/")).parts[:-1]):
+                folder, _, leaf = name.lstrip("/").rpartition("/")
+                if folder:
                     filesystem.makedirs(folder, exist_ok=True)
-                with filesystem.open(name, "wb") as file:
-                    file.write(data)
+                if leaf:
+                    with filesystem.open(name, "wb") as file:
+                        file.write(data)
 
     def read_files(self) -> dict[str, bytes]:
         """Every file, as the board would find it after a power cut at this moment."""

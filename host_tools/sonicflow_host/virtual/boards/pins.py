@@ -23,6 +23,9 @@ class Pins:
         match kind:
             case protocol.PIN_WRITE:
                 wiring.write_pin(argument, _LEVELS[data[0]], now_us)
+            case protocol.PWM_WRITE:
+                share = int.from_bytes(data, "little") / protocol.FULL_DUTY
+                wiring.write_duty(argument, share, now_us)
             case protocol.PIN_READ:
                 levels = (wiring.read_pin(pin, now_us) for pin in data)
                 return 0, bytes(_LEVELS.index(level) for level in levels)

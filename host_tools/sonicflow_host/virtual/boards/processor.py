@@ -52,7 +52,7 @@ def _prepare_sim(folder: Path) -> Launch:
     interpreter = examine(sim_interpreter())
     (folder / "device").mkdir()
     for source in (_HERE / "device").glob("*.py"):
-        code = compile_module(source, f"device/{source.name}", interpreter.target)
+        code = compile_module(source.read_bytes(), f"device/{source.name}", interpreter.target)
         (folder / "device" / f"{source.stem}.mpy").write_bytes(code)
     return Launch(
         [*interpreter.command(_STAND_INS_HEAP_BYTES), "-c", "from device import boot; boot.main()"],

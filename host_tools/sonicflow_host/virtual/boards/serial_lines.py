@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 _KEPT_BYTES = 1 << 20
+_PACKET_BYTES = 64
 
 
 class _Terminal:
@@ -110,12 +111,15 @@ class UsbLine(SerialLine):
         """Set it to False to pull the cable from a board that has its own supply."""
         self.draining = True
         """Set it to False for a reader that holds the port open and reads nothing."""
+        self.bytes_per_s: float | None = None
+        """Set it for a slow link towards the board."""
+        self._free_at_us = 0.0
 
     def receive(self, data: bytes, now_us: int) -> None:
         if self.plugged:
             self._deliver(data, now_us)
 
-    def exchange(self, room: int) -> tuple[bool, bool, bytes]:
+    def exchange(self, room: int, now_us: int) -> tuple[bool, bool, bytes]:
         """Whether the port is open, whether it takes data, and up to `room` bytes for the board."""
         if not self.plugged:
             self.close()
@@ -126,7 +130,15 @@ class UsbLine(SerialLine):
         if not is_open:
             self._backlog.clear()
         self._flush()
-        return is_open, is_open and self.draining and not self._backlog, self._fetch(room)
+        return is_open, is_open and self.draining and not self._backlog, self._next(room, now_us)
+
+    def _next(self, room: int, now_us: int) -> bytes:
+        if self.bytes_per_s is None:
+            return self._fetch(room)
+        data = self._fetch(min(room, _PACKET_BYTES) if now_us >= self._free_at_us else 0)
+        if data:
+            self._free_at_us = now_us + 1e6 * len(data) / self.bytes_per_s
+        return data
 
 
 class UartLine(SerialLine):

@@ -110,6 +110,22 @@ def test_pins_adc_and_buses_reach_the_wiring(start):
     assert i2c_chip.log == ["write", 1, 2, 3, "stop", "write", 9, "read", "stop"]
 
 
+def test_pwm_is_reported_as_its_duty_until_a_reset(start):
+    body = """
+        pwm = machine.PWM(Pin(15), freq=1900, duty_u16=16384)
+        print(None)
+        time.sleep_ms(50)
+        pwm.duty_u16(49151)
+        print(None)
+    """
+    with start(body) as board:
+        for share in (0.25, 0.75):
+            printed(board)
+            assert board.wiring.duties == {15: pytest.approx(share, abs=1e-4)}
+        board.power_cut()
+        assert not board.wiring.duties
+
+
 def test_the_uart_keeps_its_baud_rate(start):
     body = """
         uart = UART(0, 19200, parity=0, tx=Pin(0), rx=Pin(1))

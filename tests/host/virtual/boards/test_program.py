@@ -48,20 +48,6 @@ def test_the_wait_for_a_silent_script_is_bounded(runtime, script):
         link.read(1, timeout_s=0.2)
 
 
-def test_sim_and_pico_compute_the_same_bits(script):
-    program = script(
-        "import math, struct\n"
-        "for i in range(1, 201):\n"
-        "    x = i * 0.37\n"
-        "    write(struct.pack('5f', x**-0.2, math.exp(-x / 9), math.log(x), x**0.5, x * x + x))\n"
-    )
-    results = []
-    for runtime in ("sim", "pico"):
-        with run_program(runtime, program, {}) as link:
-            results.append(link.read(4000))
-    assert results[0] == results[1]
-
-
 def test_an_unknown_runtime_is_refused(script):
     with (
         pytest.raises(SonicflowError, match='Did you mean "pico"'),

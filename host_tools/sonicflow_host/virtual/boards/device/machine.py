@@ -85,6 +85,17 @@ class ADC:
         return code << 4 | code >> 8
 
 
+class PWM:
+    def __init__(self, pin: Pin, freq: int = 1000, duty_u16: int = 0) -> None:
+        self._pin = pin.number
+        self.duty_u16(duty_u16)
+
+    def duty_u16(self, duty: int) -> None:
+        link.spend(_CALL_US)
+        duty = min(max(duty, 0), protocol.FULL_DUTY)
+        link.tell(protocol.PWM_WRITE, self._pin, struct.pack("<I", duty))
+
+
 class SPI:
     def __init__(self, bus: int, baudrate: int = 1_000_000, **_: object) -> None:
         self._baudrate = baudrate

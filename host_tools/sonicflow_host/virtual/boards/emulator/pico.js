@@ -5,6 +5,7 @@ const { Simulator } = require('rp2040js');
 const { attachBuses } = require('./buses');
 const { attachFlash } = require('./flash');
 const { Link } = require('./link');
+const { attachPwm } = require('./pwm');
 const { TimedUart } = require('./uart');
 const { UsbHost } = require('./usb');
 
@@ -76,6 +77,7 @@ function runUntil(endNanos) {
 load();
 attachFlash(board, settings.filesystem_offset);
 attachBuses(board);
+attachPwm(board);
 attachWatchdog();
 hurryBusyWaits();
 const uarts = mcu.uart.map((uart) => new TimedUart(board, uart));

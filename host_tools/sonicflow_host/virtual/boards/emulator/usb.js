@@ -5,6 +5,8 @@ const { USBCDC } = require('rp2040js');
 const DTR_AND_RTS = 3;
 const FIRST_BUFFER_CONTROL = 0x80; // RP2040 datasheet, 4.1.2.7.2
 const BUFFER_AVAILABLE = 1 << 10;
+const FRAME_NUMBER = 0x48;
+const FRAME_INTERRUPT = 1 << 17;
 
 class UsbHost {
   constructor({ mcu, link, protocol }) {
@@ -24,6 +26,30 @@ class UsbHost {
       } else {
         transfer(offset, value);
       }
+    };
+    this.sendFrames(mcu);
+  }
+
+  /** MicroPython counts start-of-frame interrupts before it sends what waited for the port. */
+  sendFrames({ usbCtrl: usb, clock }) {
+    const frame = clock.createAlarm(() => {
+      if (!(usb.intEnable & FRAME_INTERRUPT)) return;
+      usb.intRaw |= FRAME_INTERRUPT;
+      usb.checkInterrupts();
+      frame.schedule(1e6);
+    });
+    const [read, write] = [usb.readUint32.bind(usb), usb.writeUint32.bind(usb)];
+    usb.writeUint32 = (offset, value) => {
+      const before = usb.intEnable;
+      write(offset, value);
+      if (usb.intEnable & ~before & FRAME_INTERRUPT) frame.schedule(1e6);
+    };
+    usb.readUint32 = (offset) => {
+      if (offset === FRAME_NUMBER) {
+        usb.intRaw &= ~FRAME_INTERRUPT;
+        usb.checkInterrupts();
+      }
+      return read(offset);
     };
   }
 

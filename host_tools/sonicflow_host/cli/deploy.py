@@ -1,0 +1,56 @@
+"""`sonicflow deploy`"""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sonicflow_host.cli.channel import _adjustment_lines
+from sonicflow_host.cli.common import json_option, show, site_argument
+
+
+@click.command("deploy")
+@site_argument
+@click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
+@click.option(
+    "--clear-adjustments",
+    is_flag=True,
+    help="Remove the zero and span adjustments made in the field, which are otherwise kept.",
+)
+@json_option
+def command(site_path: Path, port: str | None, clear_adjustments: bool, as_json: bool) -> None:
+    """Put a site's firmware, settings and table on a board, and show its first reading.
+
+    A running meter stops for the copy, with its outputs off. Its totals and records stay. If the
+    cable is pulled, or the new bundle fails to start, the board goes back to the old one.
+
+    \b
+    Example:
+      sonicflow deploy examples/pico-meter.toml
+    """
+    from sonicflow_host.deploy.install import install
+    from sonicflow_host.site.load import load_site
+
+    outcome = install(load_site(site_path), port, clear_adjustments=clear_adjustments)
+    lines = [
+        ("board", f"{outcome.board}, on {outcome.port}"),
+        ("bundle", f"{outcome.bundle_bytes} bytes; {outcome.heap_free_bytes} bytes of heap free"),
+        *((f"{name} hash", sha256) for name, sha256 in outcome.hashes.items()),
+    ]
+    if outcome.adjustments["channels"] or outcome.adjustments["damaged"]:
+        fate = "cleared" if outcome.adjustments_cleared else "kept"
+        lines += [
+            (f"{name}, {fate}", text)
+            for name, text in _adjustment_lines(outcome.adjustments)
+            if name != "sha256"
+        ]
+    lines += [(f"reading of {run['name']}", _in_words(run)) for run in outcome.runs]
+    show(as_json, asdict(outcome), lines)
+
+
+def _in_words(run: Mapping[str, Any]) -> str:
+    flow_kg_s = run["mass_flow_kg_s"]
+    flow = "no flow figure" if flow_kg_s is None else f"{flow_kg_s:.6g} kg/s"
+    return f"{flow}, {run['status']}" + (f" ({', '.join(run['flags'])})" if run["flags"] else "")

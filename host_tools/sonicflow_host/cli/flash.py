@@ -1,0 +1,65 @@
+"""`sonicflow flash`"""
+
+from pathlib import Path
+
+import click
+
+from sonicflow_host.board_profiles import board_names, board_profile
+from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.errors import SonicflowError
+
+
+@click.command("flash")
+@click.option("--board", type=click.Choice(board_names()), default="pico", show_default=True)
+@click.option(
+    "--image",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="A .uf2 or .bin file from micropython.org. For a Pico, one is built if you name none.",
+)
+@click.option("--frozen", is_flag=True, help="Build the Pico's image with the firmware in it.")
+@click.option(
+    "--drive",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="Where a Pico's boot drive is mounted; searched for by default.",
+)
+@click.option("--port", metavar="PORT", help="The board's serial port; searched for by default.")
+@json_option
+def command(
+    board: str,
+    image: Path | None,
+    frozen: bool,
+    drive: Path | None,
+    port: str | None,
+    as_json: bool,
+) -> None:
+    """Put a MicroPython image on a board. Its files and records stay.
+
+    Hold a new Pico's BOOTSEL button while you plug it in. One that already runs MicroPython is
+    restarted into its boot loader, unless it is sealed.
+
+    \b
+    Example:
+      sonicflow flash
+      sonicflow flash --board esp32-s3 --image ESP32_GENERIC_S3-v1.25.0.bin
+    """
+    from sonicflow_host.deploy.images import download_page, flash_esp, flash_uf2
+    from sonicflow_host.toolchain.pico import frozen_image, pico_image
+
+    by_drive = board_profile(board).image.uf2_family is not None
+    if frozen and (image or board != "pico"):
+        raise click.UsageError(
+            "--frozen builds an image for the pico; leave out --image and --board"
+        )
+    if drive and (port or not by_drive):
+        raise click.UsageError("--drive is for a Pico in its boot loader, and goes without --port")
+    if image is None and board != "pico":
+        raise SonicflowError(
+            f"--board {board} needs an image, since only the Pico's is built here",
+            f"Take one from {download_page(board)}, and name it with --image.",
+        )
+    image = image or (frozen_image() if frozen else pico_image())
+    place = str(flash_uf2(board, image, drive, port) if by_drive else flash_esp(board, image, port))
+    lines = [("image", str(image)), ("written to", place), ("next", "sonicflow deploy SITE")]
+    show(as_json, {"board": board, "image": str(image), "written_to": place}, lines)

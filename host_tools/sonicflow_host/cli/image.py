@@ -1,0 +1,39 @@
+"""`sonicflow image`"""
+
+import hashlib
+from pathlib import Path
+
+import click
+
+from sonicflow_host.cli.common import json_option, show
+
+
+@click.command("image")
+@click.option(
+    "--out",
+    "path",
+    metavar="FILE",
+    required=True,
+    type=click.Path(path_type=Path),
+    help="The .uf2 file to write.",
+)
+@click.option("--plain", is_flag=True, help="Leave the firmware out: MicroPython alone.")
+@json_option
+def command(path: Path, plain: bool, as_json: bool) -> None:
+    """Build a MicroPython image for the Pico, with the firmware frozen in.
+
+    Frozen code runs from flash, which leaves the heap to the tables. The board still needs
+    `sonicflow deploy` for its site. The build needs CMake and the Arm GNU toolchain.
+
+    \b
+    Example:
+      sonicflow image --out sonicflow-pico.uf2
+    """
+    from sonicflow_host.files import read_bytes, write_bytes
+    from sonicflow_host.toolchain.pico import frozen_image, pico_image
+
+    data = read_bytes(pico_image() if plain else frozen_image())
+    write_bytes(path, data)
+    sha256 = hashlib.sha256(data).hexdigest()
+    result = {"path": str(path), "bytes": len(data), "sha256": sha256, "frozen": not plain}
+    show(as_json, result, [("image", f"{path}, {len(data)} bytes"), ("SHA-256", sha256)])

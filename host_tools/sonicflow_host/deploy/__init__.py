@@ -1,0 +1,1 @@
+"""Getting MicroPython, the firmware and a site onto a board."""

@@ -1,0 +1,1 @@
+"""Runs on the board, in its REPL, during a deployment."""

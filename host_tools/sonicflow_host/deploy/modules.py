@@ -1,0 +1,37 @@
+"""Which of the firmware's modules a site needs."""
+
+import ast
+import re
+from collections.abc import Iterator
+
+from sonicflow_host.toolchain.compile import firmware_sources
+
+_LOADER_IMPORTS = ("sonicflow.start", "sonicflow.usb")
+
+
+def needed_sources(settings_json: bytes) -> set[str]:
+    """Those that the loader and the settings name, and all that they can import."""
+    sources = firmware_sources()
+    pending = [*_LOADER_IMPORTS, *re.findall(r'"(sonicflow\.[\w.]+)"', settings_json.decode())]
+    needed: set[str] = set()
+    while pending:
+        module = pending.pop()
+        stem = module.replace(".", "/")
+        for name in {f"{stem}.py", f"{stem}/__init__.py"} & sources.keys() - needed:
+            needed.add(name)
+            pending.append(module.rpartition(".")[0])
+            pending.extend(_imports(ast.parse(sources[name].read_bytes())))
+    return needed
+
+
+def _imports(node: ast.AST) -> Iterator[str]:
+    match node:
+        case ast.If(test=ast.Name(id="TYPE_CHECKING")):
+            return
+        case ast.Import(names=names):
+            yield from (alias.name for alias in names)
+        case ast.ImportFrom(module=str(module), names=names):
+            yield module
+            yield from (f"{module}.{alias.name}" for alias in names)
+    for child in ast.iter_child_nodes(node):
+        yield from _imports(child)

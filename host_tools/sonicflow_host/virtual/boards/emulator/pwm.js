@@ -1,0 +1,42 @@
+// PWM as its duty alone, which is all that a filter after the pin lets through. It takes the place
+// of rp2040js's PWM, which makes every edge (RP2040 datasheet, 4.5.3).
+'use strict';
+const { BasePeripheral } = require('rp2040js');
+const { prefixed } = require('./link');
+
+const [PWM, PIN_FUNCTIONS] = [0x40050, 0x40014];
+const FUNCTION_PWM = 4;
+const [CONTROL, COMPARE, TOP, WORDS_A_SLICE] = [0, 3, 4, 5];
+
+function attachPwm({ mcu, link, protocol }) {
+  const registers = new Uint32Array(64);
+  const reported = new Map();
+
+  function report() {
+    for (const { index } of mcu.gpio.filter((pin) => pin.functionSelect === FUNCTION_PWM)) {
+      const slice = registers.subarray(WORDS_A_SLICE * ((index >> 1) & 7));
+      const compare = (slice[COMPARE] >>> (16 * (index & 1))) & 0xffff;
+      const share = slice[CONTROL] & 1 ? Math.min(1, compare / (slice[TOP] + 1)) : 0;
+      const duty = Math.round(protocol.FULL_DUTY * share);
+      if (reported.get(index) !== duty) link.tell(protocol.PWM_WRITE, index, prefixed(duty));
+      reported.set(index, duty);
+    }
+  }
+
+  const pwm = new BasePeripheral(mcu, 'PWM');
+  pwm.readUint32 = (offset) => registers[(offset & 0xfff) / 4];
+  pwm.writeUint32 = (offset, value) => {
+    registers[offset / 4] = value;
+    report();
+  };
+  mcu.peripherals[PWM] = pwm;
+
+  const functions = mcu.peripherals[PIN_FUNCTIONS];
+  const select = functions.writeUint32.bind(functions);
+  functions.writeUint32 = (offset, value) => {
+    select(offset, value);
+    report();
+  };
+}
+
+module.exports = { attachPwm };
