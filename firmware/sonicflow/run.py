@@ -6,6 +6,8 @@ from sonicflow.totals import Totals
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from sonicflow.meters.protocols import Meter
     from sonicflow.signals.channel import Channel
 
@@ -17,17 +19,23 @@ class Run:
         self.meter = meter
         self.reading = Reading()
         self.totals = Totals()
+        self.doubts = 0  # flags that a part sets; they make an `ok` reading `suspect`
+        self.before_counting: Callable[[], None] | None = None  # sees each reading first
         self._sources = tuple(channels.items())
 
     def cycle(self, dt_us: int) -> None:
         reading = self.reading
-        forced = False
+        reading.dt_us = dt_us
+        doubts = self.doubts
         for field, channel in self._sources:
             setattr(reading, field, channel.value)
-            forced = forced or channel.forced
+            if channel.forced:
+                doubts |= FORCED_INPUT
         self.meter.measure(reading)
-        if forced:
-            reading.flags |= FORCED_INPUT
+        if doubts:
+            reading.flags |= doubts
             if reading.status == OK:
                 reading.status = SUSPECT
+        if self.before_counting:
+            self.before_counting()
         self.totals.add(reading, dt_us)

@@ -39,6 +39,7 @@ class Totals:
 
     An interval is measured mass if both of its readings are `ok`, fault time if either is
     `fault`, and otherwise estimated mass. One that touches a forced reading counts nothing.
+    While `metering` is off, as between a dispenser's fills, any mass is unmetered mass.
     """
 
     def __init__(self) -> None:
@@ -48,6 +49,9 @@ class Totals:
         self.unchoked = Counter(US_PER_S)
         self.fault = Counter(US_PER_S)
         self.counters = (self.measured, self.estimated, self.unmetered, self.unchoked, self.fault)
+        self.metering = True
+        self.added_ug = 0  # the mass of the last interval, whichever total took it
+        self.metered_ug = 0  # the same, if it was measured or estimated
         self._status = _UNCOUNTED
         self._flow_kg_s = 0.0
         self._remainder_ug = 0.0
@@ -57,21 +61,27 @@ class Totals:
         before, before_kg_s = self._status, self._flow_kg_s
         self._status = status = _UNCOUNTED if reading.flags & FORCED_INPUT else reading.status
         self._flow_kg_s = flow_kg_s = reading.mass_flow_kg_s
-        if before == OK and status == OK:
+        self.added_ug = self.metered_ug = 0
+        if before == OK and status == OK and self.metering:
             counter = self.measured
         elif before < OK or status < OK:
             return
         elif max(before, status) == FAULT:
             self.fault.add(dt_us)
             return
+        elif not self.metering:
+            counter = self.unmetered
         else:
             counter = self.estimated
             if UNCHOKED in (before, status):
                 self.unchoked.add(dt_us)
         mass_ug = (before_kg_s + flow_kg_s) * (500.0 * dt_us) + self._remainder_ug
-        whole_ug = int(mass_ug)
-        self._remainder_ug = mass_ug - whole_ug
-        counter.add(whole_ug)
+        if mass_ug >= 0.0:  # a meter that only watches the pressures gives NaN
+            self.added_ug = whole_ug = int(mass_ug)
+            self._remainder_ug = mass_ug - whole_ug
+            counter.add(whole_ug)
+            if self.metering:
+                self.metered_ug = whole_ug
 
     def skip(self, dt_us: int) -> None:
         """Count a stretch with no readings as fault time. The next reading starts afresh."""

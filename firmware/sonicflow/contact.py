@@ -1,0 +1,26 @@
+"""A switch between a pin and ground: a button, a fill input or the seal's jumper."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sonicflow.hardware import Hardware
+
+
+class Contact:
+    """A broken wire reads as open. The state at start-up is no change, so it starts nothing."""
+
+    def __init__(self, hardware: "Hardware", pin: int) -> None:
+        self.pin = hardware.input(pin)
+        hardware.clock.sleep_ms(1)  # the pull-up has a cable to charge
+        self.closed = not self.pin.value()
+        self._differed = False
+
+    def changed(self) -> bool:
+        """Call it once a cycle. A change must last for two, which outlasts a contact's bounce."""
+        if self.pin.value() != self.closed:  # low is closed
+            self._differed = False
+            return False
+        self._differed = not self._differed
+        if self._differed:
+            return False
+        self.closed = not self.closed
+        return True

@@ -1,0 +1,1 @@
+"""Fills: their valves, presets and tickets."""

@@ -1,0 +1,67 @@
+"""A dispenser's valves, which are energised to open, and what the meter may assume of them."""
+
+from sonicflow.compat import const
+from sonicflow.status import VALVE_MOVING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sonicflow.computer import Computer
+    from sonicflow.run import Run
+
+FILL_VALVE = const(1 << 4)  # the bits below it are the nozzles' own valves
+
+
+class Valves:
+    """A nozzle's own valve lies between the pressure taps, so the meter must be told its state.
+
+    The fill valve lies outside them: the pressures show whatever passes it, shut or not.
+    """
+
+    def __init__(
+        self, computer: "Computer", run: "Run", *, pins: list[int | None], stroke_us: int
+    ) -> None:
+        """`pins` goes by bit. A nozzle that has no valve of its own is always open."""
+        self._pins = [
+            (1 << bit, computer.hardware.output(pin))
+            for bit, pin in enumerate(pins)
+            if pin is not None
+        ]
+        self.fitted = sum(mask for mask, _ in self._pins)
+        self.stroke_us = stroke_us
+        self.energised = 0
+        self.moving = False
+        self._run = run
+        self._period_us = computer.period_us
+        self._left_us = 0
+        self._metered = -1  # a meter starts with all open
+        self._tell_meter()
+
+    def set(self, wanted: int) -> None:
+        wanted &= self.fitted
+        if wanted != self.energised:
+            for mask, pin in self._pins:
+                pin.value(1 if wanted & mask else 0)
+            self.energised = wanted
+            self.moving = True
+            self._run.doubts |= VALVE_MOVING
+            self._left_us = self.stroke_us
+            if self._left_us <= self._period_us:
+                self._tell_meter()
+
+    def travel(self, dt_us: int) -> None:
+        """Call it in each cycle while they are `moving`."""
+        self._left_us -= dt_us
+        if self._left_us <= self._period_us:  # the next reading finds them moved
+            self._tell_meter()
+        if self._left_us <= 0:
+            self.moving = False
+            self._run.doubts &= ~VALVE_MOVING
+
+    def _tell_meter(self) -> None:
+        open_now = ~self.fitted | FILL_VALVE | self.energised
+        if open_now != self._metered:
+            self._metered = open_now
+            meter: Any = self._run.meter
+            meter.open_valves(open_now)

@@ -1,0 +1,1 @@
+"""What the board tells other equipment: pulses, a current, standard volume and energy."""

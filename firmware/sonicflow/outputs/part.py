@@ -1,0 +1,53 @@
+"""Runs the site's signals, and turns a mass into standard volume and energy on request."""
+
+from sonicflow import plugins
+from sonicflow.parts import Part
+from sonicflow.totals import UG_PER_KG
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sonicflow.computer import Computer
+
+
+class Outputs(Part):
+    def __init__(
+        self,
+        computer: "Computer",
+        *,
+        run: int,
+        signals: "list[dict[str, Any]]",
+        base_ul_per_kg: int | None,
+        energy_j_per_kg: int | None,
+    ) -> None:
+        """The two factors are integers, so that a large total keeps all of its digits."""
+        self._totals = computer.runs[run].totals
+        self._signals = [
+            plugins.build(recipe, computer.hardware, computer.runs[run]) for recipe in signals
+        ]
+        self._base_ul_per_kg = base_ul_per_kg
+        self._energy_j_per_kg = energy_j_per_kg
+
+    def cycle(self, dt_us: int) -> None:
+        for signal in self._signals:
+            signal.cycle()
+
+    def make_safe(self, why: str) -> None:
+        for signal in self._signals:
+            signal.switch_off()
+
+    def volume_ml(self, mass_ug: int) -> int | None:
+        """At the site's base conditions; None if it states none."""
+        return self._base_ul_per_kg and mass_ug * self._base_ul_per_kg // UG_PER_KG // 1000
+
+    def energy_j(self, mass_ug: int) -> int | None:
+        """None if the site states no calorific value."""
+        return self._energy_j_per_kg and mass_ug * self._energy_j_per_kg // UG_PER_KG
+
+    def report(self) -> "Any":
+        mass_ug = self._totals.measured.parts() + self._totals.estimated.parts()
+        report = {"standard_volume_ml": self.volume_ml(mass_ug), "energy_j": self.energy_j(mass_ug)}
+        for signal in self._signals:
+            report.update(signal.report())
+        return report

@@ -1,0 +1,277 @@
+"""[alarm]: the choke alarm, limits on inputs and on flow, and the relay, lamp and button."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictBool, field_validator, model_validator
+
+from sonicflow.alarms.panel import NAMES
+from sonicflow_host import units
+from sonicflow_host.errors import suggest
+from sonicflow_host.site.fields import Duration, Number, Section
+from sonicflow_host.site.meters.nozzle import NozzleSection
+from sonicflow_host.site.meters.ratio import RatioSection
+from sonicflow_host.site.optional_pins import OptionalPin, chosen_pin, pins_in_use
+from sonicflow_host.site.pins import Pins
+from sonicflow_host.site.plugin import Plugin, plugin
+from sonicflow_host.site.sections import PartSection
+from sonicflow_host.site.site import Site
+
+Delay = Annotated[Duration, Field(le=600)]
+Share = Annotated[Number, Field(ge=0, le=0.5)]
+Watch = tuple[int, str | None, dict[str, Any]]  # as sonicflow.alarms.panel.Panel takes it
+
+_MOST_LIMITS = 8
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
+_LEADING_NUMBER = re.compile(r"^\s*[\d.,/+-]+([eE][-+]?\d+)?")
+_DEADBAND_SHARE = 0.01  # of a channel's span, or of a level of flow
+
+
+class _Timing(Section):
+    delay_s: Delay = Field(default=0.0, alias="delay")
+    clear_delay_s: Delay = Field(default=1.0, alias="clear_delay")
+
+    def settings(self, level: float, deadband: float) -> list[float]:
+        return [level, deadband, round(1e6 * self.delay_s), round(1e6 * self.clear_delay_s)]
+
+
+class ChokeTrip(_Timing):
+    margin: Share = 0.0  # the limit of p2/p0, less p2/p0
+    deadband: Share = 0.02
+
+
+class ChokeWarning(ChokeTrip):
+    margin: Share = 0.05
+
+
+class Choke(Section):
+    warning: ChokeWarning = ChokeWarning()
+    trip: ChokeTrip = ChokeTrip()
+    latch: StrictBool | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.warning.margin < self.trip.margin:
+            raise ValueError(
+                f"the warning, at a margin of {self.warning.margin:g}, would come after the "
+                f"trip at {self.trip.margin:g}. Give the warning the larger margin."
+            )
+        return self
+
+
+class Level(_Timing):
+    """The values are text until the watched channel gives their kind."""
+
+    above: str | None = None
+    below: str | None = None
+    deadband: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError('a level needs one of above and below, such as above = "9 MPa".')
+        return self
+
+
+class Limit(Section):
+    watch: str  # a channel, or "flow"
+    run: str | None = None
+    warning: Level | None = None
+    trip: Level | None = None
+    latch: StrictBool | None = None
+    inhibit: StrictBool | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.warning or self.trip):
+            raise ValueError('it has no level. Add one, such as trip = { above = "9 MPa" }.')
+        if self.warning and self.trip and (self.warning.above is None) != (self.trip.above is None):
+            raise ValueError(
+                "one level is above and the other below. Make a high limit and a low one."
+            )
+        return self
+
+    @property
+    def falling(self) -> bool:
+        return any(level and level.below is not None for level in (self.warning, self.trip))
+
+
+class AlarmSection(PartSection):
+    relay: OptionalPin | None = None
+    lamp: OptionalPin | None = None
+    button: OptionalPin | None = None
+    latch: StrictBool = True
+    start_inhibit_s: Delay = Field(2.0, alias="start_inhibit")
+    inhibit_idle: StrictBool = True
+    choke: Choke | None = Choke()
+    limits: dict[str, Limit] = Field(default_factory=dict, max_length=_MOST_LIMITS)
+
+    @field_validator("choke", mode="before")
+    @classmethod
+    def _read_switch(cls, written: object) -> object:
+        return ({} if written else None) if isinstance(written, bool) else written
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for name in self.limits:
+            if name in NAMES or not _NAME.fullmatch(name):
+                raise ValueError(
+                    f'a limit cannot be called "{name}". Use a letter and then up to 23 letters, '
+                    f"digits, _ or -, and none of {', '.join(filter(None, NAMES))}."
+                )
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every alarm, by its bit. A spare bit has an empty name."""
+        return (*NAMES, *self.limits)
+
+    def check(self, site: Site) -> None:
+        self._watches(site)
+
+    def own_pins(self, site: Site) -> dict[str, int | None]:
+        return {
+            key: chosen_pin(site, getattr(self, key), key) for key in ("relay", "lamp", "button")
+        }
+
+    def pins(self, site: Site) -> Pins:
+        return pins_in_use("alarm", self.own_pins(site))
+
+    def plugin(self, site: Site) -> Plugin:
+        choke = self.choke.latch if self.choke else None
+        own = {"choke": choke, "choke_2": choke, "forced_input": False, "unmetered_flow": True}
+        own |= {name: limit.latch for name, limit in self.limits.items()}
+        latches = [self.latch if own.get(name) is None else own[name] for name in self.names]
+        metered = {run.channels.get(name, name) for run in site.runs for name in run.inputs}
+        return plugin(
+            "sonicflow.alarms.panel",
+            "Panel",
+            **{f"{key}_pin": pin for key, pin in self.own_pins(site).items()},
+            limit_names=list(self.limits),
+            watches=self._watches(site),
+            other_channels=[n for n in site.sections.get("channels", {}) if n not in metered],
+            latching=sum(1 << bit for bit, latch in enumerate(latches) if latch),
+        )
+
+    def _watches(self, site: Site) -> list[Watch]:
+        watches = [
+            self._choke_watch(site, index, self.choke)
+            for index, run in enumerate(site.runs)
+            if self.choke and isinstance(run, NozzleSection | RatioSection)
+        ]
+        if not watches and self.choke and "choke" in self.model_fields_set:
+            raise site.error("[alarm] choke", "the site has no sonic nozzle", "Remove it.")
+        return watches + [self._limit_watch(site, name) for name in self.limits]
+
+    def _choke_watch(self, site: Site, index: int, choke: Choke) -> Watch:
+        run = site.runs[index]
+        refuse_declared_back_pressure(
+            site, index, "a choke alarm", "For limits alone, write choke = false under [alarm]."
+        )
+        levels = {"warning": choke.warning, "trip": choke.trip}
+        for key, level in levels.items():
+            if isinstance(run, RatioSection) and level.margin + level.deadband >= run.limit:
+                raise site.error(
+                    f"[alarm] choke.{key}",
+                    f"its margin and deadband, {level.margin:g} and {level.deadband:g}, use up the "
+                    f"limit of {run.limit:g}, so it could never clear",
+                    "Make them smaller.",
+                )
+        settings = {key: each.settings(-each.margin, each.deadband) for key, each in levels.items()}
+        settings |= self._inhibit(True)
+        return index, None, {"bit": index, "field": "choke_margin", "falling": True, **settings}
+
+    def _limit_watch(self, site: Site, name: str) -> Watch:
+        limit, place = self.limits[name], f"[alarm] limits.{name}"
+        index = site.run_index(limit.run, f"{place}.run")
+        channels = site.sections.get("channels", {})
+        channel = channels.get(limit.watch)
+        if channel is None and limit.watch != "flow":
+            raise site.error(
+                f"{place}.watch",
+                f'there is no channel "{limit.watch}"',
+                suggest(limit.watch, [*channels, "flow"]),
+            )
+        if channel is None:
+            require_flow(site, index, f"{place}.watch")
+        levels = {
+            key: _level_settings(site, f"{place}.{key}", level, channel) if level else []
+            for key, level in (("warning", limit.warning), ("trip", limit.trip))
+        }
+        if all(levels.values()) and levels["warning"][0] > levels["trip"][0]:
+            raise site.error(place, "the warning would come after the trip", "Swap the two levels.")
+        settings = {
+            "bit": self.names.index(name),
+            "field": "value" if channel else "mass_flow_kg_s",
+            "falling": limit.falling,
+            **levels,
+            **self._inhibit(limit.falling if limit.inhibit is None else limit.inhibit),
+        }
+        return index, limit.watch if channel else None, settings
+
+    def _inhibit(self, applies: bool) -> dict[str, Any]:
+        return {
+            "inhibit_us": round(1e6 * self.start_inhibit_s) if applies else 0,
+            "inhibit_idle": applies and self.inhibit_idle,
+        }
+
+
+def require_flow(site: Site, index: int, place: str) -> None:
+    if isinstance(site.runs[index], RatioSection):
+        raise site.error(
+            place,
+            'it needs a flow, and a meter with kind = "ratio" gives none',
+            'Describe the nozzle, with kind = "toroidal" and its throat, and add [gas] and t1.',
+        )
+
+
+def refuse_declared_back_pressure(site: Site, index: int, user: str, *advice: str) -> None:
+    if getattr(site.runs[index], "back_pressure_pa", None) is not None:
+        raise site.error(
+            "[meter] back_pressure",
+            f"{user} cannot rest on a declared back pressure",
+            "Remove it, and measure the pressure with a [channels.p2].",
+            *advice,
+        )
+
+
+def _level_settings(site: Site, place: str, level: Level, channel: Any) -> list[float]:
+    """Of a channel's level, or with no channel a flow's. A level from below is made negative."""
+    kind = channel.span.quantity if channel else units.MASS_FLOW
+    atmosphere_pa = site.atmosphere_pa
+    if channel and isinstance(channel.atmosphere, float):
+        atmosphere_pa = channel.atmosphere
+
+    def read(key: str, to_si: Callable[[str], float]) -> float:
+        try:
+            return to_si(getattr(level, key))
+        except units.UnitError as error:
+            raise site.error(f'{place}.{key} = "{getattr(level, key)}"', str(error)) from None
+
+    def difference(text: str) -> float:
+        value = units.parse_with_gauge(text, kind)[0]
+        return value - units.parse_with_gauge(_LEADING_NUMBER.sub("0", text), kind)[0]
+
+    key, sign = ("above", 1) if level.below is None else ("below", -1)
+    value = read(key, lambda text: units.parse(text, kind, atmosphere_pa))
+    low, high = 0.0, float("inf")
+    if channel:
+        zero = (atmosphere_pa or 101_325.0) if channel.span.gauge else 0.0
+        low, high = sorted((channel.span.start + zero, channel.span.end + zero))
+    deadband = _DEADBAND_SHARE * (high - low if channel else value)
+    if level.deadband is not None:
+        deadband = read("deadband", difference)
+    if not low < value <= high:
+        raise site.error(
+            f'{place}.{key} = "{getattr(level, key)}"',
+            "this is outside what the channel can read" if channel else "a flow must be above 0",
+            "Check the value and its unit.",
+        )
+    if deadband < 0 or not low <= value - sign * deadband <= high:
+        raise site.error(
+            f"{place}.deadband",
+            f"with a deadband of {deadband:g} {kind.si_unit} the alarm could not clear properly",
+            "Give one that is 0 or more, and that leaves the clearing point within the span.",
+        )
+    return level.settings(sign * value, deadband)

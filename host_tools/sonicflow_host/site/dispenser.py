@@ -1,0 +1,175 @@
+"""[dispenser]: how a fill starts and ends, its valves, and the staging of parallel nozzles."""
+
+from math import ceil, pi
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sonicflow.alarms.panel import ANY_FAULT, ANY_FORCED, NAMES
+from sonicflow.fills.dispenser import LARGEST_PRESET_KG
+from sonicflow_host import units
+from sonicflow_host.errors import suggest
+from sonicflow_host.site.alarm import refuse_declared_back_pressure, require_flow
+from sonicflow_host.site.fields import Duration, Number, Section, quantity
+from sonicflow_host.site.hardware import site_board
+from sonicflow_host.site.meters.nozzle import NozzleSection
+from sonicflow_host.site.optional_pins import NO_PIN, OptionalPin, chosen_pin, pins_in_use
+from sonicflow_host.site.pins import Pins
+from sonicflow_host.site.plugin import Plugin, plugin
+from sonicflow_host.site.sections import PartSection
+from sonicflow_host.site.site import Site
+
+Mass = Annotated[float, quantity(units.MASS), Field(ge=0, le=LARGEST_PRESET_KG)]
+MassFlow = Annotated[float, quantity(units.MASS_FLOW), Field(ge=0)]
+Wait = Annotated[Duration, Field(gt=0, le=600)]
+
+_MOST_NOZZLES = 4
+
+
+class Staging(Section):
+    max_flow_kg_s: Annotated[MassFlow, Field(gt=0)] | None = Field(default=None, alias="max_flow")
+    margin: Annotated[Number, Field(gt=0, le=0.2)] = 0.03
+    dwell_s: Wait = Field(default=1.0, alias="dwell")
+
+
+class DispenserSection(PartSection):
+    run: str | None = None
+    valve: OptionalPin | None = None
+    nozzle_valves: Annotated[tuple[OptionalPin, ...], Field(max_length=_MOST_NOZZLES)] = ()
+    valve_time_s: Annotated[Duration, Field(le=10)] = Field(0.1, alias="valve_time")
+    input: OptionalPin | None = None
+    start_flow_kg_s: Annotated[MassFlow, Field(gt=0)] | None = Field(None, alias="start_flow")
+    stop_flow_kg_s: MassFlow = Field(0.0, alias="stop_flow")
+    stop_delay_s: Wait = Field(5.0, alias="stop_delay")
+    max_time_s: Annotated[Duration, Field(ge=1, le=86_400)] = Field(900.0, alias="max_time")
+    settle_time_s: Wait = Field(3.0, alias="settle_time")
+    preset_kg: Mass = Field(0.0, alias="preset")
+    unmetered_limit_kg: Mass = Field(0.01, alias="unmetered_limit")
+    stop_on: tuple[str, ...] | None = None
+    staging: Staging = Staging()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        own_valves = any(pin != NO_PIN for pin in self.nozzle_valves)
+        if self.start_flow_kg_s and (own_valves or self.valve not in (None, NO_PIN)):
+            raise ValueError(
+                "start_flow is for a dispenser whose valves something else works: the board's own "
+                "are shut between fills, so no flow could start one. Remove one or the other."
+            )
+        if self.start_flow_kg_s and self.start_flow_kg_s <= self.stop_flow_kg_s:
+            raise ValueError("start_flow is not above stop_flow. Raise it, or lower stop_flow.")
+        if NO_PIN in self.nozzle_valves and self.valve in (None, NO_PIN):
+            raise ValueError(
+                'a nozzle whose valve is "none" could never be shut off. Name the fill valve\'s '
+                "pin, such as valve = 6."
+            )
+        if self.preset_kg and not (self.nozzle_valves or self._has_fill_valve):
+            raise ValueError("a preset needs a valve to shut. Name one, or remove the preset.")
+        if "staging" in self.model_fields_set and not (own_valves and len(self.nozzle_valves) > 1):
+            raise ValueError("staging needs two nozzles or more, and nozzle_valves. Add those.")
+        for key, wait_s in (("settle_time", self.settle_time_s), ("stop_delay", self.stop_delay_s)):
+            if wait_s <= self.valve_time_s:
+                raise ValueError(
+                    f"{key} is {wait_s:g} s, which is over before a valve has moved. Make it "
+                    f"longer than valve_time, {self.valve_time_s:g} s."
+                )
+        return self
+
+    @property
+    def _has_fill_valve(self) -> bool:
+        if self.valve is None:
+            return not (self.nozzle_valves or self.start_flow_kg_s)
+        return self.valve != NO_PIN
+
+    def run_index(self, site: Site) -> int:
+        return site.run_index(self.run, "[dispenser] run")
+
+    def check(self, site: Site) -> None:
+        for needed, why in (("records", "keep its tickets"), ("alarm", "report its faults")):
+            if needed not in site.sections:
+                raise site.error(
+                    "[dispenser]",
+                    f"it needs [{needed}] to {why}",
+                    "Add that section; it may be empty.",
+                )
+        index = self.run_index(site)
+        require_flow(site, index, "[dispenser]")
+        refuse_declared_back_pressure(site, index, "a fill")
+        meter = site.runs[index]
+        count = len(meter.nozzles) if isinstance(meter, NozzleSection) else 0
+        if self.nozzle_valves and len(self.nozzle_valves) != count:
+            raise site.error(
+                "[dispenser] nozzle_valves",
+                f"it lists {len(self.nozzle_valves)}, and the meter's nozzles number {count}",
+                'Give a pin or "none" for each nozzle, in the same order.',
+            )
+        self._stop_mask(site)
+
+    def valve_pins(self, site: Site) -> list[int | None]:
+        """By bit: the four nozzles' valves, then the fill valve."""
+        own = [None if pin == NO_PIN else pin for pin in self.nozzle_valves]
+        fill = chosen_pin(site, self.valve, "valve_1") if self._has_fill_valve else None
+        return [*own, *[None] * (_MOST_NOZZLES - len(own)), fill]
+
+    def input_pin(self, site: Site) -> int | None:
+        return chosen_pin(site, self.input, "fill_input")
+
+    def pins(self, site: Site) -> Pins:
+        *own, fill = self.valve_pins(site)
+        named = {f"nozzle_valves[{i + 1}]": pin for i, pin in enumerate(own)}
+        return pins_in_use("dispenser", {"valve": fill, **named, "input": self.input_pin(site)})
+
+    def plugin(self, site: Site) -> Plugin:
+        # A flow takes a few cycles to show; a shorter wait would end each fill as it began.
+        shortest_us = round(1e6 * self.valve_time_s) + 4 * site_board(site).period_us
+        return plugin(
+            "sonicflow.fills.dispenser",
+            "Dispenser",
+            run=self.run_index(site),
+            valves={"pins": self.valve_pins(site), "stroke_us": round(1e6 * self.valve_time_s)},
+            stager=self._stager(site),
+            input_pin=self.input_pin(site),
+            start_kg_s=self.start_flow_kg_s,
+            stop_kg_s=self.stop_flow_kg_s,
+            stop_delay_us=max(round(1e6 * self.stop_delay_s), shortest_us),
+            longest_s=ceil(self.max_time_s),
+            settle_us=max(round(1e6 * self.settle_time_s), shortest_us),
+            preset_kg=self.preset_kg,
+            unmetered_limit_ug=round(1e9 * self.unmetered_limit_kg),
+            stop_on=self._stop_mask(site),
+        )
+
+    def _stop_mask(self, site: Site) -> int:
+        """With no valve to shut, ending a fill on an alarm would only leave its gas unmetered."""
+        names = site.sections["alarm"].names
+        has_valve = any(pin is not None for pin in self.valve_pins(site))
+        usual = ("unmetered_flow", *names[len(NAMES) :]) if has_valve else ()
+        mask = ANY_FAULT | ANY_FORCED if has_valve else 0
+        choices = [name for name in names if name not in ("", "store")]  # that one only warns
+        for name in usual if self.stop_on is None else self.stop_on:
+            if name not in choices:
+                raise site.error(
+                    "[dispenser] stop_on", f'no alarm "{name}" can trip', suggest(name, choices)
+                )
+            mask |= 1 << names.index(name)
+        return mask
+
+    def _stager(self, site: Site) -> Plugin | None:
+        meter = site.runs[self.run_index(site)]
+        if len(self.nozzle_valves) < 2 or not isinstance(meter, NozzleSection):
+            return None
+        always = sum(1 << i for i, pin in enumerate(self.nozzle_valves) if pin == NO_PIN)
+        stages: dict[float, int] = {}  # of two stages with one area, the first serves
+        for mask in range(1, 1 << len(meter.nozzles)):
+            if mask & always == always:
+                throats_m = sorted(n.throat_m for i, n in enumerate(meter.nozzles) if mask >> i & 1)
+                stages.setdefault(sum(pi / 4 * throat_m**2 for throat_m in throats_m), mask)
+        return plugin(
+            "sonicflow.fills.staging",
+            "Stager",
+            masks=[stages[area_m2] for area_m2 in sorted(stages)],
+            areas_m2=sorted(stages),
+            margin=self.staging.margin,
+            max_flow_kg_s=self.staging.max_flow_kg_s,
+            dwell_us=round(1e6 * self.staging.dwell_s),
+        )
