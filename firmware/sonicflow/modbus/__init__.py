@@ -1,0 +1,1 @@
+"""A Modbus RTU server for the RS-485 port."""

@@ -1,0 +1,123 @@
+"""The half-duplex line: when a burst ends, when to drive the wire, and what is only an echo."""
+
+from sonicflow.compat import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sonicflow.buses import Clock, Pin, Uart
+
+_LONGEST_FRAME = const(256)
+_ROOM = const(320)
+_QUIET_WAIT_US = const(4000)
+_BLIND_US = const(200_000)  # by then a master may have given up, and would misread a reply
+_LAST_WAIT_US = const(1000)  # too short for any other work
+_HURRY_US = const(15_000)  # as long as a collection of garbage
+
+
+class Line:
+    """After each `listen` or `send`:
+
+    wait_us  how soon to call `listen`
+    hurried  whether the driver must be switched off so soon that no long job should start
+    """
+
+    def __init__(
+        self,
+        uart: "Uart",
+        driver: "Pin | None",
+        clock: "Clock",
+        *,
+        character_us: int,
+        gap_us: int,
+        hold_us: int,
+    ) -> None:
+        """`gap_us` of silence end a burst. To switch the `driver` off in time, a cycle that
+        would come just before a reply's end is held up, by `hold_us` at most.
+        """
+        self.wait_us = _QUIET_WAIT_US
+        self.hurried = False
+        self._uart = uart
+        self._driver = driver
+        self._clock = clock
+        self._character_us = character_us
+        self._gap_us = gap_us
+        self._hold_us = hold_us
+        self._buffer = memoryview(bytearray(_ROOM))
+        self._count = 0
+        self._looked_us = self._heard_us = self._sent_by_us = clock.ticks_us()
+        self._sending = self._like_request = False
+        self._reply = b""
+        self._echoes: bool | None = None
+
+    def listen(self, now_us: int, slack_us: int) -> bytes:
+        """A burst once it has ended, without the echo of the last reply, or else nothing."""
+        ticks_diff = self._clock.ticks_diff
+        blind = ticks_diff(now_us, self._looked_us) > _BLIND_US
+        self._looked_us = now_us
+        self._read()
+        if blind:
+            self._read()
+            self._count, self._reply = 0, b""
+        if self._sending and not self._finish(ticks_diff(self._sent_by_us, now_us), slack_us):
+            return b""
+        self.wait_us = _QUIET_WAIT_US
+        if not self._count:
+            return b""
+        left_us = self._gap_us - ticks_diff(now_us, self._heard_us)
+        if left_us > 0:
+            self.wait_us = min(left_us, _QUIET_WAIT_US)
+            return b""
+        burst, reply = bytes(self._buffer[: self._count]), self._reply
+        self._count, self._reply = 0, b""
+        if reply:
+            # The reply to function 5 or 6 equals its request, which a master may well repeat.
+            at = burst.find(reply, 0, len(reply) + 1)
+            if at < 0 or not self._like_request:
+                self._echoes = at >= 0
+            if self._echoes is not False:
+                return burst[at + len(reply) :]
+        return burst
+
+    def send(self, reply: bytes, like_request: bool) -> None:
+        if self._driver:
+            self._driver.value(1)
+        clock = self._clock
+        self._sent_by_us = clock.ticks_add(clock.ticks_us(), len(reply) * self._character_us)
+        self._uart.write(reply)
+        self._reply, self._like_request, self._sending = reply, like_request, True
+        self.hurried = bool(self._driver)
+        self.wait_us = 0
+
+    def release(self) -> None:
+        """Let go of the wire, even in mid-reply."""
+        self._sending = self.hurried = False
+        if self._driver:
+            self._driver.value(0)
+
+    def _read(self) -> None:
+        waiting = self._uart.any()
+        if waiting:
+            buffer, count = self._buffer, self._count
+            waiting = min(waiting, _LONGEST_FRAME)
+            if count + waiting > _ROOM:  # only a burst's end can be a request
+                buffer[: _ROOM - waiting] = buffer[count + waiting - _ROOM : count]
+                count = _ROOM - waiting
+            # Asking for more than has come would wait for it.
+            self._uart.readinto(buffer[count : count + waiting])
+            self._count = count + waiting
+            self._heard_us = self._clock.ticks_us()
+
+    def _finish(self, left_us: int, slack_us: int) -> bool:
+        """Whether the reply, with `left_us` to go, is out."""
+        if left_us > 0 and self._count > 1:  # one byte alone may be the driver's own 00
+            self._echoes = True
+        cycle_in_the_way = self._driver and slack_us < _QUIET_WAIT_US and left_us > slack_us
+        if left_us > (max(slack_us, 0) + self._hold_us if cycle_in_the_way else _LAST_WAIT_US):
+            self.hurried = bool(self._driver) and left_us < _HURRY_US + _QUIET_WAIT_US
+            self.wait_us = min(left_us - _LAST_WAIT_US, _QUIET_WAIT_US)
+            return False
+        self._uart.flush()
+        self.release()
+        if self._echoes is None and self._count < 2:
+            self._echoes = False
+        return True

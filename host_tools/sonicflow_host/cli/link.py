@@ -1,0 +1,60 @@
+"""The options by which `monitor` and `control` reach a board, over USB or Modbus."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sonicflow_host.modbus.serial_format import BAUD_RATES, PARITIES
+
+if TYPE_CHECKING:
+    from sonicflow_host.monitor.snapshot import Link
+
+Connect = Callable[[], "Link"]
+
+_OPTIONS = (
+    click.option("--port", metavar="PORT", help="The board's USB port; searched for by default."),
+    click.option("--modbus", metavar="PORT", help="Use this RS-485 port instead."),
+    click.option("--unit", type=click.IntRange(1, 247), help="The Modbus address; 1 by default."),
+    click.option("--baud", type=click.Choice(BAUD_RATES), metavar="RATE", help="19200 by default."),
+    click.option("--parity", type=click.Choice(PARITIES), help="Even by default."),
+    click.option("--stop-bits", type=click.IntRange(1, 2), help="1, or 2 with no parity."),
+)
+
+
+def link_options(function: Callable[..., None]) -> Callable[..., None]:
+    """The command gets one argument, `connect`, in place of these options."""
+
+    @functools.wraps(function)
+    def with_link(port: str | None, modbus: str | None, **others: Any) -> None:
+        line = {name: others.pop(name) for name in ("unit", "baud", "parity", "stop_bits")}
+        given = {name: value for name, value in line.items() if value is not None}
+        if port is not None and modbus is not None:
+            raise click.UsageError("give either --port or --modbus")
+        if modbus is not None:
+            function(connect=functools.partial(_over_modbus, modbus, **given), **others)
+        elif given:
+            raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} goes with --modbus")
+        else:
+            function(connect=functools.partial(over_usb, port), **others)
+
+    decorated: Callable[..., None] = with_link
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def over_usb(port: str | None) -> "Link":
+    from sonicflow_host.console import BoardConsole
+    from sonicflow_host.deploy.ports import find_port
+    from sonicflow_host.monitor.usb_link import UsbLink
+
+    return UsbLink(BoardConsole.open(find_port(port)))
+
+
+def _over_modbus(port: str, **line: Any) -> "Link":
+    from sonicflow_host.modbus.client import Address, RegisterClient
+    from sonicflow_host.monitor.modbus_link import ModbusLink
+
+    return ModbusLink(RegisterClient(Address(port, **line)))

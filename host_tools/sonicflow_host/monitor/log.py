@@ -1,0 +1,80 @@
+"""The monitor's log: a CSV file that `sonicflow replay` reads as it stands."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.monitor.snapshot import Run
+from sonicflow_host.monitor.watcher import Point
+
+_INPUTS = {"p1": ("p1_pa", "Pa"), "t1": ("t1_k", "K"), "p2": ("p2_pa", "Pa"), "dp": ("dp_pa", "Pa")}
+_RESULTS = ("board flow [kg/s]", "board measured [kg]", "board estimated [kg]", "status", "flags")
+
+
+class Log:
+    """Every row is flushed, so the file is whole however the monitor ends.
+
+    Inputs are left blank where they were forced or unknown, which a replay counts as fault time.
+    """
+
+    def __init__(self, path: Path, run_name: str | None) -> None:
+        if path.exists():
+            raise SonicflowError(
+                f"{path}: the file exists already",
+                "Name a new file for --log. Nothing was changed.",
+            )
+        self._path = path
+        self._run_name = run_name
+        self._inputs: list[str] | None = None
+
+    def add(self, point: Point) -> None:
+        rows: list[Sequence[object]] = []
+        if self._inputs is None:
+            first = self._first_run(point.runs or [])
+            self._run_name, self._inputs = first.name, _inputs_of(first)
+            columns = [f"{name} [{_INPUTS[name][1]}]" for name in self._inputs]
+            rows.append(["time [s]", *columns, *_RESULTS])
+        run = next((run for run in point.runs or () if run.name == self._run_name), None)
+        sound = run and "forced_input" not in run.flags
+        inputs = [_number(getattr(run, _INPUTS[n][0]) if sound else None) for n in self._inputs]
+        results = ["", "", "", "no_link", ""]
+        if run:
+            totals = [f"{run.totals[name] / 1e9:.9f}" for name in ("measured_ug", "estimated_ug")]
+            results = [_number(run.mass_flow_kg_s), *totals, run.status, " ".join(run.flags)]
+        rows.append([f"{point.time_s:.6f}", *inputs, *results])
+        try:
+            with self._path.open("a", encoding="utf-8", newline="") as file:
+                csv.writer(file, lineterminator="\n").writerows(rows)
+        except OSError as error:
+            raise SonicflowError(
+                f"{self._path}: cannot be written: {error.strerror}",
+                "Choose another path, or free some space. The rows so far are kept.",
+            ) from None
+
+    def _first_run(self, runs: Sequence[Run]) -> Run:
+        for run in runs:
+            if self._run_name in (None, run.name):
+                if not run.totals:
+                    raise SonicflowError(
+                        "--log: the board is not metering", "Leave --log out to see the cause."
+                    )
+                return run
+        names = [run.name for run in runs]
+        raise SonicflowError(
+            f'--run: the board has no run "{self._run_name}"', suggest(str(self._run_name), names)
+        )
+
+
+def _inputs_of(run: Run) -> list[str]:
+    """Those that have a sensor, alive or not."""
+    return [
+        name
+        for name, (field, _) in _INPUTS.items()
+        if (getattr(run, field) is not None or f"{name}_sensor" in run.flags)
+        and not (name == "p2" and "back_pressure_declared" in run.flags)
+    ]
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.8g}"

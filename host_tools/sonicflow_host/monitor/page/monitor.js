@@ -1,0 +1,121 @@
+// Draws state.json. Text goes in only as text nodes, so no name can become markup.
+'use strict';
+
+const REFRESH_MS = 500;
+const PATIENCE_MS = 2500;
+const PLOT = { width: 340, height: 132, left: 36, right: 12, top: 8, bottom: 20 };
+
+function html(tag, className, ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function svg(tag, attributes, ...children) {
+  const node = document.createElementNS('http://www.w3.org/2000/svg', tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+function table({ title, heads, rows, empty }) {
+  const line = (tag, cells, tone) => html('tr', tone, ...cells.map((cell) => html(tag, '', cell)));
+  const lines = rows.map((row) => line('td', row.cells, row.tone));
+  if (heads.length) lines.unshift(line('th', heads));
+  const body = rows.length ? html('table', '', ...lines) : html('p', 'quiet', empty);
+  return html('section', 'card', html('h3', '', title), body);
+}
+
+function figure({ cells: [label, text] }) {
+  const [number, unit = ''] = text.split(' ');
+  const value = html('div', 'figure', number, html('small', '', unit));
+  return html('div', '', html('div', 'label', label), value);
+}
+
+function gauge(choke) {
+  const percent = (share) => `${100 * Math.min(Math.max(share, 0), 1)}%`;
+  const [ratio, beyond] = [html('div', 'ratio'), html('div', 'beyond')];
+  ratio.style.width = percent(choke.ratio);
+  beyond.style.left = percent(choke.limit);
+  const words = html('div', 'heading spread', html('span', 'label', 'Choke margin'), choke.text);
+  return html('div', `choke ${choke.tone}`, words, html('div', 'gauge', ratio, beyond));
+}
+
+// 1, 2 or 5 times a power of ten: the least that covers `span` in `count` steps.
+function roundStep(span, count) {
+  const power = 10 ** Math.floor(Math.log10(span / count));
+  return power * [1, 2, 5, 10].find((factor) => factor * power * count >= span);
+}
+
+function chart({ title, ago_s: ago, series }) {
+  const { width, height, left, right, top, bottom } = PLOT;
+  const known = Object.values(series).flat().filter((value) => value !== null);
+  const [least, most] = [Math.min(0, ...known), Math.max(0, ...known)];
+  const step = roundStep(most - least || 1, 5);
+  const [first, last] = [Math.floor(least / step), Math.max(Math.ceil(most / step), 1)];
+  const spanS = Math.max(30, ago[0] ?? 0);
+  const x = (agoS) => width - right - (agoS / spanS) * (width - left - right);
+  const y = (value) => top + ((last - value / step) / (last - first)) * (height - top - bottom);
+
+  const plot = svg('svg', { viewBox: `0 0 ${width} ${height}`, role: 'img', 'aria-label': title });
+  for (let tick = first; tick <= last; tick++) {
+    const [at, label] = [y(tick * step), String(Number((tick * step).toPrecision(3)))];
+    plot.append(
+      svg('line', { x1: left, x2: width - right, y1: at, y2: at }),
+      svg('text', { x: left - 5, y: at + 4, 'text-anchor': 'end' }, label),
+    );
+  }
+  for (let agoS = 0; agoS <= spanS; agoS += roundStep(spanS, 6)) {
+    const label = agoS ? `-${agoS} s` : 'now';
+    plot.append(svg('text', { x: x(agoS), y: height - 4, 'text-anchor': 'middle' }, label));
+  }
+  const keys = Object.entries(series).map(([name, values], index) => {
+    const moves = values.map((value, i) => {
+      if (value === null) return '';
+      const place = `${x(ago[i]).toFixed(1)} ${y(value).toFixed(1)}`;
+      return (values[i - 1] ?? null) === null ? `M${place}h0` : `L${place}`;
+    });
+    plot.append(svg('path', { class: `series-${index}`, d: moves.join('') }));
+    return html('span', `key series-${index}`, name);
+  });
+  const legend = html('span', 'heading', ...(keys.length > 1 ? keys : []));
+  return html('section', 'card', html('div', 'heading spread', html('h3', '', title), legend), plot);
+}
+
+function run({ name, status, tone, reasons, figures, choke, charts }) {
+  const heading = [html('h2', '', name), html('span', `badge ${tone}`, status), html('span', 'quiet', reasons)];
+  const now = [html('div', 'heading', ...heading), html('div', 'figures', ...figures.map(figure))];
+  if (choke) now.push(gauge(choke));
+  return [html('section', 'card run', ...now), html('div', 'charts', ...charts.map(chart))];
+}
+
+function warn(notice, stale) {
+  const node = document.getElementById('notice');
+  node.textContent = notice;
+  node.hidden = !notice;
+  document.body.classList.toggle('stale', stale);
+}
+
+function draw(view) {
+  document.title = `${view.title} - Sonicflow`;
+  document.getElementById('title').textContent = view.title;
+  document.getElementById('link').textContent = view.link;
+  const badges = view.badges.map(({ cells, tone }) => html('span', `badge ${tone}`, cells[0]));
+  document.getElementById('badges').replaceChildren(...badges);
+  const tables = html('div', 'tables', ...view.tables.map(table));
+  document.getElementById('main').replaceChildren(...view.runs.flatMap(run), tables);
+  warn(view.notice, view.stale);
+}
+
+async function refresh() {
+  try {
+    const response = await fetch('state.json', { signal: AbortSignal.timeout(PATIENCE_MS) });
+    draw(await response.json());
+  } catch {
+    warn('STALE: sonicflow monitor does not answer. Check that it is still running.', true);
+  }
+  setTimeout(refresh, REFRESH_MS);
+}
+
+refresh();

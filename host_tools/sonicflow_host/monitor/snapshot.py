@@ -1,0 +1,106 @@
+"""What a board shows at one moment, the same over either link. The names are `--json` keys."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Protocol, TypeVar
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    status: str
+    flags: list[str]
+    mass_flow_kg_s: float | None = None
+    p1_pa: float | None = None
+    t1_k: float | None = None
+    p2_pa: float | None = None
+    dp_pa: float | None = None
+    p0_pa: float | None = None
+    t0_k: float | None = None
+    density_kg_m3: float | None = None
+    volume_flow_m3_s: float | None = None
+    cstar: float | None = None
+    cd: float | None = None
+    reynolds: float | None = None
+    back_pressure_limit: float | None = None
+    choke_margin: float | None = None
+    uncertainty_ppm: float | None = None
+    totals: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    value: float | None
+    unit: str
+    signal: float | None
+    signal_unit: str
+    fault: str | None
+    forced: bool
+
+
+@dataclass(frozen=True)
+class Alarms:
+    state: str
+    relay: bool
+    trips: list[str]
+    warnings: list[str]
+    unacknowledged: list[str]
+
+
+@dataclass(frozen=True)
+class Fill:
+    state: str
+    mass_ug: int
+    time_us: int
+    preset_kg: float
+    valves: int
+    end: str | None
+
+
+@dataclass(frozen=True)
+class Records:
+    time_s: int
+    clock_trusted: bool
+    store_faults: list[str]
+    open_ticket: int
+    last_ticket: int
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`failure` is why a board could not start; it then has nothing but a run in `fault`."""
+
+    runs: list[Run]
+    site: str = ""
+    uptime_us: int = 0
+    overruns: int = 0
+    sealed: bool = False
+    failure: str | None = None
+    channels: list[Channel] = field(default_factory=list)
+    alarms: Alarms | None = None
+    fill: Fill | None = None
+    records: Records | None = None
+
+
+class Link(Protocol):
+    """Each method raises LinkError if the board cannot be reached, or BoardRefusal."""
+
+    name: str
+
+    def snapshot(self) -> Snapshot: ...
+
+    def newest_records(self, kind: int, count: int) -> list[dict[str, Any]]:
+        """Tickets or alarms, the newest first, with the keys that `decode` gives their heads."""
+
+    def command(self, name: str, **arguments: Any) -> Any: ...
+
+    def close(self) -> None: ...
+
+
+def picked(kind: type[_T], values: Mapping[str, Any], **more: Any) -> _T:
+    """A dataclass from the values that it has fields for."""
+    names = {each.name for each in fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: value for name, value in {**values, **more}.items() if name in names})
