@@ -49,7 +49,7 @@ _NUMBER_AND_UNIT = re.compile(
     re.ASCII,
 )
 _GAUGE_OR_ABSOLUTE = re.compile(
-    r"(?P<unit>[mk]?bar|psi|[mkh]?pa|kgf?/cm\^?2)[ _,-]?"
+    r"(?P<unit>[mk]?bar|psi|[mkh]?pa|kgf?/cm\^?2)[_,-]?"
     r"\(?(?P<mark>g|gauge|gage|ü|a|abs|absolute|d)?\.?\)?",
     re.IGNORECASE,
 )
@@ -99,6 +99,7 @@ def parse_unit(text: str, kind: Kind) -> Unit:
         return _share(name, kind)
     gauge = False
     if kind is PRESSURE:
+        name = name.replace(" ", "")
         if marked := _GAUGE_OR_ABSOLUTE.fullmatch(name):
             name, gauge = marked["unit"], (marked["mark"] or "").lower().startswith(("g", "ü"))
         if name in ("mPa", "Mbar"):
@@ -167,7 +168,7 @@ def _compatible(character: str) -> str:
 
 
 def _water_column(name: str) -> Unit | None:
-    spelled = re.sub(r"deg|[ @().]", "", name.lower()).replace("wc", "h2o")
+    spelled = re.sub(r"deg|[@().°]", "", name.lower()).replace("wc", "h2o")
     if spelled == "inh2o":
         raise UnitError(
             "an inch of water depends on the water's temperature, by up to 0.2 %. "

@@ -24,6 +24,7 @@ class GapFinder(Generic[T]):
 
     longest_us: int | None = None  # the user's own limit, in place of that rule
     uneven: int = 0  # intervals that stand out, but too little to be gaps
+    _last_metered_us: int = 0
     _before: deque[int] = field(default_factory=lambda: deque(maxlen=_NEIGHBOURS))
 
     def mark(self, rows: Iterable[tuple[int, T]]) -> Iterator[tuple[int, bool, T]]:
@@ -50,7 +51,8 @@ class GapFinder(Generic[T]):
             sides = [side for side in (list(before), list(islice(ahead, _NEIGHBOURS))) if side]
             # A single interval at the end of a log does not show a rate.
             sides = [side for side in sides if len(side) > 1] or sides
-            ratio = dt_us / max(map(median_low, sides), default=dt_us)
+            ratio = dt_us / (max([self._last_metered_us, *map(median_low, sides)]) or dt_us)
         before.append(dt_us)
+        self._last_metered_us = dt_us if ratio <= GAP_RATIO else 0
         self.uneven += UNEVEN_RATIO < ratio <= GAP_RATIO
         return ratio > GAP_RATIO

@@ -98,7 +98,7 @@ def likeliest_row(sheet: Sheet, columns: Sequence[Column]) -> tuple[int, int]:
     return best[0], -best[2]
 
 
-def read_header(sheet: Sheet, columns: Sequence[Column]) -> Header:
+def read_header(sheet: Sheet, columns: Sequence[Column], has_option: bool) -> Header:
     index = likeliest_row(sheet, columns)[1]
     rows = [sheet.head[index]]
     line, headings = rows[0]
@@ -112,7 +112,7 @@ def read_header(sheet: Sheet, columns: Sequence[Column]) -> Header:
     if below and _is_units_row(below[0][1], candidates):
         rows += below
         candidates = [_with_unit_below(sheet, found, below[0]) for found in candidates]
-    return Header(rows, index + len(rows), _settle(sheet, line, candidates))
+    return Header(rows, index + len(rows), _settle(sheet, line, candidates, has_option))
 
 
 def fits(unit: str | None, kind: units.Kind) -> bool:
@@ -129,7 +129,7 @@ def _readings(heading: str) -> Iterator[tuple[str, str | None, bool]]:
     p1 [psx] is p1 in an unknown unit, but p1_max is another column.
     """
     heading = " ".join(heading.split())
-    if len(heading) > _LONGEST_HEADING or not any(map(str.isalpha, heading)):
+    if len(heading) > _LONGEST_HEADING or not (heading.isdigit() or any(map(str.isalpha, heading))):
         return
     splits: list[tuple[str, str | None, bool]] = [
         (heading[: gap.start()], heading[gap.end() :], False)
@@ -213,7 +213,7 @@ def _chosen_unit(found: Found) -> str | None:
     return chosen.rsplit(":", 1)[1].strip() or None
 
 
-def _settle(sheet: Sheet, line: int, candidates: list[Found]) -> dict[str, Found]:
+def _settle(sheet: Sheet, line: int, candidates: list[Found], has_option: bool) -> dict[str, Found]:
     """Give each column its best heading. The unit tells "t [s]" from "T [K]"."""
     candidates = [replace(found, unit=_chosen_unit(found) or found.unit) for found in candidates]
 
@@ -234,6 +234,7 @@ def _settle(sheet: Sheet, line: int, candidates: list[Found]) -> dict[str, Found
                 f'"{found.heading}" could be {rival.column.name} or {name}'
                 if rival.index == found.index
                 else f'both "{rival.heading}" and "{found.heading}" could be {name}',
-                f'Give the heading "{found.column.heading or name}" to the right column alone.',
+                f'Give the heading "{found.column.heading or name}" to the right column alone'
+                + (f", or name it with --column {name}=NAME:UNIT." if has_option else "."),
             )
     return settled

@@ -9,7 +9,8 @@ from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.readers import times
 from sonicflow_host.readers.gaps import GAP_RATIO, UNEVEN_RATIO, GapFinder
-from sonicflow_host.readers.numbers import NumberError, is_missing, is_number
+from sonicflow_host.readers.header import fits
+from sonicflow_host.readers.numbers import NumberError, is_missing, is_number, split_unit
 from sonicflow_host.readers.table import Column, Row, Table, open_table
 
 MOST_LISTED = 20  # gaps and notes; memory must not grow with the log
@@ -85,18 +86,19 @@ def open_log(
 def _clock(table: Table, name: str, calendar: times.Calendar) -> Callable[[Row], int]:
     """How to read a row's time, going by the first row that has one."""
     first = next((cell for cell in table.sample(name) if not is_missing(cell)), "")
-    unit = table.found[name].unit
-    if is_number(first):
-        place = f'{table.sheet.place(table.header_line)}, column "{table.found[name].heading}"'
+    digits, own_unit = split_unit(first)
+    if is_number(digits) and (own_unit is None or fits(own_unit, units.TIME)):
+        unit = table.found[name].unit or own_unit
         if unit is None:
-            raise SonicflowError(
-                f"{place}: {table.ask_for_unit(name)}",
+            raise table.column_error(
+                name,
+                table.ask_for_unit(name),
                 "Unix time is in s or ms, and a spreadsheet's serial dates are in d.",
             )
         try:
             elapsed = times.Elapsed(unit, table.numbers, name)
         except units.UnitError as error:
-            raise SonicflowError(f"{place}: {error}") from None
+            raise table.column_error(name, str(error)) from None
         return lambda row: elapsed.read_us(row[name])
     joined = name == "time" and "date" in table.found and not times.date_of(first)
     for cell in table.sample("date" if joined else name):
@@ -123,13 +125,15 @@ class Log:
         self.gap_count = self.gap_us = self.elapsed_us = self.rows = 0
         self._time_column = time_column
         self._read_us = read_us
-        self._finder: GapFinder[Row] = GapFinder(
+        self._tallies: dict[str, tuple[int, int]] = {}  # how many rows, and the first one's line
+        self._finder: GapFinder[tuple[Row, bool]] = GapFinder(
             None if max_gap_s is None else round(max_gap_s * times.US_PER_S)
         )
 
     def __iter__(self) -> Iterator[tuple[int, Row]]:
         """Each row, with the whole microseconds since the one before: negative across a gap."""
-        for dt_us, is_gap, row in self._finder.mark(self._intervals()):
+        for dt_us, is_long, (row, follows_timeless) in self._finder.mark(self._intervals()):
+            is_gap = is_long or (follows_timeless and dt_us > 0)
             if is_gap:
                 self.gap_count += 1
                 self.gap_us += dt_us
@@ -139,21 +143,27 @@ class Log:
             self.elapsed_us += dt_us
             self.rows += 1
             yield -dt_us if is_gap else dt_us, row
+        for what, (count, line) in self._tallies.items():
+            self.notes.append(f"{what}: {count:,}, the first on line {line}")
         if self._finder.uneven:
             self.notes.append(
                 f"intervals of {UNEVEN_RATIO} to {GAP_RATIO} times the usual one were metered, not "
                 f"counted as gaps: {self._finder.uneven:,}. --max-gap sets a closer limit."
             )
 
-    def _intervals(self) -> Iterator[tuple[int, Row]]:
+    def _intervals(self) -> Iterator[tuple[int, tuple[Row, bool]]]:
+        """With each row, whether one before it was left out for want of a time."""
         name, table = self._time_column, self.table
-        last_us, last_row, repeats = 0, None, 0
+        last_us, last_row, follows_timeless = 0, None, False
         for row in table:
+            text = row[name]
+            if not text[-1:].isdigit() and is_missing(text):
+                self._tally("rows with no time, left out and counted as gaps", row)
+                follows_timeless = True
+                continue
             try:
-                if not row[name]:
-                    raise times.TimeError("the row has no time. Fill it in, or remove the row.")
                 time_us = self._read_us(row)
-            except (times.TimeError, NumberError) as error:
+            except (times.TimeError, NumberError, units.UnitError) as error:
                 raise table.error(row, name, str(error)) from None
             if last_row is None:
                 last_us = time_us
@@ -166,11 +176,15 @@ class Log:
                     "again, split the log here. For a clock change, give --time-zone.",
                 )
             elif time_us == last_us:
-                repeats += 1
-            yield time_us - last_us, row
-            last_us, last_row = time_us, row
-        if repeats:
-            self.notes.append(
-                f"rows with the same time as the row before: {repeats:,}. "
-                "No time passes between those; log finer time stamps if some did."
-            )
+                self._tally("rows with the time of the row before, so that no time passes", row)
+            for input_name, value in row.items():
+                if value != value:
+                    self._tally(f"rows with no value for {input_name}, counted as faults", row)
+            yield time_us - last_us, (row, follows_timeless)
+            last_us, last_row, follows_timeless = time_us, row, False
+        if last_row is None:
+            raise table.column_error(name, "no row has a time", "Name another with --column.")
+
+    def _tally(self, what: str, row: Row) -> None:
+        count, line = self._tallies.get(what, (0, row.line))
+        self._tallies[what] = count + 1, line

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.readers.delimited import Cells
+from sonicflow_host.readers.numbers import is_missing
 
 _LVM_TIME = "X_Value"
 _LVM_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
@@ -37,7 +38,7 @@ def lvm_rows(path: Path, rows: Iterator[Cells]) -> Iterator[Cells]:
             times, count = [i for i, cell in enumerate(cells) if cell == _LVM_TIME], 0
             yield line, [_LVM_TIME, *("" if cell == _LVM_TIME else cell for cell in cells[1:])]
             yield line, ["s", *keys.get("Y_Unit_Label", ())]
-        elif first in ("LabVIEW Measurement", "Channels", "Notes", "Test_Name") or not times:
+        elif not times or (first[:1].isalpha() and not is_missing(first)):
             times = []
             if first in _LVM_KEYS:
                 keys[first] = cells[1:]

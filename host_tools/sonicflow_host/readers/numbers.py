@@ -22,16 +22,13 @@ _GROUPED = re.compile(
     rf"((?!(?P=group))(?P<mark>[.,])(?P<part>\d*))?{_EXPONENT}",
     re.ASCII,
 )
+_THEN_UNIT = re.compile(r"([-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|[°%\u2103\u2109]).*)")
 TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 """1,234 and 1.234, each of which is about one in some countries and over a thousand in others."""
 
 
 class NumberError(ValueError):
     """The cell is not a number. The caller adds the place."""
-
-
-class AmbiguousNumberError(NumberError):
-    pass
 
 
 def is_missing(text: str) -> bool:
@@ -41,6 +38,12 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     return _parts(_tidy(text)) is not None
+
+
+def split_unit(text: str) -> tuple[str, str | None]:
+    """A cell's number, and its own unit if it has one: 80 %, 1.5 bar."""
+    found = None if is_number(text) else _THEN_UNIT.fullmatch(text.strip())
+    return (found[1], found[2]) if found else (text, None)
 
 
 class Numbers:
@@ -56,7 +59,7 @@ class Numbers:
 
     def learn(self, text: str, column: Hashable = None) -> None:
         """Look at a cell ahead of reading it."""
-        text = _tidy(text)
+        text = _tidy(split_unit(text)[0])
         if TWO_READINGS.fullmatch(text):
             self._point_assumed |= "." in text
         elif parts := _parts(text):
@@ -87,9 +90,9 @@ class Numbers:
             return text.replace(mark, "." if self._is_decimal(mark, column) else "")
         parts = _parts(text)
         if parts is None:
-            raise NumberError("this is not a number. Correct it, or clear the cell.")
+            raise NumberError("this is not a number. Correct it.")
         if parts["mark"] == "," and self._point_assumed and not self._decimal_marks:
-            raise AmbiguousNumberError(
+            raise NumberError(
                 "this has a decimal comma, but points in the rows above were read as decimals. "
                 "Save the file with one decimal mark and no thousands separators."
             )
@@ -115,7 +118,7 @@ class Numbers:
                 return False
         elif (own_marks or self._decimal_marks or {"."}) == {mark}:
             return True
-        raise AmbiguousNumberError(
+        raise NumberError(
             f"the {'comma' if mark == ',' else 'point'} may mark thousands or decimals, and the "
             "other numbers do not settle which. Save the file with decimal points and no "
             "thousands separators, or as .xlsx."

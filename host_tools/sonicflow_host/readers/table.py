@@ -21,7 +21,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.progress import notice
 from sonicflow_host.readers.delimited import Cells
 from sonicflow_host.readers.header import Column, Found, choose, key, likeliest_row, read_header
-from sonicflow_host.readers.numbers import NumberError, Numbers, is_missing, is_number
+from sonicflow_host.readers.numbers import NumberError, Numbers, is_missing, is_number, split_unit
 from sonicflow_host.readers.sheet import HEAD_ROWS, Sheet, open_sheets
 
 __all__ = ["Column", "Row", "Table", "open_table"]
@@ -30,7 +30,6 @@ MOST_ROWS = 100_000  # a log has no limit
 _MISSING_NUMBERS = frozenset((-999, -999.25, -999.9, -6999, -7999, -9999, -9999.9, -32768, -99999))
 _SUMMARIES = ("total", "totals", "sum", "summe", "mean", "average")
 _STEADY_ROWS = 10  # this many cells with the same decimals show a fixed format
-_NUMBER_THEN_UNIT = re.compile(r"\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].{0,20})")
 _DECIMALS = re.compile(r"[.,]\d+(?:[eE][-+]?\d+)?$")
 
 
@@ -88,7 +87,7 @@ class Table:
         self._has_option = has_option
         self._is_log = is_log
         self._note = note
-        self._header = read_header(sheet, columns)
+        self._header = read_header(sheet, columns, has_option)
         self.found = self._header.found
         self.header_line, self.headings = self._header.rows[0]
         for column in columns:
@@ -98,7 +97,7 @@ class Table:
         self.numbers = Numbers(sheet.decimal_mark)
         for name in self.found:
             for cell in self.sample(name):
-                self.numbers.learn(cell.rstrip("% "), name)
+                self.numbers.learn(cell, name)
         self._readers = [(name, f.index, self._reader(f)) for name, f in self.found.items()]
 
     @property
@@ -141,6 +140,10 @@ class Table:
             f'{place}: "{row.cells[found.index].strip()[:60]}": {problem}', *advice
         )
 
+    def column_error(self, name: str, problem: str, *advice: str) -> SonicflowError:
+        place = f'{self.sheet.place(self.header_line)}, column "{self.found[name].heading}"'
+        return SonicflowError(f"{place}: {problem}", *advice)
+
     def missing(self, column: Column, *advice: str) -> SonicflowError:
         """The error for a column that is needed and is not there."""
         listed = ", ".join(f'"{h.strip()[:40]}"' for h in self.headings[:30] if h.strip())
@@ -175,8 +178,7 @@ class Table:
         try:
             scale, offset = self._linear_map(unit, column) if unit else (nan, nan)
         except units.UnitError as error:
-            place = f'{self.sheet.place(self.header_line)}, column "{found.heading}"'
-            raise SonicflowError(f"{place}: {error}") from None
+            raise self.column_error(name, str(error)) from None
         read_number = self.numbers.read
         marks = _MISSING_NUMBERS if column.blanks else frozenset()
 
@@ -184,10 +186,11 @@ class Table:
             try:
                 number = read_number(cell, name)
             except NumberError:
-                if is_number(cell) or not (both := _NUMBER_THEN_UNIT.fullmatch(cell)):
+                digits, own_unit = split_unit(cell)
+                if own_unit is None:
                     raise
-                own_scale, own_offset = self._linear_map(both[2], column)
-                return read_number(both[1], name) * own_scale + own_offset
+                own_scale, own_offset = self._linear_map(own_unit, column)
+                return read_number(digits, name) * own_scale + own_offset
             if number != number or number in marks:
                 if column.blanks:
                     return nan

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError, suggest
-from sonicflow_host.readers.numbers import Numbers
+from sonicflow_host.readers.numbers import Numbers, split_unit
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 US_PER_S = 1_000_000
@@ -51,12 +51,14 @@ class Elapsed:
     """Plain numbers. Decimal arithmetic keeps each microsecond, however large the number is."""
 
     def __init__(self, unit: str, numbers: Numbers, column: str) -> None:
-        self._scale_us = Decimal(repr(units.parse_unit(unit, units.TIME).scale)) * US_PER_S
+        self._scale_us = _scale_us(unit)
         self._numbers = numbers
         self._column = column
 
     def read_us(self, text: str) -> int:
-        time_us = Decimal(self._numbers.digits(text, self._column)) * self._scale_us
+        digits, unit = split_unit(text) if text[-1].isalpha() else (text, None)
+        scale_us = _scale_us(unit) if unit else self._scale_us
+        time_us = Decimal(self._numbers.digits(digits, self._column)) * scale_us
         if abs(time_us) > _LARGEST_US:
             raise TimeError("this is too large for a time. Check the unit.")
         return round(time_us)
@@ -196,18 +198,18 @@ class Calendar:
             raise TimeError(f"{self._zone} skips this time when its clocks go forward. Check it.")
         if self._last_us is None:
             return first_us
-        # In the hour that comes twice, a stamp that steps back is in the second. So is one that
-        # stands still, in a log too slow for two rows to share a stamp.
-        stands_still = first_us == self._last_us and 2 * self._last_step_us >= second_us - first_us
-        return second_us if first_us < self._last_us or stands_still else first_us
+        # In the hour that comes twice, take the time that keeps the log's pace.
+        expected_us = self._last_us + self._last_step_us
+        is_second = first_us < self._last_us or 2 * expected_us > first_us + second_us
+        return second_us if is_second else first_us
 
     def _local(self, day: int) -> datetime:
         return datetime.fromordinal(day) + self._time_of_day_us * _MICROSECOND
 
     def _refuse_clock_change(self, local_us: int) -> None:
         """With no zone, stop at a step that is an hour off, when clocks are usually changed."""
-        if self._last_us is None:
-            return
+        if self._last_us is None or (local_us - self._last_us, self._last_step_us) == (_HOUR_US, 0):
+            return  # the first row, or the second of an hourly log
         excess_us = local_us - self._last_us - self._last_step_us
         if abs(abs(excess_us) - _HOUR_US) > min(self._last_step_us, _HOUR_US // 4) + 60 * US_PER_S:
             return
@@ -218,6 +220,10 @@ class Calendar:
                     "a clock change. Name the logger's zone, such as --time-zone Europe/Berlin, "
                     "or --time-zone UTC if its clock is never changed."
                 )
+
+
+def _scale_us(unit: str) -> Decimal:
+    return Decimal(repr(units.parse_unit(unit, units.TIME).scale)) * US_PER_S
 
 
 def date_of(text: str) -> str:
