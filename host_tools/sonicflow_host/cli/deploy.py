@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from sonicflow_host.cli.channel import _adjustment_lines
+from sonicflow_host.cli.channel import adjustment_lines
 from sonicflow_host.cli.common import json_option, show, site_argument
 
 
@@ -43,7 +43,7 @@ def command(site_path: Path, port: str | None, clear_adjustments: bool, as_json:
         fate = "cleared" if outcome.adjustments_cleared else "kept"
         lines += [
             (f"{name}, {fate}", text)
-            for name, text in _adjustment_lines(outcome.adjustments)
+            for name, text in adjustment_lines(outcome.adjustments)
             if name != "sha256"
         ]
     lines += [(f"reading of {run['name']}", _in_words(run)) for run in outcome.runs]

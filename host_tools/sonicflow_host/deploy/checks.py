@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from sonicflow.bundle import TABLE_FILE
 from sonicflow_host.board_profiles import board_names, board_profile
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.toolchain.compile import Target, is_machine_code
 
 _OLDEST_MICROPYTHON = (1, 23, 0)
 _WORKING_HEAP_BYTES = 32 * 1024  # the least: objects, buffers and a few cycles' garbage
@@ -62,15 +63,19 @@ def check_room(
     free = facts.free_bytes + sum(-(-n // block) * block for n in replaced_sizes if n > block // 8)
     if needed > free:
         raise SonicflowError(
-            f"{port}: the bundle needs {needed // 1024} kB of flash, and {free // 1024} kB are free",
+            f"{port}: the bundle needs {needed // 1024} kB of flash; {free // 1024} kB are free",
             f"{_SMALLER_TABLE}, or delete files of your own from the board with mpremote.",
         )
     table = len(files.get(TABLE_FILE, b""))
-    code = sum(len(data) for name, data in files.items() if name.endswith(".mpy"))
+    modules = [data for name, data in files.items() if name.endswith(".mpy")]
+    # The ESP32 and Unix ports keep machine code outside the heap.
+    on_arm = (Target.of(facts.mpy).architecture or "").startswith("arm")
+    code = sum(len(module) for module in modules if on_arm or not is_machine_code(module))
     needed = table + code + _WORKING_HEAP_BYTES
     if needed > facts.heap_bytes:
         raise SonicflowError(
-            f"{port}: the bundle needs at least {needed // 1024} kB of heap ({table // 1024} kB for "
-            f"the table, {code // 1024} kB for code), and the board has {facts.heap_bytes // 1024} kB",
+            f"{port}: the bundle needs at least {needed // 1024} kB of heap "
+            f"({table // 1024} kB for the table, {code // 1024} kB for code), "
+            f"and the board has {facts.heap_bytes // 1024} kB",
             f"{_SMALLER_TABLE}, or keep the code in flash with `sonicflow flash --frozen`.",
         )

@@ -4,6 +4,7 @@ import ast
 import errno
 import io
 import struct
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -16,6 +17,11 @@ from mpremote.transport_serial import SerialTransport
 from sonicflow.start import UPDATE_WATCHDOG_MS
 from sonicflow_host.console import BoardConsole, LinkError
 from sonicflow_host.errors import SonicflowError
+
+if sys.platform == "win32":
+    _PortError = OSError
+else:
+    from termios import error as _PortError  # pyserial lets it out when a port vanishes
 
 _PROMPT = b"\r\n>>> "
 _SHOW_PROMPT = b"\r\x02"  # Ctrl-B: either REPL answers with its prompt, and the console ignores it
@@ -58,7 +64,7 @@ class Connection:
             self._transport = SerialTransport(name)
             self._port: serial.Serial = self._transport.serial
             self._port.timeout = self._port.write_timeout = _PATIENCE_S
-        except (TransportError, OSError, ValueError):
+        except (TransportError, OSError, ValueError, _PortError):
             raise _unopenable(name) from None
         self._watcher = _PromptWatcher(self._port)
         self._console = BoardConsole(self._watcher, name)
@@ -156,7 +162,7 @@ def _unopenable(name: str) -> LinkError:
     number, reason = None, "try again"
     try:
         serial.serial_for_url(name, exclusive=True).close()
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, _PortError) as error:
         number, reason = getattr(error, "errno", None), str(error)
     if number in (errno.EBUSY, errno.EAGAIN):
         return LinkError(

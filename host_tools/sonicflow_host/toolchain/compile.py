@@ -3,15 +3,14 @@
 import subprocess
 from collections.abc import Collection
 from dataclasses import dataclass
-from fnmatch import fnmatch
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import sonicflow
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.toolchain.building import cached, fingerprint
 
 HOT_MODULES = (
-    "sonicflow/meters/nozzle/*",
+    "sonicflow/meters/nozzle/*.py",
     "sonicflow/run.py",
     "sonicflow/signals/channel.py",
     "sonicflow/signals/rtd.py",
@@ -55,7 +54,7 @@ def firmware_fingerprint() -> str:
 
 
 def _is_hot(name: str) -> bool:
-    return any(fnmatch(name, pattern) for pattern in HOT_MODULES)
+    return any(PurePosixPath(name).match(pattern) for pattern in HOT_MODULES)
 
 
 def compile_firmware(
@@ -93,6 +92,10 @@ def compile_module(source: bytes, name: str, target: Target, *, native: bool = F
 
     key = fingerprint(source, options, compiler.stat().st_size)
     return cached(f"mpy/{Path(name).stem}-{key}.mpy", make).read_bytes()
+
+
+def is_machine_code(module: bytes) -> bool:
+    return module[2] >> 2 != 0  # the architecture in a .mpy file's header
 
 
 def cross_compiler() -> Path:

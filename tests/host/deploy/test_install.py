@@ -227,7 +227,7 @@ def test_the_wrong_chip_is_refused(make_board, old, new):
 def test_too_little_flash_is_refused(make_board, old, new):
     board = make_board(old)
     board.flash.write_files({"photos": bytes(1050 * 1024)})
-    refused(board, new, r"needs \d+ kB of flash, and \d+ kB are free.*Nothing was written")
+    refused(board, new, r"needs \d+ kB of flash; \d+ kB are free.*Nothing was written")
 
 
 def test_too_little_heap_is_refused(make_board, old, new, monkeypatch):

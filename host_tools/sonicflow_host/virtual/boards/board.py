@@ -13,7 +13,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -105,6 +105,10 @@ class VirtualBoard:
     def powered(self) -> bool:
         return self._powered
 
+    def paused(self) -> AbstractContextManager[object]:
+        """Holds a live board between two steps, so that another thread can change its wiring."""
+        return self._lock
+
     def power_cut(self) -> None:
         with self._lock:
             self._powered = False
@@ -127,7 +131,7 @@ class VirtualBoard:
         return True
 
     @contextmanager
-    def live(self, speed: float = 1.0) -> Iterator[Callable[[], None]]:
+    def live(self, speed: float = 1.0) -> Iterator[Callable[[], object]]:
         """Run in the background, at up to `speed` times the wall clock.
 
         It yields a function that blocks for as long as the board runs, which is until an error.
@@ -147,11 +151,12 @@ class VirtualBoard:
             except Exception as failure:
                 failures.append(failure)
                 self.usb.close()
+                stop.set()
 
         thread = threading.Thread(target=keep_pace, name="virtual board", daemon=True)
         thread.start()
         try:
-            yield thread.join
+            yield stop.wait  # not thread.join, which Ctrl-C leaves in a wrong state
         finally:
             stop.set()
             thread.join()

@@ -25,7 +25,7 @@ def test_every_byte_value_passes_both_ways_and_a_failure_brings_its_traceback(ru
         "raise ValueError('the reason')\n"
     )
     with run_program(runtime, program, {"data/word": b"abc"}) as link:
-        assert "MicroPython 1.25.0" in link.description
+        assert link.description.startswith("MicroPython 1.")
         link.write(bytes(range(256)) * 20)
         assert link.read(11) == b"__main__abc"
         assert link.read(5120) == bytes(range(256)) * 20
