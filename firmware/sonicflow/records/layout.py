@@ -37,6 +37,19 @@ UPDATE = const(7)
 POWER_LOSS = const(8)
 WATCHDOG = const(9)
 RESET = const(10)
+END_NAMES = (
+    "stopped",
+    "preset",
+    "no_flow",
+    "time_limit",
+    "fault",
+    "alarm",
+    "exception",
+    "update",
+    "power_loss",
+    "watchdog",
+    "reset",
+)
 
 # What became of an alarm
 CLEARED = const(0)

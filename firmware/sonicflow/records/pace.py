@@ -45,7 +45,10 @@ class Pace:
         if due and not store.vault and (not urgent or store.health & FLASH_UNWRITABLE):
             self.pressing = self.changed = not store.checkpoint()
             self._unsaved_s = 0
-        elif store.queue and (idle or urgent or self._waited_s >= _LONGEST_WAIT_S):
+        elif store.queue and (
+            idle or urgent or not store.vault or self._waited_s >= _LONGEST_WAIT_S
+        ):
+            # With no FRAM, a queue that waited would make every checkpoint cost an erase.
             store.drain()
         else:
             return

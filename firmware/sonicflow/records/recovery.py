@@ -53,6 +53,9 @@ def recover(store: "Store") -> tuple[bytes, bytes]:
     store.publish()
     if not store.vault:
         store.epoch += 1
+        # The checkpoint may be older than the archive; cut after cut, the queue would only grow.
+        waiting = [one for one in frames(store.queue) if number_of(one) > store.archived[one[3]]]
+        store.queue = b"".join(waiting)
     elif state is not held:
         store.mirror(0, store.queue)
     return live, other_live
