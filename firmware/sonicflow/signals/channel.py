@@ -45,6 +45,8 @@ class Channel:
         self.forced = False
         self.counts: int | None = None
         self.unadjusted = NAN  # after the filter; before the field adjustment and the barometer
+        # Whoever sets any of the next four clears `plain`, or the cycle will not look at them.
+        self.plain = not (filter_us or atmosphere)
         self.adjustment: tuple[float, float, float] | None = None  # see `adjustments`
         self.barred = 0  # a fault that holds whatever the sensor says
         self.forced_value = NAN
@@ -89,27 +91,36 @@ class Channel:
 
     def update(self, dt_us: int) -> None:
         counts = self._new_counts
-        self._new_counts = None
         if self._new_fault:
             self._sensor_fault = self._new_fault
             self._new_fault = self._age_us = 0
+            self._new_counts = None
+            self._sample = NAN
         elif counts is not None:
             sample = self.scale(counts)
             if self._filter_us:  # after a fault the filter starts afresh
                 self._lag = 0.0 if self._sensor_fault else self._lag + (self._sample - sample)
             self._sample = sample
             self._sensor_fault = self._age_us = 0
+            self._new_counts = None
         elif self._age_us <= self._stale_us:
             # One long cycle (a flash erase) is not the converter's fault: it was never polled.
             self._age_us += min(dt_us, self._stale_us >> 1)
             if self._age_us > self._stale_us:
                 self._sensor_fault = faults.STALE
+                self._sample = NAN
                 self.counts = None
+        if self.plain:
+            self.value = self.unadjusted = self._sample
+            self.fault = self._sensor_fault
+        else:
+            self._condition(dt_us)
 
+    def _condition(self, dt_us: int) -> None:
         fault = self.barred or self._sensor_fault
         value = NAN if fault else self._sample
         forced = False
-        if self._filter_us and not self._sensor_fault:
+        if self._filter_us:
             self._lag *= self._filter_us / (self._filter_us + dt_us)
             value += self._lag
         self.unadjusted = value

@@ -11,6 +11,7 @@ from sonicflow_host.errors import SonicflowError
 if TYPE_CHECKING:
     from sonicflow_host.console import BoardConsole
 
+_MAY_BE_NEGATIVE = {"ignore_unknown_options": True}  # "-40 degC" is a value, not an option
 _SIGNALS = {"A": (1e3, "mA"), "V/V": (100.0, "% of supply")}
 
 
@@ -57,7 +58,7 @@ def show_channels(port: str | None, as_json: bool) -> None:
     show(as_json, {"channels": channels}, lines)
 
 
-@command.command("force")
+@command.command("force", context_settings=_MAY_BE_NEGATIVE)
 @click.argument("name")
 @click.argument("value")
 @click.option("--for", "duration", metavar="TIME", default="5 min", show_default=True)
@@ -68,7 +69,6 @@ def force(name: str, value: str, duration: str, port: str | None, as_json: bool)
     \b
     Example:
       sonicflow channel force p2 "30 MPa" --for "2 min"
-      sonicflow channel force t1 -- "-40 degC"
     """
     from sonicflow.signals.commissioning import LONGEST_FORCE_S
     from sonicflow_host import units
@@ -101,7 +101,7 @@ def release(name: str | None, port: str | None, as_json: bool) -> None:
     show(as_json, {"released": released}, [("released", ", ".join(released) or "none was forced")])
 
 
-@command.command("zero")
+@command.command("zero", context_settings=_MAY_BE_NEGATIVE)
 @click.argument("name")
 @click.argument("value")
 @_board_options
@@ -115,7 +115,7 @@ def zero(name: str, value: str, port: str | None, as_json: bool) -> None:
     _adjust("zero", name, value, port, as_json)
 
 
-@command.command("span")
+@command.command("span", context_settings=_MAY_BE_NEGATIVE)
 @click.argument("name")
 @click.argument("value")
 @_board_options
@@ -140,7 +140,7 @@ def adjustments(port: str | None, as_json: bool) -> None:
     """
     with _open(port) as board:
         result = board.request("adjustments")
-    show(as_json, result, _adjustment_lines(result))
+    show(as_json, result, adjustment_lines(result))
 
 
 @command.command("clear")
@@ -159,7 +159,7 @@ def clear(name: str | None, everything: bool, port: str | None, as_json: bool) -
     with _open(port) as board:
         board.request("clear_adjustments", channel=name)
         result = board.request("adjustments")
-    show(as_json, result, _adjustment_lines(result))
+    show(as_json, result, adjustment_lines(result))
 
 
 @command.command("burst")
@@ -200,10 +200,10 @@ def _adjust(which: str, name: str, value: str, port: str | None, as_json: bool) 
         result = channels.adjust(board, which, name, value)
     scatter = _size(result["scatter"], result["channels"][name]["unit"])
     note = ("scatter", f"{scatter} rms in the readings that were averaged")
-    show(as_json, result, [*_adjustment_lines(result), note])
+    show(as_json, result, [*adjustment_lines(result), note])
 
 
-def _adjustment_lines(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+def adjustment_lines(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     if result["damaged"]:
         return [("adjustments", "damaged; run `sonicflow channel clear --all`, then adjust again")]
     lines = [

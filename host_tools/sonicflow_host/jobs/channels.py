@@ -7,8 +7,8 @@ from typing import Any
 from sonicflow_host import units
 from sonicflow_host.console import BoardConsole
 from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.site.channels import QUANTITIES
 
-_KINDS = {"Pa": units.PRESSURE, "K": units.TEMPERATURE}
 _AVERAGED_READINGS = 16
 _READING_INTERVAL_S = 0.06
 _BURST_POLL_S = 0.3
@@ -64,7 +64,7 @@ def _state(board: BoardConsole, name: str) -> dict[str, Any]:
 
 def _value(name: str, state: dict[str, Any], text: str) -> float:
     try:
-        value, gauge = units.parse_with_gauge(text, _KINDS[state["unit"]])
+        value, gauge = units.parse_with_gauge(text, QUANTITIES[state["unit"]])
     except units.UnitError as error:
         raise SonicflowError(f'"{text}", for {name}: {error}') from None
     if gauge and state["atmosphere_pa"] is None:
@@ -72,7 +72,4 @@ def _value(name: str, state: dict[str, Any], text: str) -> float:
             f'"{text}" is a gauge pressure, and the board has no atmosphere for {name}',
             'Give the absolute pressure, such as "101.3 kPa" from a barometer.',
         )
-    value += state["atmosphere_pa"] if gauge else 0.0
-    if value < 0:
-        raise SonicflowError(f'"{text}", for {name}, is below absolute zero', "Check its unit.")
-    return value
+    return value + float(state["atmosphere_pa"]) if gauge else value

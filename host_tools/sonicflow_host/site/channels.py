@@ -10,7 +10,10 @@ from sonicflow.signals.rtd import ZERO_DEGC_K
 from sonicflow_host import units
 from sonicflow_host.site.converters import Divider, Resistance, refuse_keys_outside
 from sonicflow_host.site.fields import Duration, Section, one_of
+from sonicflow_host.site.meters.base import INPUTS
 
+# What a transmitter may measure, by SI unit: all that any meter takes as an input.
+QUANTITIES = {each.kind.si_unit: each.kind for each in reversed(INPUTS.values())}
 RTD_OHM = {"pt100": 100.0, "pt1000": 1000.0}
 SIGNAL_UNITS = {"current": "A", "voltage": "V", "ratiometric": "V/V"}  # of the transmitters
 
@@ -68,7 +71,7 @@ def _two(written: object, example: str) -> tuple[str, str]:
 
 
 def _quantity_of(text: str, usual: units.Kind) -> units.Kind:
-    for kind in (units.PRESSURE, units.TEMPERATURE):
+    for kind in QUANTITIES.values():
         try:
             units.parse_with_gauge(text, kind)
         except units.UnitError:

@@ -14,9 +14,6 @@ from sonicflow_host.site.pins import SpecialPin
 from sonicflow_host.site.plugin import plugin
 from sonicflow_host.site.scaling import channel_settings
 
-Converters = dict[str, ConverterSection]
-Channels = dict[str, ChannelSection]
-
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
 
 
@@ -54,7 +51,7 @@ class InputPlan:
                 *advice,
             )
         found = self.channels[name].span.quantity
-        if found != quantity:
+        if found.si_unit != quantity.si_unit:
             raise SonicflowError(
                 f"{place} needs a {quantity.name}, but [channels.{name}] measures {found.name}",
                 "Check that channel's span, or name another channel.",

@@ -99,7 +99,7 @@ class Sensor:
 
 
 class Instruments:
-    """`signals` gives the true Pa (absolute) or K by channel; one left out sees a quiet room."""
+    """`signals` gives true SI values (pressures absolute) by channel; the rest see a quiet room."""
 
     def __init__(
         self,
@@ -202,7 +202,8 @@ class Instruments:
         return volts
 
     def _truth(self, name: str) -> Signal:
-        at_rest = _AT_REST[self._plan.channels[name].span.quantity]
+        start, end, quantity, _ = self._plan.channels[name].span
+        at_rest = _AT_REST.get(quantity, (start + end) / 2)
         return self._signals.get(name, lambda _: at_rest)
 
     def _sensed(self, name: str) -> Signal:

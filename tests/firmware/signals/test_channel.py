@@ -92,6 +92,6 @@ def test_a_gauge_channel_shares_the_fate_of_its_barometer():
     read(barometer, 0)
     assert math.isnan(read(gauge, 5000))
     assert gauge.fault == faults.ATMOSPHERE
-    barometer.forced_value, barometer.forced_us = 1e5, 1_000_000
+    barometer.plain, barometer.forced_value, barometer.forced_us = False, 1e5, 1_000_000
     barometer.update(DT_US)
     assert (read(gauge, 5000), gauge.forced) == (1.1e6, True)

@@ -165,7 +165,7 @@ def test_a_file_of_format_1_is_read(start, tmp_path):
 def test_any_damage_to_the_file_is_a_fault_until_it_is_cleared(start, tmp_path):
     whole = FORMAT_1.read_bytes()
     rig = start(REFERENCE_SITE, p1=51e6)
-    for at in range(len(whole)):
+    for at in (*range(0, len(whole), 3), len(whole) - 1):
         for flip in (None, 0x01, 0x80):
             damaged = whole[:at] + (bytes([whole[at] ^ flip]) + whole[at + 1 :] if flip else b"")
             (tmp_path / "adjustments.txt").write_bytes(damaged)

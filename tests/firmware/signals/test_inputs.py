@@ -65,6 +65,14 @@ def test_a_span_may_run_backwards():
     assert at_signal(rig, 16) == pytest.approx(273.15 - 8.75, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("span", "value"), [('"0 percent", "100 percent"', 0.25), ('"0 g/L", "80 g/L"', 20.0)]
+)
+def test_a_transmitter_may_measure_any_input_of_a_meter(span, value):
+    rig = Rig(one_channel(ADS1220, LOOP.replace('"0 MPa", "100 MPa"', span) + "input = 0"))
+    assert at_signal(rig, 8) == pytest.approx(value)
+
+
 def test_a_calibration_is_followed_between_and_beyond_its_points():
     points = """input = 0
     calibration = [
