@@ -39,7 +39,7 @@ def fetch(board: Board, folder: ExportFolder) -> list[int]:
             number = numbers.start
             try:
                 while number in numbers:
-                    for record in _read(board, kind, number) or [b""]:
+                    for record in read_records(board, kind, number) or [b""]:
                         if not record:
                             number += 1
                         elif number <= number_of(record) < numbers.stop:
@@ -53,7 +53,7 @@ def fetch(board: Board, folder: ExportFolder) -> list[int]:
     return counts
 
 
-def _read(board: Board, kind: int, number: int) -> list[bytes]:
+def read_records(board: Board, kind: int, number: int) -> list[bytes]:
     """This record and a few that follow it, or none if the board cannot give this one."""
     reply = board.request("read_records", kind=KINDS[kind], number=number)
     records = sound_records(kind, base64.b64decode(reply))
@@ -63,7 +63,7 @@ def _read(board: Board, kind: int, number: int) -> list[bytes]:
 def _require_same_history(board: Board, folder: ExportFolder, kind: int, newest: int) -> None:
     ours = folder.records[kind][-1]
     number = number_of(ours)
-    if number > newest or _read(board, kind, number)[:1] not in ([], [ours]):
+    if number > newest or read_records(board, kind, number)[:1] not in ([], [ours]):
         raise SonicflowError(
             f"{folder.path}: {KINDS[kind]}: record {number} is not one that {board.name} has made",
             "The folder is another board's, or the records have been replaced in one of the two.",

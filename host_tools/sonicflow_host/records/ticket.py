@@ -72,7 +72,9 @@ def ticket_lines(site: str, ticket: dict[str, Any]) -> Lines:
     if ticket["preset_ug"]:
         lines.append(("Preset", f"{kg(ticket['preset_ug'])} kg"))
     if ticket["uncertainty_ppm"]:
-        lines.append(("Expanded uncertainty", f"{ticket['uncertainty_ppm'] / 1e4:.2g} %"))
+        lines.append(
+            ("Uncertainty of measured mass (95 %)", f"{ticket['uncertainty_ppm'] / 1e4:.2g} %")
+        )
     for run in runs:
         if len(runs) > 1:
             lines.append(("Run", run["run"]))

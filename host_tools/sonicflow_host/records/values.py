@@ -8,19 +8,7 @@ from typing import Any
 from sonicflow.records import layout
 from sonicflow.records.decode import decode
 
-ENDS = {
-    layout.STOPPED: "stopped",
-    layout.PRESET: "preset",
-    layout.NO_FLOW: "no_flow",
-    layout.TIME_LIMIT: "time_limit",
-    layout.METER_FAULT: "fault",
-    layout.ALARM_TRIP: "alarm",
-    layout.EXCEPTION: "exception",
-    layout.UPDATE: "update",
-    layout.POWER_LOSS: "power_loss",
-    layout.WATCHDOG: "watchdog",
-    layout.RESET: "reset",
-}
+ENDS = dict(enumerate(layout.END_NAMES))
 ALARM_STATES = {
     layout.CLEARED: "cleared",
     layout.WARNING: "warning",

@@ -1,5 +1,6 @@
 """[records]: where the totals are kept, the clock, and how many records the board holds."""
 
+import math
 import re
 from typing import Annotated, Self
 
@@ -14,6 +15,10 @@ from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
 
 _MOST_RUNS = 4
+# What a filesystem leaves once two bundles of 250 kB and littlefs's own blocks are in it. The
+# Pico's has 1408 kB, and those of the other boards 2048 kB or more.
+_ROOM_KB = {"pico": 848}
+_ROOM_ELSEWHERE_KB = 1488
 _SHORTEST_WATCHDOG_S = 2.0  # one write can take four erases, of 0.4 s each at worst
 _TIME_OF_DAY = re.compile(
     r"([01]?\d|2[0-3]):([0-5]\d) ?(?:(?:UTC|Z)?(?:([-+])(0?\d|1[0-4]):([0-5]\d))?)"
@@ -36,6 +41,16 @@ class Keep(Section):
     daily: _Count = KEEP[2]
     alarms: _Count = KEEP[3]
     events: _Count = KEEP[4]
+
+    def flash_kb(self, runs: int) -> int:
+        """In files of 8 kB, one of them being filled. Alarms and events are of a typical size."""
+        period = 31 + 96 * runs
+        sizes = (84 + 108 * runs, period, period, 45, 70)
+        counts = (count for _, count in self)
+        return sum(
+            8 * (math.ceil(count / (8188 // size)) + 1)
+            for count, size in zip(counts, sizes, strict=True)
+        )
 
 
 class RecordsSection(PartSection):
@@ -64,7 +79,15 @@ class RecordsSection(PartSection):
     def check(self, site: Site) -> None:
         if len(site.runs) > _MOST_RUNS:
             raise site.error("[records]", f"records have room for {_MOST_RUNS} runs at most")
-        if site_board(site).watchdog_s < _SHORTEST_WATCHDOG_S:
+        board = site_board(site)
+        needed_kb = self.keep.flash_kb(len(site.runs))
+        if needed_kb > (room_kb := _ROOM_KB.get(board.name, _ROOM_ELSEWHERE_KB)):
+            raise site.error(
+                "[records] keep",
+                f"these records need {needed_kb} kB of flash, and the board can spare {room_kb} kB",
+                "Keep fewer, as with keep = { tickets = 500 }, and export them more often.",
+            )
+        if board.watchdog_s < _SHORTEST_WATCHDOG_S:
             raise site.error(
                 "[board] watchdog",
                 "it could bite while a record is written to flash",

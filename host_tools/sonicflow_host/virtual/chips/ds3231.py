@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+ADDRESS = 0x68
 _YEAR_2000_S = 946_684_800
 _CONTROL, _STATUS = 0x0E, 0x0F
 _STOPPED = 0x80
