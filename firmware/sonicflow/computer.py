@@ -1,6 +1,6 @@
 """The flow computer: inputs, runs and optional parts, and the cycle that joins them."""
 
-from sonicflow import plugins
+from sonicflow import __version__, plugins
 from sonicflow.commands import Commands
 from sonicflow.compat import finite_or_none
 from sonicflow.hardware import Hardware
@@ -33,12 +33,14 @@ class Computer:
         self.data_folder = data_folder
         self.reset_cause = reset_cause
         self.period_us: int = settings["board"]["period_us"]
+        self.watchdog_ms: int = settings["board"]["watchdog_ms"]
         self.cycles = 0  # wraps at 2^30
         self.overruns = 0
         self.hurried = False  # a part sets it while it must be served within a millisecond or two
         self.uptime = Counter(US_PER_S)
         self.commands = Commands()
         self.commands.add("status", self.report)
+        self.commands.add("identity", self._identity)
         self.hardware = Hardware(machine, clock, **settings["hardware"])
         self.inputs = Inputs(self.hardware, **settings["inputs"])
         self.inputs.warm_up()
@@ -83,6 +85,9 @@ class Computer:
                 failure = error
         if failure:
             raise failure
+
+    def _identity(self) -> "dict[str, Any]":
+        return {"version": __version__, "hashes": self.hashes, "period_us": self.period_us}
 
     def report(self) -> "dict[str, Any]":
         return {

@@ -1,12 +1,11 @@
 """Starts the firmware from a bundle, and leaves every output off whichever way it ends."""
 
+import gc
+
 from sonicflow import resets
-from sonicflow.bundle import Bundle
 from sonicflow.commands import Commands
 from sonicflow.compat import const
-from sonicflow.computer import Computer
 from sonicflow.console import Console
-from sonicflow.loop import Loop
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,10 +13,12 @@ if TYPE_CHECKING:
     from typing import Any
 
     from sonicflow.buses import Clock
+    from sonicflow.computer import Computer
     from sonicflow.usb import UsbPort
 
 UPDATE_WATCHDOG_MS = const(8000)  # the RP2040 allows 8388
-_PROVING_CYCLES = const(10)
+PROVING_CYCLES = const(10)
+_LOADING_GARBAGE_BYTES = const(8192)
 
 
 def start(
@@ -40,20 +41,19 @@ def start(
     """
     cause = resets.take_cause(machine, data_folder)
     try:
-        bundle = Bundle(bundle_folder)
-        watchdog_ms = bundle.settings["board"]["watchdog_ms"]
-        computer = Computer(machine, clock, bundle, data_folder, cause)
+        computer = _load(machine, clock, bundle_folder, data_folder, cause)
     except Exception as error:
         if on_proven:
             raise
         _report_failure(clock, port, str(error) or repr(error))
         return
     try:
-        computer.commands.add("identity", lambda: _identity(computer))
+        from sonicflow.loop import Loop
+
         console = Console(computer.commands, port.read_byte, port.write_byte)
-        loop = Loop(computer, console, machine.WDT(timeout=watchdog_ms).feed)
+        loop = Loop(computer, console, machine.WDT(timeout=computer.watchdog_ms).feed)
         while loop.run_cycle():
-            if on_proven and computer.cycles == _PROVING_CYCLES:
+            if on_proven and computer.cycles == PROVING_CYCLES:
                 on_proven()
                 on_proven = None
         machine.WDT(timeout=UPDATE_WATCHDOG_MS)
@@ -67,10 +67,20 @@ def start(
             machine.reset()
 
 
-def _identity(computer: Computer) -> "dict[str, Any]":
-    from sonicflow import __version__
+def _load(machine: "Any", clock: "Clock", folder: str, data_folder: str, cause: str) -> "Computer":
+    """Collect often meanwhile: what is kept would otherwise be strewn among the garbage over the
+    whole heap, leaving no stretch long enough for the next module."""
+    set_threshold = getattr(gc, "threshold", lambda _bytes: None)  # CPython has none
+    set_threshold(_LOADING_GARBAGE_BYTES)
+    try:
+        from sonicflow.bundle import Bundle
 
-    return {"version": __version__, "hashes": computer.hashes, "period_us": computer.period_us}
+        bundle = Bundle(folder)
+        from sonicflow.computer import Computer
+
+        return Computer(machine, clock, bundle, data_folder, cause)
+    finally:
+        set_threshold(-1)
 
 
 def _report_failure(clock: "Clock", port: "UsbPort", failure: str) -> None:

@@ -33,10 +33,11 @@ class InProcessBoard:
         self.machine.wiring.release_pins(self.clock.now_us)
         self.clock.alarm = None
         bundle = Bundle(str(self.bundle_folder))
-        watchdog_ms = bundle.settings["board"]["watchdog_ms"]
         self.computer = Computer(self.machine, self.clock, bundle, str(self.data_folder), cause)
         console = Console(self.computer.commands, self.read_byte, self.write_byte)
-        self.loop = Loop(self.computer, console, self.machine.WDT(timeout=watchdog_ms).feed)
+        self.loop = Loop(
+            self.computer, console, self.machine.WDT(timeout=self.computer.watchdog_ms).feed
+        )
 
     def run(self, duration_s: float) -> None:
         self.run_until(lambda: False, duration_s)
