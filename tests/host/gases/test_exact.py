@@ -1,0 +1,58 @@
+import pytest
+
+from sonicflow_host.gases.exact import properties
+from sonicflow_host.gases.fluid import open_fluid
+from sonicflow_host.gases.names import canonical_name
+from tests.reference import rows
+
+
+def cstar(gas, p0_mpa, t0_k):
+    found = properties(open_fluid(canonical_name(gas)), max(float(p0_mpa) * 1e6, 1.0), float(t0_k))
+    return found and found.cstar
+
+
+def gap_ppm(gas, row):
+    return round(1e6 * abs(cstar(gas, row["p0_MPa"], row["T0_K"]) / float(row["cstar"]) - 1))
+
+
+# The gaps are those between the tables, printed to five digits, and today's reference equations.
+# The tables of air and oxygen come from older property data.
+@pytest.mark.parametrize(
+    ("gas", "lowest_k", "allowed_ppm"),
+    [
+        ("nitrogen", 0, 8),
+        ("methane", 0, 8),
+        ("carbon_dioxide", 0, 8),
+        ("argon", 0, 40),
+        ("dry_air_co2_free", 260, 145),
+        ("dry_air_co2_free", 0, 784),
+        ("oxygen", 0, 2750),
+    ],
+)
+def test_cstar_against_iso_9300_annex_b(gas, lowest_k, allowed_ppm):
+    table = [
+        r for r in rows("iso9300_cstar.csv") if r["gas"] == gas and float(r["T0_K"]) >= lowest_k
+    ]
+    assert len(table) > 80
+    assert max(gap_ppm(gas, row) for row in table) <= allowed_ppm
+
+
+@pytest.mark.parametrize(
+    ("printed", "gas", "allowed_ppm"),
+    [(gas, gas, 7) for gas in ("nitrogen", "argon", "methane", "hydrogen")]
+    + [("helium", "helium", 54 + 1), ("dry_air", "air-mfc7", 7)],  # helium: -54.6 ppm
+)
+def test_cstar_against_mfc7_table_c_2_2_1(printed, gas, allowed_ppm):
+    (row,) = (row for row in rows("mfc7_cstar_samples.csv") if row["gas"] == printed)
+    assert gap_ppm(gas, row) <= allowed_ppm
+
+
+def test_dense_gas_does_not_get_the_ideal_cstar():
+    assert cstar("hydrogen", 70, 233.15) == pytest.approx(0.62801, abs=5e-6)
+    assert cstar("methane", 20, 293.15) == pytest.approx(0.84366, abs=5e-6)
+
+
+def test_a_throat_just_inside_the_dome_has_no_cstar():
+    # ISO 9300 Table B.11 lists this state, whose throat is 0.3 % above the saturation pressure.
+    assert cstar("steam", 10, 620) is None
+    assert cstar("steam", 10, 621) is not None
