@@ -5,12 +5,7 @@ from math import pi, sqrt
 from sonicflow import status
 from sonicflow.compat import INFINITY, const
 from sonicflow.meters.expansion import length_ratio
-from sonicflow.meters.nozzle.choke import (
-    back_pressure_limit,
-    flow_share,
-    isentrope_skew,
-    unchoking_ratio,
-)
+from sonicflow.meters.nozzle.choke import flow_share, isentrope_skew, unchoking_ratio
 from sonicflow.meters.nozzle.stagnation import pressure_drop, probe_drop
 from sonicflow.meters.nozzle.throat import Throat
 from sonicflow.status import BACK_PRESSURE_HIGH, FAULT, IDLE, OK, SUSPECT, SUSPECT_FLAGS, UNCHOKED
@@ -71,7 +66,9 @@ class NozzleMeter:
         # The allowance keeps a beta of exactly the limit inside it, whatever the rounding.
         too_wide = sqrt(area_ratio) > 1.00001 * self._highest_beta
         self._flowing_flags = self._flags | (status.BETA_HIGH if too_wide else 0)
-        self._ratios = (1.0, 1.0)  # p1/p0 and Tm/T0 of the last cycle, where the next one starts
+        # p1/p0 and Tm/T0. A search starts from the last cycle's, or else from a state a little
+        # warmer than T0 can be: only the answer, and not the start, may find the throat wet.
+        self._ratios = self._first_ratios = (1.0, 0.998 - 0.15 * self._area_ratio_squared)
 
     def measure(self, reading: "Reading") -> None:
         if self._back_pressure_pa is not None:
@@ -89,13 +86,13 @@ class NozzleMeter:
             return
         faults = self._stagnate(reading)
         if faults:
-            self._ratios = (1.0, 1.0)  # the last cycle's may have led astray
+            self._ratios = self._first_ratios  # the last cycle's may have led astray
             faults = self._stagnate(reading)
         if faults and self._gas.is_liquid(p1_pa, t1_k):
             faults = status.LIQUID_INLET
         faults = faults or self._flow(reading)
         if faults:
-            self._ratios = (1.0, 1.0)
+            self._ratios = self._first_ratios
             reading.stop(FAULT, self._flags | faults)
 
     def _explain_no_flow(self, reading: "Reading") -> None:
@@ -161,11 +158,13 @@ class NozzleMeter:
             flags |= throat.flags | throat.curve.flags(reynolds, cd)
             reynolds *= cd
             unchokes_at = unchoking_ratio(critical_drop, skew, throat.diffuser)
-            limit = back_pressure_limit(self._choke_rule, reynolds, critical_ratio, unchokes_at)
+            limit = throat.limit(self._choke_rule, reynolds, critical_ratio, unchokes_at)
             if limit < lowest_limit:
                 lowest_limit, reading.cd, reading.reynolds = limit, cd, reynolds
-            if back_ratio > unchokes_at:  # the estimate falls from here to 0 at p2 = p1
+            # The estimate falls from here to 0 at p2 = p1. Only a tested limit lies higher.
+            if back_ratio > unchokes_at and back_ratio > limit:
                 p1_pa = reading.p1_pa
+                unchokes_at = limit if limit > unchokes_at else unchokes_at
                 cd *= flow_share((p1_pa - p2_pa) / (p1_pa - unchokes_at * p0_pa), skew)
             effective_m2 += cd * throat.area_m2
         reading.mass_flow_kg_s = flux_kg_m2_s * effective_m2

@@ -1,23 +1,48 @@
-"""A nozzle's `cd`: its own calibration, or the standard's curve."""
+"""A nozzle's `cd`: its own calibration, a theory's curve, or the standard's."""
 
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from sonicflow_host.site.fields import Number, Section, one_of, rising
 from sonicflow_host.site.plugin import Plugin, plugin
 
+if TYPE_CHECKING:
+    from numpy.polynomial import Polynomial
+
+OPTIONS = "sonicflow.meters.nozzle.options."
+BASES = ("actual", "theoretical", "ideal")
+"""The flow that Re is taken from: the true one, that with Cd = 1, or an ideal gas's with Cd = 1."""
+
+# Johnson and Wright checked their model up to 2.5e6; it follows ISO 9300's curve down to 2.1e4.
+_THEORY_RANGE = (2.1e4, 2.5e6)
+_KEYS_OF_FORM = {
+    "a": {"b", "n", "basis"},
+    "polynomial": {"denominator", "n", "basis"},
+    "theory": {"transition"},
+}
 _Positive = Annotated[Number, Field(gt=0)]
+_Coefficients = Annotated[tuple[Number, ...], Field(min_length=1, max_length=7)]
 
 
 class Calibration(Section):
-    """Cd = a - b Re^-n. One number in the file stands for a constant Cd."""
+    """One of three forms. One number in the file stands for a constant Cd.
 
-    a: Number
+    `a`: Cd = a - b Re^-n.
+    `polynomial`: in Re^-n, lowest power first, and over `denominator` if there is one.
+    `theory`: Johnson and Wright's, with this laminar model.
+    """
+
+    a: Number | None = None
     b: Number = 0.0
     n: Annotated[Number, Field(gt=0, le=2)] = 0.5
+    polynomial: _Coefficients | None = None
+    denominator: _Coefficients = (1.0,)
+    theory: Annotated[str, one_of("geropp", "tang")] | None = None
+    transition: Annotated[Number, Field(ge=1e4, le=1e9)] = 1e6
     reynolds: Annotated[tuple[_Positive, _Positive], rising] | None = None
-    basis: Annotated[str, one_of("actual", "theoretical")] = "actual"
+    basis: Annotated[str, one_of(*BASES)] = "actual"
+    gamma: Annotated[Number, Field(gt=1, le=1.67)] | None = None  # the gas's own by default
 
     @model_validator(mode="before")
     @classmethod
@@ -25,12 +50,24 @@ class Calibration(Section):
         return value if isinstance(value, dict | cls) else {"a": value}
 
     @model_validator(mode="after")
-    def _check_plausible(self) -> Self:
+    def _check_form(self) -> Self:
+        forms = [key for key in _KEYS_OF_FORM if key in self.model_fields_set]
+        if len(forms) != 1:
+            raise ValueError(
+                'a curve has exactly one of the keys "a", "polynomial" and "theory". '
+                "Write it like { a = 0.9959, b = 2.72, n = 0.5 }, or ask `sonicflow calibrate`."
+            )
+        allowed = _KEYS_OF_FORM[forms[0]] | {forms[0], "reynolds"}
+        for key in sorted(self.model_fields_set - allowed):
+            if key != "gamma" or not self.on_ideal_basis:
+                raise ValueError(f'"{key}" has no meaning in this form of curve. Leave it out.')
+        if self.polynomial and not self.reynolds:
+            raise ValueError(
+                "a polynomial holds only where it was fitted. Add the certificate's range, "
+                "such as reynolds = [3e4, 2e5]."
+            )
         # Cd passes 1 where a calibration used too small a nominal throat (ASME MFC-7-2016, 8.1).
-        for cd in (
-            self.a,
-            *(self.a - self.b * reynolds**-self.n for reynolds in self.reynolds or ()),
-        ):
+        for cd in self._extremes():
             if not 0.3 <= cd <= 1.5:
                 raise ValueError(
                     f"this gives Cd = {cd:.4g}, and a discharge coefficient lies near 1. "
@@ -38,16 +75,74 @@ class Calibration(Section):
                 )
         return self
 
-    def plugin(self) -> Plugin:
+    @property
+    def on_ideal_basis(self) -> bool:
+        return bool(self.theory) or self.basis == "ideal"
+
+    def plugin(self, omega: float = 0.25, gamma: float | None = None) -> Plugin:
+        """A theory needs the throat's curvature ratio and the gas's ratio of heat capacities."""
+        if self.theory:
+            return plugin(
+                OPTIONS + "theory",
+                "Theory",
+                laminar=self.theory,
+                omega=omega,
+                gamma=gamma,
+                transition=self.transition,
+                reynolds=self.reynolds or _THEORY_RANGE,
+            )
+        shared = {"n": self.n, "reynolds": self.reynolds, "theoretical": self.basis != "actual"}
+        if not self.polynomial:
+            return plugin(
+                "sonicflow.meters.nozzle.discharge", "PowerLaw", a=self.a, b=self.b, **shared
+            )
+        top, bottom = self._across_range()
+        middle = float(top(0.0) / bottom(0.0))
+        slope = top.deriv() * bottom - top * bottom.deriv()
         return plugin(
-            "sonicflow.meters.nozzle.discharge",
-            "PowerLaw",
-            a=self.a,
-            b=self.b,
-            n=self.n,
-            reynolds=self.reynolds,
-            theoretical=self.basis == "theoretical",
+            OPTIONS + "rational",
+            "Rational",
+            middle=middle,
+            numerator=((top - middle * bottom) / bottom(0.0)).coef[::-1].tolist(),
+            denominator=(bottom / bottom(0.0)).coef[::-1].tolist(),
+            end_slopes=[float(slope(u) / bottom(u) ** 2) for u in (-1.0, 1.0)],
+            **shared,
         )
+
+    def _across_range(self) -> "tuple[Polynomial, Polynomial]":
+        """The numerator and denominator in u, which runs from -1 to 1 across the range."""
+        from numpy.polynomial import Polynomial
+
+        assert self.reynolds
+        assert self.polynomial
+        highest, lowest = (reynolds**-self.n for reynolds in self.reynolds)
+        x = Polynomial([0.5 * (highest + lowest), 0.5 * (highest - lowest)])
+        return Polynomial(self.polynomial)(x), Polynomial(self.denominator)(x)
+
+    def _extremes(self) -> list[float]:
+        """Values of Cd that include its lowest and its highest."""
+        if self.a is not None:
+            return [self.a, *(self.a - self.b * re**-self.n for re in self.reynolds or ())]
+        if self.theory:
+            return []
+        top, bottom = self._across_range()
+        if not any(self.denominator) or any(
+            abs(root.imag) < 1e-3 and abs(root.real) < 1.001
+            for root in map(complex, bottom.roots())
+        ):
+            raise ValueError(
+                "the denominator reaches zero within the range of Reynolds numbers. "
+                "Check its coefficients: they go with Re^0, Re^-n, Re^-2n and so on."
+            )
+        turns = (top.deriv() * bottom - top * bottom.deriv()).roots().real.clip(-1.0, 1.0)
+        return [float(top(u) / bottom(u)) for u in (-1.0, 1.0, *turns)]
+
+
+class Unchoking(Section):
+    """The result of an unchoking test: ASME MFC-7-2016, Appendix E."""
+
+    ratio: Annotated[Number, Field(gt=0, le=0.98)]  # the highest p2/p0 that was still choked
+    reynolds: _Positive  # of the test; the ratio holds from there up
 
 
 STANDARD_CURVES = {  # ISO 9300:2005, Table 1

@@ -1,12 +1,14 @@
 """A sonic nozzle, or up to four in parallel."""
 
+from collections.abc import Mapping
 from math import hypot
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from sonicflow import status
-from sonicflow_host.gases.names import RELAXING_GASES
+from sonicflow_host import units
+from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.fields import (
     Length,
     Number,
@@ -15,37 +17,58 @@ from sonicflow_host.site.fields import (
     Section,
     Temperature,
     one_of,
+    quantity,
 )
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.base import Feed, MeterSection, MissingInputError
-from sonicflow_host.site.meters.calibration import STANDARD_CURVES, Calibration
+from sonicflow_host.site.meters.base import Feed, MissingInputError
+from sonicflow_host.site.meters.budget import Budget, Term
+from sonicflow_host.site.meters.calibration import OPTIONS, STANDARD_CURVES, Calibration, Unchoking
+from sonicflow_host.site.meters.gas_corrections import GasCorrections
+from sonicflow_host.site.meters.inspection import Geometry, Installation
 from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
+from sonicflow_host.site.meters.nozzle_budget import nozzle_budget
+from sonicflow_host.site.meters.pressures import pressure_floors
+from sonicflow_host.site.meters.transients import Transients
 from sonicflow_host.site.plugin import Plugin, plugin
 
-_STANDARD_BETA = 0.25  # the standards' curves hold up to this (ASME MFC-7-2016, 7.2)
+STANDARD_BETA = 0.25  # the standards' curves hold up to this (ASME MFC-7-2016, 7.2)
 _CALIBRATED_BETA = 0.5
 _LARGEST_BETA = 0.6  # the tables leave room for the stagnation state up to this
-_IDLE_BELOW_PA = 10.0
-_IDLE_SHARE_OF_SPAN = 0.005  # two sensors of the 0.25 % class can differ by this with no flow
-_OFFSET_SHARE_OF_SPAN = 0.02  # how far below zero a sound sensor may read; NE 43 allows 1.25 %
 
 
 class Nozzle(Section):
     throat_m: Annotated[Length, Field(ge=1e-6, le=10)] = Field(alias="throat")
     exit_m: Length | None = Field(None, alias="exit")
     cd: Calibration | None = None
+    unchoking: Unchoking | None = None
+    geometry: Geometry = Geometry.model_validate({})
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.cd is not None and not self.cd.theory
+
+    @property
+    def omega(self) -> float:
+        """Johnson and Wright's throat curvature ratio; that of the standard's shape by default."""
+        return 0.5 * self.throat_m / (self.geometry.curvature_radius_m or 2.0 * self.throat_m)
 
     @model_validator(mode="after")
     def _check_exit(self) -> Self:
         if self.exit_m is not None and self.exit_m < self.throat_m:
             raise ValueError(
-                f"exit = {1e3 * self.exit_m:g} mm is narrower than throat = {1e3 * self.throat_m:g} mm. "
+                f"exit = {1e3 * self.exit_m:g} mm is narrower than "
+                f"throat = {1e3 * self.throat_m:g} mm. "
                 "Give the diameter at the diffuser's wide end, or leave it out if there is none."
+            )
+        if self.cd and self.cd.theory and not 0.01 <= self.omega <= 1.0:
+            raise ValueError(
+                f"curvature_radius is {0.5 / self.omega:.3g} throat diameters, and the theory is "
+                "used from 0.5 to 50; a standard nozzle has 2. Check its unit, or calibrate."
             )
         return self
 
 
-class NozzleSection(MeterSection):
+class NozzleSection(GasCorrections):
     nozzles: Annotated[tuple[Nozzle, ...], Field(min_length=1, max_length=4)]
     pipe_m: Length | None = Field(None, alias="pipe")
     recovery_factor: Annotated[Number, Field(ge=0, le=1)] = 0.75  # ASME MFC-7-2016, 8.3
@@ -57,6 +80,13 @@ class NozzleSection(MeterSection):
     material: Material | None = None
     expansion_per_k: Expansion | None = Field(None, alias="expansion")
     reference_k: Temperature = Field(293.15, alias="reference_temperature")
+    installation: Installation = Installation.model_validate({})
+    transients: Transients = Transients.model_validate({})
+    volume_to_valve_m3: Annotated[float, quantity(units.VOLUME), Field(gt=0, le=10)] | None = Field(
+        None, alias="volume_to_valve"
+    )
+    uncertainty: Mapping[str, Term] | None = None
+    live_uncertainty: Annotated[bool, Field(strict=True)] = True
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -84,14 +114,36 @@ class NozzleSection(MeterSection):
             raise ValueError(
                 f"throat = {throat_mm:g} mm is {'wider than' if self.beta > 1 else 'too wide for'} "
                 f"pipe = {pipe_mm:g} mm: beta = {self.beta:.3g}. The standards cover beta up to "
-                f"{_STANDARD_BETA} and Sonicflow up to {_LARGEST_BETA}, which is a throat of "
+                f"{STANDARD_BETA} and Sonicflow up to {_LARGEST_BETA}, which is a throat of "
                 f"{_LARGEST_BETA * pipe_mm:g} mm here. Check both diameters and their units."
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        if self.transients.body_reference_k and (self.material or self.expansion_per_k):
+            raise ValueError(
+                "body_coefficient already holds the throat's thermal expansion. "
+                "Leave out material and expansion, or it would count twice."
+            )
+        if self.kind == "cylindrical" and any(n.cd and n.cd.theory for n in self.nozzles):
+            raise ValueError(
+                "the theory is that of a toroidal throat. Leave cd out, or give a calibration."
+            )
+        if self.volume_to_valve_m3 and self.back_pressure_pa is not None:
+            raise ValueError(
+                "volume_to_valve needs p2 measured between the nozzle and the valve. "
+                "Leave back_pressure out."
+            )
+        self.budget()
+        return self
+
+    def budget(self) -> Budget | None:
+        return None if self.uncertainty is None else nozzle_budget(self, self.uncertainty)
+
     @property
     def inputs(self) -> tuple[str, ...]:
-        return ("p1", "t1", "p2")
+        return ("p1", "t1", "p2", *self.transients.inputs, *self.gas_inputs)
 
     @property
     def beta(self) -> float:
@@ -99,12 +151,36 @@ class NozzleSection(MeterSection):
         return hypot(*(n.throat_m for n in self.nozzles)) / self.pipe_m if self.pipe_m else 0.0
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
-        for name in ("p1", "t1"):
+        for name in ("p1", "t1", *self.transients.inputs):
             if name not in feed.inputs:
                 raise MissingInputError(name)
+        self.require_gas_inputs(feed)
+        meter = self._plain_plugin(gas, feed)
+        if any(gammas := [_ideal_gamma(nozzle, gas) for nozzle in self.nozzles]):
+            meter = plugin(OPTIONS + "ideal_basis", "with_ideal_basis", meter=meter, gammas=gammas)
+        if any(nozzle.unchoking for nozzle in self.nozzles):
+            tests = [nozzle.unchoking and nozzle.unchoking.model_dump() for nozzle in self.nozzles]
+            meter = plugin(OPTIONS + "unchoking", "with_measured_limits", meter=meter, tests=tests)
+        if self.live_uncertainty and (budget := self.budget()):
+            meter = budget.around(meter)
+        meter = self.transients.around(meter)
+        if volume_m3 := self.volume_to_valve_m3:
+            meter = plugin(OPTIONS + "stored", "StoredMass", meter=meter, volume_m3=volume_m3)
+        return meter
+
+    def gas_corrections(self, gas: GasSection, feed: Feed) -> list[Plugin]:
+        annex_e = self.annex_e_corrections(gas, len(self.nozzles), self.beta, self.recovery_factor)
+        return self.sensor_corrections(gas) + annex_e
+
+    def curve(self, nozzle: Nozzle, gas: GasSection | None) -> Plugin:
+        """The firmware's `CdCurve` for one of the nozzles."""
+        calibration = nozzle.cd or STANDARD_CURVES[self.kind]
+        return calibration.plugin(nozzle.omega, _ideal_gamma(nozzle, gas))
+
+    def _plain_plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
+        calibrated = all(nozzle.is_calibrated for nozzle in self.nozzles)
         back_pressure_pa, flags = self._stand_in_for_p2(feed)
-        relaxing = status.RELAXING_GAS if gas and gas.name in RELAXING_GASES else 0
-        span_pa = max(feed.spans.get("p1", 0.0), feed.spans.get("p2", 0.0))
+        relaxing = status.RELAXING_GAS if gas and gas.relaxing else 0
         return plugin(
             "sonicflow.meters.nozzle.meter",
             "NozzleMeter",
@@ -112,19 +188,18 @@ class NozzleSection(MeterSection):
                 {
                     "diameter_m": nozzle.throat_m,
                     "exit_m": nozzle.exit_m,
-                    "cd": (nozzle.cd or STANDARD_CURVES[self.kind]).plugin(),
-                    "flags": 0 if nozzle.cd else relaxing,
+                    "cd": self.curve(nozzle, gas),
+                    "flags": 0 if nozzle.is_calibrated else relaxing,
                 }
                 for nozzle in self.nozzles
             ],
-            pipe_m=self.pipe_m,
-            highest_beta=_CALIBRATED_BETA if all(n.cd for n in self.nozzles) else _STANDARD_BETA,
+            pipe_m=None if self.stagnation == "iso9300-e" else self.pipe_m,
+            highest_beta=_CALIBRATED_BETA if calibrated else STANDARD_BETA,
             recovery_factor=self.recovery_factor,
             alpha_per_k=alpha_per_k(self.material, self.expansion_per_k),
             reference_k=self.reference_k,
             choke_rule=self.choke_rule,
-            idle_below_pa=self.idle_below_pa or max(_IDLE_BELOW_PA, _IDLE_SHARE_OF_SPAN * span_pa),
-            lowest_pa=-_OFFSET_SHARE_OF_SPAN * span_pa,
+            **pressure_floors(feed, self.idle_below_pa),
             back_pressure_pa=back_pressure_pa,
             flags=flags,
         )
@@ -141,3 +216,21 @@ class NozzleSection(MeterSection):
             "Choking is never assumed. If the nozzle vents freely, say so under [meter]: "
             'back_pressure = "101.325 kPa".',
         )
+
+
+def _ideal_gamma(nozzle: Nozzle, gas: GasSection | None) -> float | None:
+    """The ideal gas's ratio of heat capacities near room temperature, if the curve needs it."""
+    if not (gas and nozzle.cd and nozzle.cd.on_ideal_basis):
+        return None
+    return nozzle.cd.gamma or ideal_gamma(gas)
+
+
+def ideal_gamma(gas: GasSection) -> float:
+    low_k, high_k = gas.recipe.temperature_range_k
+    state = gas.fluid().at_pressure(100.0, max(low_k, min(high_k, 293.15)))
+    if state is None:
+        raise SonicflowError(
+            f"[meter] cd: the ratio of heat capacities of {gas.name} as an ideal gas is not known",
+            "State it in the curve, such as gamma = 1.4.",
+        )
+    return state.kappa

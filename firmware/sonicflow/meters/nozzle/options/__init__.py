@@ -1,0 +1,1 @@
+"""What a nozzle loads only when its settings ask: other Cd curves, corrections, uncertainty."""

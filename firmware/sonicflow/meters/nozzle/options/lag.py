@@ -1,0 +1,62 @@
+"""Compensation for sensors that answer with a first-order lag."""
+
+from math import sqrt
+
+from sonicflow.compat import INFINITY, NAN
+from sonicflow.meters.nozzle.options.option import Option
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sonicflow.meters.protocols import Gas
+    from sonicflow.reading import Reading
+
+_MOST_STRETCH = 5.0  # the thermocouples of Wright's blow-down paper, section 3, span this factor
+
+
+class LaggingSensor:
+    """A sensor shows y where y + lag dy/dt is the truth. The rate is smoothed, to bound noise."""
+
+    def __init__(self, field: str, lead_s: float, smoothing_s: float, convective: bool) -> None:
+        self.field = field
+        self.shown = NAN
+        self._lead_s = lead_s
+        self._smoothing_s = smoothing_s
+        self._convective = convective
+        self._per_s = 0.0
+
+    def restore(self, shown: float, dt_s: float, stretch: float) -> float:
+        change, self.shown = shown - self.shown, shown
+        if not (dt_s > 0.0 and abs(change) < INFINITY):  # a start, a gap or a dead sensor
+            self._per_s = 0.0
+            return shown
+        self._per_s += (change - self._per_s * dt_s) / (self._smoothing_s + dt_s)
+        return shown + (stretch if self._convective else 1.0) * self._lead_s * self._per_s
+
+
+class LagCompensation(Option):
+    def __init__(
+        self,
+        gas: "Gas",
+        meter: "dict[str, Any]",
+        sensors: "list[dict[str, Any]]",
+        flow_kg_s: float | None,
+    ) -> None:
+        """A thermometer's lag is that at `flow_kg_s`, and goes as flow^-1/2, as its film does."""
+        super().__init__(gas, meter)
+        self._sensors = [LaggingSensor(**sensor) for sensor in sensors]
+        self._flow_kg_s = flow_kg_s
+        self._stretch = 1.0
+
+    def measure(self, reading: "Reading") -> None:
+        dt_s = 1e-6 * reading.dt_us
+        for sensor in self._sensors:
+            shown = getattr(reading, sensor.field)
+            setattr(reading, sensor.field, sensor.restore(shown, dt_s, self._stretch))
+        self._meter.measure(reading)
+        for sensor in self._sensors:
+            setattr(reading, sensor.field, sensor.shown)
+        if self._flow_kg_s and reading.mass_flow_kg_s > 0.0:
+            stretch = sqrt(self._flow_kg_s / reading.mass_flow_kg_s)
+            self._stretch = max(1.0 / _MOST_STRETCH, min(_MOST_STRETCH, stretch))

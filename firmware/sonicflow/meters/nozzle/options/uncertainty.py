@@ -1,0 +1,108 @@
+"""The flow's uncertainty, kept up to date as the state moves (ISO/IEC Guide 98-3:2008)."""
+
+from math import sqrt
+
+from sonicflow.compat import NAN
+from sonicflow.meters.nozzle.options.option import Option
+from sonicflow.reading import Reading
+from sonicflow.status import OK, SUSPECT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sonicflow.meters.protocols import Gas
+
+_STEP = 0.002  # of an input: wide enough for float32 and a table's seams, narrow for dense gas
+_MOVED = 0.005  # of an input, before its sensitivity is found again
+
+
+def student_95(per_dof: float) -> float:
+    """Student's t for 95 %, from 1 / (degrees of freedom): Abramowitz and Stegun, 26.7.5.
+
+    It is 0.8 % low at two degrees of freedom, and within 0.03 % from five on.
+    """
+    return 1.959964 + per_dof * (
+        2.372271 + per_dof * (2.8225 + per_dof * (2.5558 + per_dof * 1.5895))
+    )
+
+
+class LiveUncertainty(Option):
+    """Finds the flow's sensitivity S to each input x by metering a nearby state.
+
+    Each term of a budget is a constant times one of the factors 1, S[0], S[0] / x[0], S[1],
+    S[1] / x[1] and so on. The host has summed the terms, so their number costs nothing here.
+    """
+
+    def __init__(
+        self,
+        gas: "Gas",
+        meter: "dict[str, Any]",
+        fields: list[str],
+        sensitivities: list[float],
+        covariances: "list[tuple[int, int, float]]",
+        quartics: list[float],
+    ) -> None:
+        """`fields` are the inputs, and `sensitivities` their values until they have been found.
+
+        The variance in ppm^2 is the sum of weight * factor[i] * factor[j] over `covariances`.
+        `quartics` gives each factor's sum of u^4 / dof, as its fourth root.
+        """
+        super().__init__(gas, meter)
+        self._fields = fields
+        self._sensitivities = sensitivities
+        self._covariances = covariances
+        self._quartics = quartics
+        self._state = [NAN] * len(fields)
+        self._probe = Reading()
+        self._stale = 0  # how many sensitivities are still to be found for this state
+        self._next = 0
+        self._ppm = NAN
+
+    def measure(self, reading: Reading) -> None:
+        self._meter.measure(reading)
+        if reading.status != OK:  # outside its stated conditions, a budget does not hold
+            reading.uncertainty_ppm = NAN
+            return
+        state, fields = self._state, self._fields
+        for i in range(len(fields)):
+            value = getattr(reading, fields[i])
+            if not abs(value - state[i]) <= _MOVED * value:
+                state[i] = value
+                self._stale = len(fields)
+        if self._stale:
+            # A running board meters one extra state in a cycle; a single point gets them all.
+            for _ in range(1 if reading.dt_us else self._stale):
+                self._find_sensitivity(reading)
+            self._combine()
+        reading.uncertainty_ppm = self._ppm
+
+    def _find_sensitivity(self, reading: Reading) -> None:
+        i, probe = self._next, self._probe
+        self._next = (i + 1) % len(self._fields)
+        self._stale -= 1
+        probe.p2_pa = reading.p2_pa
+        for field in self._fields:
+            setattr(probe, field, getattr(reading, field))
+        for step in (_STEP, -_STEP):  # one of them may leave the table, or unchoke
+            setattr(probe, self._fields[i], getattr(reading, self._fields[i]) * (1.0 + step))
+            self._meter.measure(probe)
+            if probe.status <= SUSPECT:
+                self._sensitivities[i] = (
+                    probe.mass_flow_kg_s / reading.mass_flow_kg_s - 1.0
+                ) / step
+                return
+
+    def _combine(self) -> None:
+        factors = [1.0]
+        for sensitivity, value in zip(self._sensitivities, self._state):
+            factors += (sensitivity, sensitivity / value)
+        variance = 0.0
+        for i, j, weight in self._covariances:
+            variance += weight * factors[i] * factors[j]
+        variance = max(variance, 1.0)  # correlated terms can cancel
+        per_dof = 0.0  # Welch-Satterthwaite: the Guide, G.4.1
+        for factor, quartic in zip(factors, self._quartics):
+            share = factor * factor * quartic * quartic / variance
+            per_dof += share * share
+        self._ppm = student_95(per_dof) * sqrt(variance)

@@ -1,0 +1,217 @@
+"""`sonicflow calibrate`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sonicflow_host import units
+from sonicflow_host.cli.common import json_option, run_option, site_argument
+from sonicflow_host.cli.findings import present, report_option
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.site.meters.budget import share_of
+from sonicflow_host.site.meters.calibration import BASES
+
+if TYPE_CHECKING:
+    from sonicflow_host.engineering.bench import Bench
+
+_FILE = click.Path(path_type=Path)
+_nozzle_option = click.option(
+    "--nozzle", metavar="N", type=click.IntRange(1), help="Which nozzle of a set was open."
+)
+_reference_option = click.option(
+    "--reference",
+    metavar="SITE",
+    type=_FILE,
+    help="A meter in series that gives the flow, from the columns reference_p1 and reference_t1.",
+)
+
+
+def _shared_options(function: Any) -> Any:
+    column_option = click.option(
+        "--column",
+        "choices",
+        metavar="INPUT=NAME:UNIT",
+        multiple=True,
+        help="The heading and unit of a column. Either may be left out.",
+    )
+    return column_option(run_option(report_option(json_option(function))))
+
+
+def _bench(site_path: Path, run: str | None = None) -> "Bench[Any]":
+    from sonicflow_host.engineering.bench import Bench
+    from sonicflow_host.site.load import load_site
+
+    return Bench.of(load_site(site_path), run)
+
+
+def _share(flag: str, text: str) -> float:
+    share = share_of(text)
+    if not share or share > 0.1:
+        raise SonicflowError(
+            f'{flag} "{text}": this is not a share above 0 and up to 10 %',
+            'Write it like "0.1 %" or "500 ppm".',
+        )
+    return share
+
+
+@click.group("calibrate")
+def command() -> None:
+    """Fit a calibration, and give the lines for the site file.
+
+    \b
+    Example:
+      sonicflow calibrate points examples/air-calibrated.toml examples/air-certificate.csv
+    """
+
+
+@command.command()
+@site_argument
+@click.argument("path", metavar="FILE", type=_FILE)
+@click.option(
+    "--form",
+    type=click.Choice(["power", "constant", "polynomial", "rational"]),
+    default="power",
+    show_default=True,
+    help="a - b Re^-n; one number; a polynomial in Re^-n; or a quotient of two quadratics.",
+)
+@click.option("--degree", type=click.IntRange(2, 6), help="Of a polynomial; 2 by default.")
+@click.option(
+    "--exponent", type=click.FloatRange(0.05, 2), help="n; by default that of the standard's curve."
+)
+@click.option(
+    "--basis",
+    type=click.Choice(BASES),
+    default="actual",
+    show_default=True,
+    help="Which flow Re is taken from: the true one, that with Cd = 1, or an ideal gas's.",
+)
+@_reference_option
+@_nozzle_option
+@_shared_options
+def points(site_path: Path, path: Path, reference: Path | None, **options: Any) -> None:
+    """Fit a certificate, or points taken against a reference meter.
+
+    FILE has the columns reynolds and cd; or p1, t1 and flow; or p1, t1 and the reference's.
+
+    \b
+    Example:
+      sonicflow calibrate points examples/air-calibrated.toml examples/air-certificate.csv
+    """
+    from sonicflow_host.engineering.families import job
+    from sonicflow_host.engineering.fitting import Form
+    from sonicflow_host.engineering.measurements import Source
+
+    if options["degree"] and options["form"] != "polynomial":
+        raise click.UsageError("--degree goes with --form polynomial.")
+    bench = _bench(site_path, options["run"])
+    source = Source(path, options["choices"], _bench(reference) if reference else None)
+    form = Form(options["form"], options["degree"] or 2, options["exponent"], options["basis"])
+    findings = job("fit", bench.meter.kind, site_path)(bench, source, form, options["nozzle"])
+    present(findings, options["as_json"], options["report_path"], [site_path, path, reference])
+
+
+@command.command()
+@site_argument
+@click.argument("paths", metavar="LOG...", type=_FILE, nargs=-1, required=True)
+@click.option(
+    "--mass",
+    "masses",
+    metavar="M",
+    multiple=True,
+    required=True,
+    help='What was weighed, such as "630 g". Give one for each log, in their order.',
+)
+@_nozzle_option
+@_shared_options
+def blowdown(
+    site_path: Path, paths: tuple[Path, ...], masses: tuple[str, ...], **options: Any
+) -> None:
+    """Scale the curve so that logged runs come to their weighed masses.
+
+    \b
+    Example:
+      sonicflow calibrate blowdown examples/measured-blowdown.toml \\
+          examples/measured-blowdown.csv --mass "483.6 g"
+    """
+    from sonicflow_host.engineering.bench import option_value
+    from sonicflow_host.engineering.families import job
+    from sonicflow_host.engineering.measurements import Source
+
+    if len(paths) != len(masses):
+        raise click.UsageError(f"Give one --mass for each LOG, of which there are {len(paths)}.")
+    bench = _bench(site_path, options["run"])
+    runs = [
+        (Source(path, options["choices"]), option_value("mass", text, units.MASS, bench.site))
+        for path, text in zip(paths, masses, strict=True)
+    ]
+    findings = job("blowdown", bench.meter.kind, site_path)(bench, runs, options["nozzle"])
+    present(findings, options["as_json"], options["report_path"], [site_path, *paths])
+
+
+@command.command()
+@site_argument
+@click.argument("path", metavar="LOG", type=_FILE)
+@click.option(
+    "--tolerance",
+    default="0.1 %",
+    show_default=True,
+    help="The fall of Cd that counts as unchoked.",
+)
+@_reference_option
+@_nozzle_option
+@_shared_options
+def unchoking(
+    site_path: Path, path: Path, tolerance: str, reference: Path | None, **options: Any
+) -> None:
+    """Find the back pressure at which a nozzle unchokes.
+
+    LOG has p1, t1 and p2 as the back pressure rises in steps, and the flow or the reference's
+    columns. This is the test of ASME MFC-7, Appendix E.
+
+    \b
+    Example:
+      sonicflow calibrate unchoking examples/air-calibrated.toml examples/air-unchoking.csv
+    """
+    from sonicflow_host.engineering.families import job
+    from sonicflow_host.engineering.measurements import Source
+
+    share = _share("--tolerance", tolerance)
+    bench = _bench(site_path, options["run"])
+    source = Source(path, options["choices"], _bench(reference) if reference else None)
+    findings = job("unchoking", bench.meter.kind, site_path)(
+        bench, source, share, options["nozzle"]
+    )
+    present(findings, options["as_json"], options["report_path"], [site_path, path, reference])
+
+
+@command.command()
+@site_argument
+@click.argument("path", metavar="LOG", type=_FILE)
+@click.option("--volume", metavar="V", required=True, help='What was shut in, such as "0.5 L".')
+@click.option("--flow", metavar="Q", required=True, help="The lowest flow that will be measured.")
+@click.option(
+    "--limit", default="0.01 %", show_default=True, help="The leak allowed, of that flow."
+)
+@_shared_options
+def leak(site_path: Path, path: Path, volume: str, flow: str, limit: str, **options: Any) -> None:
+    """Check for leaks, from a log of p1 and t1 with the line shut at both ends.
+
+    \b
+    Example:
+      sonicflow calibrate leak examples/air-calibrated.toml examples/air-leak.csv \\
+          --volume "0.5 L" --flow "1 g/s"
+    """
+    from sonicflow_host.engineering.bench import option_value
+    from sonicflow_host.engineering.leak import check_leak
+    from sonicflow_host.engineering.measurements import Source
+
+    bench = _bench(site_path, options["run"])
+    findings = check_leak(
+        bench,
+        Source(path, options["choices"]),
+        option_value("volume", volume, units.VOLUME, bench.site),
+        option_value("flow", flow, units.MASS_FLOW, bench.site),
+        _share("--limit", limit),
+    )
+    present(findings, options["as_json"], options["report_path"], [site_path, path])

@@ -1,0 +1,64 @@
+"""Options and output that `size`, `calibrate` and `uncertainty` share."""
+
+import textwrap
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sonicflow_host.cli.common import show
+from sonicflow_host.engineering.findings import Findings, Listing
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.site.meters.base import INPUTS
+
+report_option = click.option(
+    "--report",
+    "report_path",
+    metavar="FILE",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="Write an HTML report with plots, which needs no network.",
+)
+
+
+def other_input_options(*described: str) -> Callable[[Any], Any]:
+    """An option for each input that a meter can have, besides those `described` already."""
+
+    def add(function: Any) -> Any:
+        for name in reversed([name for name in INPUTS if name not in described]):
+            help_text = f"The {INPUTS[name].kind.name} {name}, if the meter has that input."
+            option = click.option("--" + name.replace("_", "-"), metavar="X", help=help_text)
+            function = option(function)
+        return function
+
+    return add
+
+
+def present(
+    findings: Findings, as_json: bool, report_path: Path | None, sources: Iterable[Path | None]
+) -> None:
+    """`sources` are the files that were read, which a report may not replace."""
+    if report_path:
+        if report_path.exists() and any(s and report_path.samefile(s) for s in sources):
+            raise SonicflowError(
+                f"--report {report_path}: this would overwrite one of the command's inputs",
+                "Choose another name. Nothing was changed.",
+            )
+        findings.write_report(report_path)
+    values = findings.values | {"notes": findings.notes, "site_lines": findings.site_lines}
+    show(as_json, values, findings.lines)
+    if not as_json:
+        for listing in findings.listings:
+            click.echo(f"\n{listing.heading}\n{_aligned(listing)}")
+        for note in findings.notes:
+            click.echo("\n" + textwrap.fill(note, 130))
+        if findings.site_lines:
+            click.echo("\nFor the site file, under [meter]:\n" + "\n".join(findings.site_lines))
+    if findings.failure:
+        raise findings.failure
+
+
+def _aligned(listing: Listing) -> str:
+    rows = [listing.header, *listing.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,65 @@
+"""`sonicflow size`"""
+
+from pathlib import Path
+
+import click
+
+from sonicflow_host.cli.common import json_option, run_option
+from sonicflow_host.cli.findings import other_input_options, present, report_option
+
+
+@click.command("size")
+@click.argument("site_path", metavar="[SITE]", required=False, type=click.Path(path_type=Path))
+@click.option("--gas", metavar="NAME", help="In place of a site file.")
+@click.option("--kind", metavar="KIND", help="With --gas: the kind of meter; toroidal by default.")
+@click.option("--pipe", metavar="D", help="With --gas: the bore of the approach pipe.")
+@click.option(
+    "--flow", metavar="Q", help='The highest flow, such as "60 g/s", to size a meter for.'
+)
+@click.option("--lowest-flow", metavar="Q", help="The lowest flow. It may take a set of nozzles.")
+@click.option("--p1", metavar="P", help="The inlet pressure at the highest flow.")
+@click.option("--lowest-p1", metavar="P", help="The lowest inlet pressure that may be used.")
+@click.option("--t1", metavar="T", help="The inlet temperature; 20 degC by default.")
+@click.option("--p2", metavar="P", help="The back pressure to stand.")
+@click.option("--tank", metavar="V", help='The volume of a tank to fill, such as "120 L".')
+@click.option("--tank-from", metavar="P", help="The tank's pressure at the start.")
+@click.option("--tank-to", metavar="P", help="The tank's pressure at the end.")
+@click.option("--bank", metavar="V", help="The supply's volume. Without it, p1 holds steady.")
+@other_input_options("p1", "t1", "p2")
+@run_option
+@report_option
+@json_option
+def command(
+    site_path: Path | None,
+    gas: str | None,
+    kind: str | None,
+    pipe: str | None,
+    run: str | None,
+    report_path: Path | None,
+    as_json: bool,
+    **duty: str | None,
+) -> None:
+    """Choose a meter for a duty, and check its installation.
+
+    With --flow it chooses the throat, or a set of them. Without, it checks the site's own meter.
+    Either way it lists what ISO 9300 and ASME MFC-7 ask of the geometry and the pipework.
+
+    \b
+    Example:
+      sonicflow size --gas air --flow "50 g/s" --lowest-flow "2 g/s" --p1 "1 MPa" --p2 "1 bar"
+      sonicflow size examples/hydrogen.toml --p1 "87.5 MPa" \\
+          --tank "120 L" --tank-from "5 MPa" --tank-to "70 MPa" --bank "900 L"
+    """
+    if (site_path is None) == (gas is None):
+        raise click.UsageError("Give either a SITE or --gas.")
+    if site_path and (kind or pipe):
+        raise click.UsageError("With a SITE, the kind and the pipe stand under its [meter].")
+    if gas is not None and not (duty["flow"] and duty["p1"]):
+        raise click.UsageError("--gas needs --flow and --p1.")
+    from sonicflow_host.engineering.sizing import size_gas, size_site
+
+    if site_path:
+        findings = size_site(site_path, run, duty)
+    else:
+        findings = size_gas(gas or "", kind or "toroidal", pipe, duty)
+    present(findings, as_json, report_path, [site_path])

@@ -1,0 +1,49 @@
+"""`sonicflow uncertainty`"""
+
+from pathlib import Path
+
+import click
+
+from sonicflow_host.cli.common import json_option, run_option, site_argument
+from sonicflow_host.cli.findings import other_input_options, present, report_option
+
+
+@click.command("uncertainty")
+@site_argument
+@click.option("--p1", metavar="P", help='Inlet pressure, such as "35 MPa".')
+@click.option("--t1", metavar="T", help='Inlet temperature, such as "20 degC".')
+@other_input_options("p1", "t1")
+@click.option(
+    "--ideal-sensitivities",
+    "ideal",
+    is_flag=True,
+    help="Use the flow equation's exponents, as the standards' examples do.",
+)
+@run_option
+@report_option
+@json_option
+def command(
+    site_path: Path,
+    ideal: bool,
+    run: str | None,
+    report_path: Path | None,
+    as_json: bool,
+    **inputs: str | None,
+) -> None:
+    """Work out the uncertainty budget of a flow, and check it by Monte Carlo.
+
+    The terms stand in the site file, under [meter.uncertainty].
+
+    \b
+    Example:
+      sonicflow uncertainty examples/air-calibrated.toml --p1 "344.7 kPa" --t1 "294.26 K"
+    """
+    from sonicflow_host.engineering.bench import Bench
+    from sonicflow_host.engineering.families import job
+    from sonicflow_host.engineering.uncertainty import point_uncertainty
+    from sonicflow_host.site.load import load_site
+
+    bench = Bench.of(load_site(site_path), run)
+    disturb = job("disturb", bench.meter.kind, site_path)
+    findings = point_uncertainty(bench, disturb, inputs, ideal=ideal)
+    present(findings, as_json, report_path, [site_path])

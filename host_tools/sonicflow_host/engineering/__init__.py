@@ -1,0 +1,1 @@
+"""From a duty to a commissioned meter: sizing, calibration and uncertainty."""

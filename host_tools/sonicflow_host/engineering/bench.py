@@ -1,0 +1,110 @@
+"""One of a site's meters, at steady points and with its settings open to change."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Self, TypeVar
+
+from sonicflow_host import units
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.runtimes.result import Reading
+from sonicflow_host.runtimes.session import open_session, session_settings
+from sonicflow_host.site.meters.base import INPUTS, Feed, MeterSection, MissingInputError
+from sonicflow_host.site.site import Site
+
+Point = Mapping[str, float]
+"""Inputs by name, in SI."""
+
+Meter = TypeVar("Meter", bound=MeterSection)
+
+
+@dataclass(frozen=True)
+class Bench(Generic[Meter]):
+    site: Site
+    meter: Meter
+
+    @classmethod
+    def of(cls, site: Site, run: str | None) -> "Bench[Any]":
+        return Bench(site, site.runs[site.run_index(run)])
+
+    def changed(self, **settings: Any) -> Self:
+        """The settings go by their Python names, and are not checked."""
+        return replace(self, meter=self.meter.model_copy(update=settings))
+
+    @property
+    def alone(self) -> Site:
+        """The site with this meter, as it is now, for its only run."""
+        return replace(self.site, runs=(self.meter,))
+
+    def read(
+        self, points: Sequence[Point], runtime: str = "exact", *, single_point: bool = True
+    ) -> list[Reading]:
+        """Every point has the same inputs. Raises MissingInputError."""
+        names = list(points[0])
+        settings = session_settings(self.alone, 0, names, Feed(frozenset(names), {}, single_point))
+        with open_session(self.alone, settings, runtime) as session:
+            return session.read([[0, *(point[name] for name in names)] for point in points])
+
+    def at(self, point: Point) -> Reading:
+        return self.read([point])[0]
+
+    def point_of(self, options: Mapping[str, str | None]) -> dict[str, float]:
+        """The inputs that the command line gave, once it is sure that the meter has its due."""
+        given = {name: text for name, text in options.items() if text is not None}
+        for name in given.keys() - set(self.meter.inputs):
+            raise SonicflowError(
+                f"{flag(name)}: this meter has no such input",
+                f"It takes {', '.join(map(flag, self.meter.inputs))}.",
+            )
+        point = {n: option_value(n, text, INPUTS[n].kind, self.site) for n, text in given.items()}
+        try:
+            session_settings(self.alone, 0, list(point), Feed(frozenset(point), {}, True))
+        except MissingInputError as missing:
+            example = f'{flag(missing.name)} "1 {INPUTS[missing.name].kind.usual[0]}"'
+            raise SonicflowError(
+                f"{flag(missing.name)} is missing, and this meter needs it",
+                f"Give it with its unit, such as {example}. {missing.alternative}".strip(),
+            ) from None
+        return point
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def option_value(name: str, text: str, kind: units.Kind, site: Site) -> float:
+    try:
+        value = units.parse(text, kind, site.atmosphere_pa)
+    except units.UnitError as error:
+        raise SonicflowError(f'{flag(name)} "{text}": {error}') from None
+    if value < 0.0 or (value == 0.0 and kind in (units.MASS, units.MASS_FLOW, units.VOLUME)):
+        raise SonicflowError(f'{flag(name)} "{text}": this must be above zero', "Check the value.")
+    return value
+
+
+def number(reading: Reading, name: str) -> float:
+    """One of the values of a reading that has a flow."""
+    value = reading.values[name]
+    assert value is not None, name
+    return value
+
+
+def verdict(reading: Reading) -> str:
+    return f"{reading.status} ({', '.join(reading.flags)})" if reading.flags else reading.status
+
+
+_FIXES = {
+    "off_table": "Widen pressure_range or temperature_range under [gas], or check the units.",
+    "liquid_inlet": "Warm the gas, or lower its pressure.",
+    "throat_condenses": "Warm the gas, or lower its pressure.",
+    "no_pressure_drop": "Raise p1, or lower p2.",
+    "back_pressure_high": "Raise p1, lower p2, or measure the true limit by an unchoking test.",
+    "reynolds_low": "The Cd curve does not reach this low: raise the flow, or calibrate there.",
+    "reynolds_high": "The Cd curve does not reach this high: lower the flow, or calibrate there.",
+    "relaxing_gas": "The standards' Cd does not hold for this gas: calibrate with it.",
+    "beta_high": "Widen the pipe, or calibrate the meter in it.",
+}
+
+
+def fixes(reading: Reading) -> list[str]:
+    """What would make the reading `ok`."""
+    return [_FIXES[name] for name in reading.flags if name in _FIXES] or ["Check the inputs."]

@@ -1,0 +1,51 @@
+"""Which code sizes, calibrates and disturbs each kind of meter. A new family is one entry here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sonicflow_host.engineering.bench import Bench
+from sonicflow_host.engineering.duty import Duty
+from sonicflow_host.engineering.findings import Findings
+from sonicflow_host.engineering.fitting import Form
+from sonicflow_host.engineering.measurements import Source
+from sonicflow_host.engineering.nozzle import blowdown, calibration, disturbance, sizing, unchoking
+from sonicflow_host.engineering.uncertainty import Disturb
+from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.site.meters.calibration import STANDARD_CURVES
+
+
+@dataclass(frozen=True)
+class Family:
+    """A job that a family cannot do is None. The last argument of a test is --nozzle."""
+
+    unsized: Callable[[dict[str, Any]], dict[str, Any]] | None = None
+    size: Callable[[Findings, Bench[Any], Duty | None], None] | None = None
+    fit: Callable[[Bench[Any], Source, Form, int | None], Findings] | None = None
+    blowdown: (
+        Callable[[Bench[Any], Sequence[tuple[Source, float]], int | None], Findings] | None
+    ) = None
+    unchoking: Callable[[Bench[Any], Source, float, int | None], Findings] | None = None
+    disturb: Disturb | None = None
+
+
+_NOZZLE = Family(
+    unsized=sizing.unsized,
+    size=sizing.size,
+    fit=calibration.fit_points,
+    blowdown=blowdown.scale_to_masses,
+    unchoking=unchoking.find_limit,
+    disturb=disturbance.disturb,
+)
+FAMILIES = dict.fromkeys(STANDARD_CURVES, _NOZZLE)
+
+
+def job(name: str, kind: str, place: Path | str) -> Any:
+    """The function of that name in the kind's family."""
+    able = [each for each, family in FAMILIES.items() if getattr(family, name)]
+    if kind not in able:
+        raise SonicflowError(
+            f'{place}: this command does not apply to a meter of kind "{kind}"', suggest(kind, able)
+        )
+    return getattr(FAMILIES[kind], name)

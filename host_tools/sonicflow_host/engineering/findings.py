@@ -1,0 +1,77 @@
+"""What an engineering command found, in a form for the terminal, JSON and a report alike."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sonicflow_host.errors import SonicflowError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Listing(NamedTuple):
+    heading: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Plot(NamedTuple):
+    heading: str
+    x_label: str
+    y_label: str
+    draw: "Callable[[Axes], object]"  # called only for a report
+
+
+@dataclass
+class Findings:
+    title: str
+    values: dict[str, Any] = field(default_factory=dict)
+    lines: list[tuple[str, str]] = field(default_factory=list)
+    listings: list[Listing] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    site_lines: list[str] = field(default_factory=list)  # to put under [meter]
+    failure: SonicflowError | None = None  # of a check, whose findings are shown all the same
+
+    def write_report(self, path: Path) -> None:
+        from sonicflow_host.reports.page import Report
+
+        report = Report(self.title)
+        report.table(self.lines)
+        for note in (*self.notes, *([f"Failed: {self.failure}"] if self.failure else [])):
+            report.paragraph(note)
+        if self.site_lines:
+            report.heading("For the site file, under [meter]")
+            for line in self.site_lines:
+                report.paragraph(line)
+        for heading, x_label, y_label, draw in self.plots:
+            with report.plot(heading, x_label, y_label) as axes:
+                draw(axes)
+        for listing in self.listings:
+            report.heading(listing.heading)
+            report.table(listing.rows, listing.header)
+        report.write(path)
+
+
+def scaled(value: float, *units: tuple[float, str]) -> str:
+    """In the first unit that it is at least one of, or else the last."""
+    size, name = next((unit for unit in units if abs(value) >= unit[0]), units[-1])
+    return f"{value / size:.5g} {name}"
+
+
+def flow_text(flow_kg_s: float) -> str:
+    return scaled(flow_kg_s, (1.0, "kg/s"), (1e-3, "g/s"), (1e-6, "mg/s"))
+
+
+def mass_text(mass_kg: float) -> str:
+    return scaled(mass_kg, (1.0, "kg"), (1e-3, "g"))
+
+
+def pressure_text(p_pa: float) -> str:
+    return scaled(p_pa, (1e6, "MPa"), (1e3, "kPa"))
+
+
+def length_text(length_m: float) -> str:
+    return scaled(length_m, (1e-3, "mm")) if length_m >= 5e-5 else scaled(length_m, (1e-6, "um"))

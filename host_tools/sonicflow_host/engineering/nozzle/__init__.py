@@ -1,0 +1,1 @@
+"""The parts of sizing, calibration and uncertainty that belong to the sonic nozzle."""

@@ -1,0 +1,210 @@
+"""A nozzle's Cd curve, from a certificate's points or from a reference meter in series."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sonicflow import plugins
+from sonicflow.meters.nozzle.options.ideal_basis import ideal_cstar
+from sonicflow_host.engineering import fitting
+from sonicflow_host.engineering.bench import fixes, number, verdict
+from sonicflow_host.engineering.findings import Findings, Listing, Plot
+from sonicflow_host.engineering.fitting import Fit, Floats, Form, round_down, round_up
+from sonicflow_host.engineering.measurements import (
+    Measurement,
+    Source,
+    measurement_columns,
+    measurements,
+)
+from sonicflow_host.engineering.nozzle.curve_text import site_line
+from sonicflow_host.engineering.nozzle.selection import NozzleBench
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.readers.table import Column, Table, open_table
+from sonicflow_host.site.meters.calibration import STANDARD_CURVES, Calibration
+from sonicflow_host.site.meters.nozzle import ideal_gamma
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_REYNOLDS = Column(
+    "reynolds", aliases=("Re", "Reynolds number", "Re d", "Re nt", "Re th"), required=False
+)
+_CD = Column("cd", aliases=("discharge coefficient", "C"), required=False)
+_WORTH_A_BEND = 0.4  # of the scatter, if the rational form is to be suggested
+_OUTLIER = 4.0  # times the scatter of the other points
+
+
+class CdPoint(NamedTuple):
+    line: int
+    reynolds: float
+    cd: float
+
+
+def one_nozzle(bench: NozzleBench, position: int | None) -> NozzleBench:
+    """The meter with only the nozzle under test open."""
+    nozzles = bench.meter.nozzles
+    if (position or 1) > len(nozzles) or (position is None and len(nozzles) > 1):
+        raise bench.site.error(
+            "[meter]",
+            f"a test is of one nozzle, and this meter has {len(nozzles)}",
+            f"Say which was open with --nozzle, from 1 to {len(nozzles)}.",
+        )
+    return bench.changed(nozzles=(nozzles[(position or 1) - 1],), uncertainty=None)
+
+
+def with_curve(bench: NozzleBench, curve: Calibration) -> NozzleBench:
+    return bench.changed(nozzles=(bench.meter.nozzles[0].model_copy(update={"cd": curve}),))
+
+
+def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | None) -> Findings:
+    bench = one_nozzle(bench, position)
+    findings = Findings(f"{bench.site.name}: calibration from {source.path.name}")
+    points = _read_points(findings, bench, source, form.basis)
+    n = form.exponent or STANDARD_CURVES[bench.meter.kind].n
+    reynolds, cd = np.array([point[1:] for point in points]).T
+    x = reynolds**-n
+    fit = fitting.fit(str(source.path), form, x, cd)
+    if len(fit.numerator) > 2:
+        settings: dict[str, Any] = {"polynomial": fit.numerator}
+        settings |= {"denominator": fit.denominator} if len(fit.denominator) > 1 else {}
+    else:
+        settings = dict(
+            zip("ab", (fit.numerator[0], *(-b for b in fit.numerator[1:])), strict=False)
+        )
+    span = [round_down(0.9999 * reynolds.min()), round_up(1.0001 * reynolds.max())]
+    settings |= {"n": n} if fit.parameters > 1 else {}
+    line, curve = site_line(str(source.path), settings | {"reynolds": span, "basis": form.basis})
+    # The residuals are those of the line as printed, through the firmware's own code.
+    fitted = _as_function(curve)
+    findings.site_lines.append(line)
+    findings.values["cd"] = curve.model_dump(exclude_unset=True)
+    findings.lines += [
+        ("form", f"{form.name}, in Re^-{n:g}" if fit.parameters > 1 else "constant"),
+        ("Reynolds number", f"{span[0]:.4g} to {span[1]:.4g}, on the {form.basis} basis"),
+    ]
+    _add_residuals(findings, points, fitted(reynolds), len(points) - fit.parameters)
+    if form.name != "rational" and _bends(fit, x, cd):
+        findings.notes.append("The points bend away from this curve: try --form rational.")
+
+    def draw(axes: "Axes") -> None:
+        dense = np.geomspace(span[0], span[1], 300)
+        axes.semilogx(reynolds, cd, "o", label="points", zorder=3)
+        axes.plot(dense, fitted(dense), label="fit")
+        standard = _as_function(STANDARD_CURVES[bench.meter.kind])
+        axes.plot(dense, standard(dense), "k:", label="ISO 9300")
+
+    findings.plots.insert(0, Plot("Discharge coefficient", "Reynolds number", "Cd", draw))
+    return findings
+
+
+def _as_function(curve: Calibration) -> Callable[[Floats], Floats]:
+    """Cd from the Reynolds number on the curve's own basis."""
+    solve = plugins.build(curve.model_copy(update={"basis": "theoretical"}).plugin()).solve
+    return lambda reynolds: np.array([solve(each) for each in reynolds.tolist()])
+
+
+def _bends(fit: Fit, x: Floats, cd: Floats) -> bool:
+    if fitting.distinct_levels(x) < 8 or fit.scatter(x, cd) < 5e-5:
+        return False
+    return fitting.fit_rational(x, cd).scatter(x, cd) < _WORTH_A_BEND * fit.scatter(x, cd)
+
+
+def _read_points(
+    findings: Findings, bench: NozzleBench, source: Source, basis: str
+) -> list[CdPoint]:
+    columns = [_REYNOLDS, _CD, *measurement_columns(bench, source, is_log=False)]
+    with open_table(
+        source.path, columns, atmosphere_pa=bench.site.atmosphere_pa, choices=source.choices
+    ) as table:
+        stated = {"reynolds", "cd"} <= table.found.keys() or "flow" not in table.found
+        if stated and not source.reference:
+            findings.lines.append(("points", "Re and Cd as the file gives them"))
+            return _stated_points(table)
+        rows = measurements(bench, source, table, is_log=False)
+    origin = f"the flow of {source.reference.site.name}" if source.reference else "the file's flows"
+    findings.lines.append(("points", f"from {origin}, by the equation of state"))
+    return _measured_points(findings, bench, source, rows, basis)
+
+
+def _stated_points(table: Table) -> list[CdPoint]:
+    for column in (_REYNOLDS, _CD):
+        if column.name not in table.found:
+            raise table.missing(column, "A certificate has reynolds and cd, or p1, t1 and flow.")
+    points = []
+    for row in table:
+        if not 100.0 <= row["reynolds"] <= 1e10:
+            advice = "Give the number itself, such as 250000, with no scale factor."
+            raise table.error(row, "reynolds", "no nozzle has this Reynolds number", advice)
+        if not 0.3 <= row["cd"] <= 1.5:
+            advice = 'Give it as a fraction, or head the column "cd [%]".'
+            raise table.error(row, "cd", "a discharge coefficient lies near 1", advice)
+        points.append(CdPoint(row.line, row["reynolds"], row["cd"]))
+    return points
+
+
+def _measured_points(
+    findings: Findings, bench: NozzleBench, source: Source, rows: Sequence[Measurement], basis: str
+) -> list[CdPoint]:
+    """Cd is the true flow over that with Cd = 1: ISO 9300:2005, 2.4."""
+    ideal = with_curve(bench, Calibration(a=1.0))
+    readings = ideal.read([{**row.point, "p2": 0.0} for row in rows])
+    points, doubted = [], []
+    for row, reading in zip(rows, readings, strict=True):
+        place = f"{source.path}, line {row.line}"
+        if not reading.mass_flow_kg_s:
+            raise SonicflowError(f"{place}: the meter reads {verdict(reading)}", *fixes(reading))
+        cd = row.flow_kg_s / reading.mass_flow_kg_s
+        if not 0.3 <= cd <= 1.5:
+            raise SonicflowError(
+                f"{place}: this gives Cd = {cd:.4g}, and a discharge coefficient lies near 1",
+                "Check the columns' units, and the site's throat and gas.",
+            )
+        p2_pa = row.point.get("p2", bench.meter.back_pressure_pa or 0.0)
+        if p2_pa > number(reading, "back_pressure_limit") * number(reading, "p0_pa"):
+            doubted.append(str(row.line))
+        per_theoretical = cd if basis == "actual" else 1.0
+        if basis == "ideal":
+            gamma = ideal_gamma(bench.site.require_gas())
+            per_theoretical = ideal_cstar(gamma) / number(reading, "cstar")
+        points.append(CdPoint(row.line, per_theoretical * number(reading, "reynolds"), cd))
+    if doubted:
+        findings.notes.append(
+            f"The back pressure is above the nozzle's limit on line {', '.join(doubted[:10])}. "
+            "Remove those rows, unless an unchoking test shows that it was choked."
+        )
+    return points
+
+
+def _add_residuals(findings: Findings, points: Sequence[CdPoint], fitted: Floats, dof: int) -> None:
+    ppm = 1e6 * (np.array([point.cd for point in points]) / fitted - 1.0)
+    scatter_ppm = float(np.sqrt(ppm @ ppm / dof))
+    worst = int(np.abs(ppm).argmax())
+    findings.values |= {
+        "residual_std_ppm": scatter_ppm,
+        "residual_max_ppm": abs(float(ppm[worst])),
+        "dof": dof,
+        "points": [
+            point._asdict() | {"fitted_cd": cd, "residual_ppm": residual}
+            for point, cd, residual in zip(points, fitted.tolist(), ppm.tolist(), strict=True)
+        ],
+    }
+    findings.lines += [
+        ("residuals", f"{scatter_ppm:.0f} ppm standard deviation, {dof} degrees of freedom"),
+        ("largest", f"{ppm[worst]:+.0f} ppm, on line {points[worst].line}"),
+    ]
+    layout = ("{line}", "{reynolds:.0f}", "{cd:.6f}", "{fitted_cd:.6f}", "{residual_ppm:+.0f}")
+    rows = [[cell.format(**point) for cell in layout] for point in findings.values["points"]]
+    findings.listings.append(Listing("Points", ("line", "Re", "Cd", "fit", "residual, ppm"), rows))
+    others = np.delete(ppm, worst)
+    if dof > 3 and abs(ppm[worst]) > max(50.0, _OUTLIER * np.sqrt(others @ others / (dof - 1))):
+        findings.notes.append(f"Line {points[worst].line} stands apart from the rest: check it.")
+    if dof >= 2:
+        term = f'fit = {{ of = "cd", standard = "{scatter_ppm:.0f} ppm", dof = {dof} }}'
+        findings.notes.append(f"A term for [meter.uncertainty], beside the reference's own: {term}")
+
+    def draw(axes: "Axes") -> None:
+        axes.axhline(0.0, color="C1")
+        axes.semilogx([point.reynolds for point in points], ppm, "o")
+
+    findings.plots.append(Plot("Residuals", "Reynolds number", "point less fit, ppm", draw))

@@ -1,0 +1,40 @@
+"""How a nozzle's flow answers to an error in each quantity of its budget."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from math import nan, sqrt
+
+from sonicflow_host.engineering.bench import Bench
+from sonicflow_host.site.meters.nozzle import NozzleSection
+
+
+def disturb(
+    bench: Bench[NozzleSection], shares: Mapping[str, float]
+) -> tuple[Bench[NozzleSection], float]:
+    ratio = defaultdict(lambda: 1.0, {name: 1.0 + share for name, share in shares.items()})
+    if min(ratio.values(), default=1.0) <= 0.0:
+        return bench, nan
+    meter = bench.meter
+    # Gas properties act through Re as well. Drawing the whole meter to another scale moves Re in
+    # the same way, and dividing by the scale's square takes its area out again.
+    flux = ratio["cstar"] * sqrt(ratio["molar_mass"])
+    scale = flux / ratio["viscosity"]
+    widening = scale * ratio["throat"] * sqrt(ratio["area"])
+    nozzles = [
+        nozzle.model_copy(
+            update={
+                "throat_m": widening * nozzle.throat_m,
+                "exit_m": nozzle.exit_m and widening * nozzle.exit_m,
+                "geometry": nozzle.geometry.model_copy(
+                    update={"curvature_radius_m": 0.5 * widening * nozzle.throat_m / nozzle.omega}
+                ),
+            }
+        )
+        for nozzle in meter.nozzles
+    ]
+    changed = bench.changed(
+        nozzles=tuple(nozzles),
+        pipe_m=meter.pipe_m and meter.pipe_m * scale * ratio["pipe"],
+        recovery_factor=meter.recovery_factor * ratio["recovery_factor"],
+    )
+    return changed, ratio["flow"] * ratio["cd"] * flux / scale**2

@@ -1,0 +1,183 @@
+"""The throat, or the set of throats, that covers a duty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import hypot, inf, sqrt
+
+import numpy as np
+
+from sonicflow_host.engineering.bench import Bench, Point, fixes, number, verdict
+from sonicflow_host.engineering.duty import Duty
+from sonicflow_host.engineering.findings import flow_text, length_text, pressure_text
+from sonicflow_host.engineering.fitting import round_up
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.runtimes.result import Reading
+from sonicflow_host.site.meters.nozzle import STANDARD_BETA, Nozzle, NozzleSection
+
+NozzleBench = Bench[NozzleSection]
+
+_EXIT_RATIO = 2.0  # a longer diffuser gains little: ISO 9300:2005, 8.5
+_THROATS_M = (2e-5, 2.0)
+# The areas of a set, in the order they are tried. Equal ones bring down the Reynolds number.
+_SETS = (
+    (1,),
+    *(
+        tuple(step**i for i in range(count))
+        for count in (2, 3, 4)
+        for step in (1, 2, 3, 4, 6, 10, 20)
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Span:
+    """What one choice of open nozzles covers, from its lowest usable p1 to the duty's."""
+
+    opened: tuple[int, ...]
+    lowest: Reading
+    highest: Reading
+
+    @property
+    def flows_kg_s(self) -> tuple[float, float]:
+        return number(self.lowest, "mass_flow_kg_s"), number(self.highest, "mass_flow_kg_s")
+
+
+def choked_point(point: Point) -> dict[str, float]:
+    return {**point, "p2": 0.0}
+
+
+def flowing(bench: NozzleBench, point: Point) -> Reading:
+    reading = bench.at(point)
+    if not reading.mass_flow_kg_s:
+        raise SonicflowError(
+            f"no nozzle meets this duty: at {pressure_text(point['p1'])} and {point['t1']:.2f} K "
+            f"the reading is {verdict(reading)}",
+            *fixes(reading),
+        )
+    return reading
+
+
+def spans(bench: NozzleBench, duty: Duty, *, on_curve: bool) -> list[Span]:
+    """By rising flow. With `on_curve`, a flow below the range of the Cd curve is not usable."""
+    nozzles = bench.meter.nozzles
+    lowest_pa = {
+        nozzle: _lowest_pa(bench.changed(nozzles=(nozzle,)), duty, on_curve)
+        for nozzle in set(nozzles)
+    }
+    found: dict[tuple[Nozzle, ...], Span] = {}
+    for count in range(1, len(nozzles) + 1):
+        for opened in combinations(range(len(nozzles)), count):
+            chosen = tuple(nozzles[i] for i in opened)
+            p1_pa = max(lowest_pa[nozzle] for nozzle in chosen)
+            if chosen not in found and p1_pa < inf:
+                ends = [{**duty.point, "p1": p1_pa}, duty.point]
+                found[chosen] = Span(opened, *bench.changed(nozzles=chosen).read(ends))
+    return sorted(found.values(), key=lambda span: span.flows_kg_s[1])
+
+
+def _lowest_pa(bench: NozzleBench, duty: Duty, on_curve: bool) -> float:
+    """Down to which p1 the flow is measured without a break; infinite if it never is."""
+
+    def usable(p1_pa: float) -> bool:
+        reading = bench.at({**duty.point, "p1": p1_pa})
+        off_curve = on_curve and "reynolds_low" in reading.flags
+        return reading.status in ("ok", "suspect") and not off_curve
+
+    floor_pa = max(duty.lowest_p1_pa or 0.0, bench.site.require_gas().recipe.pressure_range_pa[0])
+    good_pa = inf
+    for bad_pa in np.geomspace(duty.point["p1"], floor_pa, 16).tolist():
+        if not usable(bad_pa):
+            break
+        good_pa = bad_pa
+    while good_pa < inf and good_pa > 1.0001 * bad_pa:
+        middle_pa = sqrt(good_pa * bad_pa)
+        good_pa, bad_pa = (middle_pa, bad_pa) if usable(middle_pa) else (good_pa, middle_pa)
+    return good_pa
+
+
+def reach_kg_s(found: Sequence[Span], flow_kg_s: float) -> float:
+    """The flow down to which the spans cover everything from `flow_kg_s`; infinite if not that."""
+    reach = inf
+    for span in reversed(found):
+        low_kg_s, high_kg_s = span.flows_kg_s
+        if high_kg_s >= min(reach, flow_kg_s):
+            reach = min(reach, low_kg_s)
+    return reach
+
+
+def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBench, bool]:
+    """The fewest nozzles that do the duty, and whether the standard's Cd curve covers all of it."""
+    single = _scaled_to(bench, (1,), duty.point, flow_kg_s)
+    _require_choked(single, duty.point)
+    pipe_m = bench.meter.pipe_m
+    if pipe_m and single.meter.beta > STANDARD_BETA:
+        throat_m = single.meter.nozzles[0].throat_m
+        raise SonicflowError(
+            f"no standard nozzle meets this duty: it needs a throat of {length_text(throat_m)}, "
+            f"and pipe = {length_text(pipe_m)} allows {length_text(STANDARD_BETA * pipe_m)}",
+            f"Raise --p1, or widen the pipe to {length_text(round_up(4.0 * throat_m, 3))}.",
+        )
+    wanted_kg_s = duty.lowest_flow_kg_s or flow_kg_s
+    best_kg_s = inf
+    for on_curve in (True, False):
+        for areas in _SETS:
+            try:
+                trial = _scaled_to(bench, areas, duty.point, flow_kg_s)
+            except SonicflowError:  # its smallest throat is too small
+                continue
+            found = spans(trial, duty, on_curve=on_curve)
+            if on_curve and any("reynolds_high" in span.highest.flags for span in found):
+                continue
+            reach = reach_kg_s(found, flow_kg_s)
+            if reach <= wanted_kg_s:
+                return trial, on_curve
+            best_kg_s = min(best_kg_s, reach)
+    raise SonicflowError(
+        f"no set of up to four nozzles meets this duty: the best covers {flow_text(best_kg_s)} to "
+        f"{flow_text(flow_kg_s)} without a gap, and --lowest-flow is {flow_text(wanted_kg_s)}",
+        "The flow follows p1, so give p1 more room: raise --p1, or lower --p2 or --lowest-p1.",
+    )
+
+
+def _require_choked(bench: NozzleBench, point: Point) -> None:
+    reading = flowing(bench, choked_point(point))
+    limit = number(reading, "back_pressure_limit")
+    highest_pa = limit * number(reading, "p0_pa")
+    p2_pa = point.get("p2", bench.meter.back_pressure_pa or 0.0)
+    if p2_pa > highest_pa:
+        raise SonicflowError(
+            f"no nozzle meets this duty: p2 = {pressure_text(p2_pa)} would unchoke it",
+            f"At a Reynolds number of {number(reading, 'reynolds'):.3g} the standards allow "
+            f"p2/p0 = {limit:.3f}.",
+            f"Lower --p2 to {pressure_text(highest_pa)}, or raise --p1 to about "
+            f"{pressure_text(round_up(p2_pa / limit, 2))}.",
+        )
+
+
+def _scaled_to(
+    bench: NozzleBench, areas: Sequence[int], point: Point, flow_kg_s: float
+) -> NozzleBench:
+    """Nozzles with areas in these ratios that together pass the flow, or a little more."""
+
+    def with_throats(throats_m: Sequence[float]) -> NozzleBench:
+        blank = bench.meter.nozzles[0]
+        sizes = ({"throat_m": d, "exit_m": _EXIT_RATIO * d} for d in throats_m)
+        return bench.changed(nozzles=tuple(blank.model_copy(update=size) for size in sizes))
+
+    # The pipe is left out, since it may be too narrow; it would only add to the flow.
+    throats_m = [0.01 * sqrt(area) for area in areas]
+    for _ in range(20):
+        reading = flowing(with_throats(throats_m).changed(pipe_m=None), choked_point(point))
+        growth = sqrt(flow_kg_s / number(reading, "mass_flow_kg_s"))
+        throats_m = [growth * throat_m for throat_m in throats_m]
+        if not (_THROATS_M[0] <= throats_m[0] and hypot(*throats_m) <= _THROATS_M[1]):
+            too, change = ("small", "lower") if throats_m[0] < _THROATS_M[0] else ("large", "raise")
+            raise SonicflowError(
+                f"no nozzle meets this duty: it needs a throat of about "
+                f"{length_text(round_up(throats_m[0], 2))}, which is too {too} to make",
+                f"Check the unit of --flow, or {change} --p1.",
+            )
+        if abs(growth - 1.0) < 1e-7:
+            break
+    return with_throats([round_up(1.000001 * throat_m) for throat_m in throats_m])

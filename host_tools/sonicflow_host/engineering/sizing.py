@@ -1,0 +1,91 @@
+"""`size`, for any kind of meter: the site to work on, the duty, and the table's size."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sonicflow_host import units
+from sonicflow_host.engineering.bench import Bench, flag
+from sonicflow_host.engineering.duty import USUAL_T1, Duty
+from sonicflow_host.engineering.families import job
+from sonicflow_host.engineering.findings import Findings
+from sonicflow_host.engineering.fitting import round_down, round_up
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.names import canonical_name
+from sonicflow_host.gases.recipe import READY
+from sonicflow_host.site.document import read_document
+from sonicflow_host.site.load import parse_site
+from sonicflow_host.tables.store import site_table
+from sonicflow_host.tables.table import LARGEST_BYTES
+
+_ROOM_K = 20.0  # either side of the duty, in a range that is made up for it
+
+
+def size_site(path: Path, run: str | None, options: Mapping[str, str | None]) -> Findings:
+    """With a flow, the site's own sizes are ignored, and may be missing."""
+    document = read_document(path)
+    if options["flow"]:
+        document = _unsized(document, path, run)
+    return _size(Bench.of(parse_site(document, path), run), options)
+
+
+def size_gas(gas: str, kind: str, pipe: str | None, options: Mapping[str, str | None]) -> Findings:
+    """With no site file. The gas takes its ready table if that covers the duty."""
+    try:
+        name = canonical_name(gas)
+    except ValueError as error:
+        raise SonicflowError(f'--gas "{gas}": {error}') from None
+    p1_pa = _absolute("p1", options["p1"] or "", units.PRESSURE)
+    t1_k = _absolute("t1", options["t1"] or USUAL_T1, units.TEMPERATURE)
+    section: dict[str, Any] = {"name": name}
+    low_pa, high_pa, low_k, high_k = READY[name].inlet_range if name in READY else (0, 0, 0, 0)
+    if not (low_pa <= p1_pa <= high_pa and low_k <= t1_k <= high_k):
+        pressures_pa = (max(100.0, round_down(p1_pa / 50, 1)), round_up(p1_pa, 2))
+        section["pressure_range"] = [f"{p_pa / 1e6:g} MPa" for p_pa in pressures_pa]
+        section["temperature_range"] = [f"{t1_k + d_k:.0f} K" for d_k in (-_ROOM_K, _ROOM_K)]
+    meter = job("unsized", kind.lower(), "--kind")(
+        {"kind": kind} | ({"pipe": pipe} if pipe else {})
+    )
+    document = {"site": {"name": name}, "gas": section, "meter": meter}
+    return _size(Bench.of(parse_site(document, Path("the options")), None), options)
+
+
+def _absolute(name: str, text: str, kind: units.Kind) -> float:
+    try:
+        value = units.parse(text, kind)
+        if value <= 0.0:
+            raise units.UnitError("this must be above zero. Check the value.")
+    except units.UnitError as error:
+        raise SonicflowError(f'{flag(name)} "{text}": {error}') from None
+    return value
+
+
+def _unsized(document: dict[str, Any], path: Path, run: str | None) -> dict[str, Any]:
+    """Only the gas and one meter are kept, since the other sections depend on the old sizes."""
+    runs = document.get("runs")
+    tables = runs if isinstance(runs, list) else [document.get("meter", {"kind": "toroidal"})]
+    for table in tables:
+        if isinstance(table, dict) and run in (None, table.get("name", "meter")):
+            if not isinstance(kind := table.get("kind"), str):
+                break
+            kept = {key: document[key] for key in ("format", "site", "gas") if key in document}
+            return kept | {"meter": job("unsized", kind.strip().lower(), path)(table)}
+    return document  # the loader says what is wrong with it
+
+
+def _size(bench: Bench[Any], options: Mapping[str, str | None]) -> Findings:
+    size = job("size", bench.meter.kind, bench.site.path)
+    duty = Duty.of(bench, options) if any(options.values()) else None
+    findings = Findings(f"{bench.site.name}: sizing")
+    size(findings, bench, duty)
+    if gas := bench.site.gas:
+        low_pa, high_pa, low_k, high_k = gas.recipe.inlet_range
+        findings.values["table_bytes"] = count = len(site_table(bench.site).data)
+        findings.lines.append(
+            (
+                "gas table",
+                f"{count} bytes of {LARGEST_BYTES} allowed, for {low_pa / 1e6:g} to "
+                f"{high_pa / 1e6:g} MPa and {low_k:g} to {high_k:g} K",
+            )
+        )
+    return findings

@@ -1,0 +1,73 @@
+"""What a nozzle's flow depends on, and the terms that the standards supply for its budget."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from sonicflow_host import units
+from sonicflow_host.site.meters.budget import Budget, Quantity, Term
+
+if TYPE_CHECKING:
+    from sonicflow_host.site.meters.nozzle import NozzleSection
+
+_CSTAR = "0.1 %"  # ISO 9300:2005, 8.3
+_CD = {"toroidal": "0.3 %", "toroidal-machined": "0.2 %", "cylindrical": "0.3 %"}  # its 8.2.3
+_THEORY_CD = "0.17 %"  # the worst of Johnson and Wright's nine nozzles
+
+
+def nozzle_budget(meter: "NozzleSection", terms: Mapping[str, Term]) -> Budget:
+    quantities = _quantities(meter)
+    stated = {source.quantity for source in Budget.of(terms, quantities).sources}
+    needed = {"p1": '{ expanded = "0.1 %", k = 2 }', "t1": '{ expanded = "0.5 K", k = 2 }'}
+    needed |= dict.fromkeys(meter.transients.inputs, needed["t1"])
+    supplied = {}
+    if any(nozzle.is_calibrated for nozzle in meter.nozzles):
+        needed["cd"] = '{ expanded = "0.25 %", k = 2 }'
+    # A calibration cancels the errors of the area and of C*: ASME MFC-7-2016, B-2.2.
+    if not all(nozzle.is_calibrated for nozzle in meter.nozzles):
+        by_theory = all(nozzle.cd for nozzle in meter.nozzles)
+        supplied["cd"] = _THEORY_CD if by_theory else _CD[meter.kind]
+        supplied["cstar"] = _CSTAR
+        if "area" not in stated:
+            needed["throat"] = '{ limit = "2 um" }'
+    if missing := [f"{name} = {text}" for name, text in needed.items() if name not in stated]:
+        raise ValueError(
+            "uncertainty: the budget is not whole. Add these terms, with your own figures: "
+            + "; ".join(missing)
+        )
+    defaults = {
+        f"{name} (default)": Term(of=name, expanded=text)
+        for name, text in supplied.items()
+        if name not in stated
+    }
+    return Budget.of({**terms, **defaults}, quantities)
+
+
+def _quantities(meter: "NozzleSection") -> dict[str, Quantity]:
+    """The exponents are those of ISO 9300:2005 eq. 15."""
+    transients = meter.transients
+    reach = transients.reach
+    # In a set, the smallest throat may be the only one open.
+    throat_m = min(nozzle.throat_m for nozzle in meter.nozzles)
+    quantities = {
+        "flow": Quantity(1.0),
+        "cd": Quantity(1.0),
+        "cstar": Quantity(1.0),
+        "area": Quantity(1.0),
+        "throat": Quantity(2.0, units.LENGTH, throat_m),
+        "molar_mass": Quantity(0.5),
+        "viscosity": Quantity(0.0),
+        "p1": Quantity(1.0, units.PRESSURE, field="p1_pa"),
+        "t1": Quantity(-0.5 * (1.0 + reach), units.TEMPERATURE, field="t1_k", gain=1.0 + reach),
+    }
+    if meter.pipe_m:
+        drop = 0.234 * meter.beta**4  # 1 - p1/p0 in a diatomic ideal gas, where T falls 2/7 as fast
+        quantities["pipe"] = Quantity(-4.0 * drop, units.LENGTH, meter.pipe_m)
+        quantities["recovery_factor"] = Quantity(drop * meter.recovery_factor / 7.0)
+    if reach:
+        quantities["t1_upstream"] = Quantity(
+            0.5 * reach, units.TEMPERATURE, field="t1_k", gain=-reach
+        )
+    if body_k := transients.body_reference_k:
+        exponent = (transients.body_per_k or 0.0) * body_k
+        quantities["t_body"] = Quantity(exponent, units.TEMPERATURE, body_k)
+    return quantities

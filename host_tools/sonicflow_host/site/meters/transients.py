@@ -1,0 +1,95 @@
+"""[meter.transients]: the corrections of Wright's blow-down paper."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sonicflow_host import units
+from sonicflow_host.site.fields import Duration, Length, Section, Temperature, quantity
+from sonicflow_host.site.meters.base import INPUTS
+from sonicflow_host.site.meters.calibration import OPTIONS
+from sonicflow_host.site.plugin import Plugin, plugin
+
+_SMOOTHING = 0.1  # of a sensor's lag; its noise then grows at most elevenfold
+_FARTHEST_REACH = 10.0
+_PAIRS = (("t1_distance", "t1_upstream_distance"), ("body_coefficient", "body_reference"))
+_Lag = Annotated[Duration, Field(le=600)]
+
+
+class Transients(Section):
+    p1_lag_s: _Lag = Field(0.0, alias="p1_lag")
+    t1_lag_s: _Lag = Field(0.0, alias="t1_lag")
+    t1_upstream_lag_s: _Lag | None = Field(None, alias="t1_upstream_lag")  # t1's by default
+    lag_flow_kg_s: Annotated[float, quantity(units.MASS_FLOW), Field(gt=0)] | None = Field(
+        None, alias="lag_flow"
+    )
+    t1_distance_m: Length | None = Field(None, alias="t1_distance")
+    t1_upstream_distance_m: Length | None = Field(None, alias="t1_upstream_distance")
+    body_per_k: Annotated[float, quantity(units.EXPANSION), Field(ge=-2e-3, le=2e-3)] | None = (
+        Field(None, alias="body_coefficient")
+    )
+    body_reference_k: Temperature | None = Field(None, alias="body_reference")
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        given = {type(self).model_fields[name].alias for name in self.model_fields_set}
+        needs = [*_PAIRS, *(pair[::-1] for pair in _PAIRS), ("lag_flow", "t1_lag")]
+        for key, other in (*needs, ("t1_upstream_lag", "t1_upstream_distance")):
+            if key in given and other not in given:
+                raise ValueError(f'"{key}" needs "{other}" as well. Add it, or leave both out.')
+        near_m, far_m = self.t1_distance_m, self.t1_upstream_distance_m
+        if near_m and far_m and not (far_m - near_m) * _FARTHEST_REACH >= near_m:
+            raise ValueError(
+                "t1_upstream must lie farther from the nozzle than t1, by at least a tenth of "
+                "t1_distance, or the two sensors' errors swamp the gradient. Check both distances."
+            )
+        return self
+
+    @property
+    def reach(self) -> float:
+        """t1's distance from the nozzle over its distance from t1_upstream; 0 with one sensor."""
+        near_m, far_m = self.t1_distance_m, self.t1_upstream_distance_m
+        return near_m / (far_m - near_m) if near_m and far_m else 0.0
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return ("t1_upstream",) * bool(self.reach) + ("t_body",) * bool(self.body_reference_k)
+
+    def around(self, meter: Plugin) -> Plugin:
+        """The meter inside its corrections. Lag is outermost, since it belongs to the sensors."""
+        if self.body_reference_k:
+            meter = plugin(
+                OPTIONS + "body",
+                "BodyTemperature",
+                meter=meter,
+                per_k=self.body_per_k,
+                reference_k=self.body_reference_k,
+            )
+        lags_s = {"p1": self.p1_lag_s, "t1": self.t1_lag_s}
+        if self.reach:
+            meter = plugin(
+                OPTIONS + "extrapolation", "Extrapolation", meter=meter, reach=self.reach
+            )
+            own_s = self.t1_upstream_lag_s
+            lags_s["t1_upstream"] = self.t1_lag_s if own_s is None else own_s
+        sensors = [
+            {
+                "field": INPUTS[name].field,
+                # The full lead follows a ramp exactly but overshoots a step, and a pressure that
+                # overshoots zero would be a fault.
+                "lead_s": lag_s * (1.0 - _SMOOTHING if name == "p1" else 1.0),
+                "smoothing_s": _SMOOTHING * lag_s,
+                "convective": name != "p1",
+            }
+            for name, lag_s in lags_s.items()
+            if lag_s
+        ]
+        if not sensors:
+            return meter
+        return plugin(
+            OPTIONS + "lag",
+            "LagCompensation",
+            meter=meter,
+            sensors=sensors,
+            flow_kg_s=self.lag_flow_kg_s,
+        )
