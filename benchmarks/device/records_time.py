@@ -1,5 +1,7 @@
 """For MicroPython: what the records cost in heap and time. Prints one line of JSON."""
 
+# ruff: noqa: ANN
+
 import gc
 import json
 import sys

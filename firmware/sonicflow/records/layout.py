@@ -61,7 +61,7 @@ HASH_NAMES = ("firmware", "settings", "tables", "adjustments")
 HASH_BYTES = const(8)
 HEAD = "<BIIB"  # kind, number, Unix time, flags; the body follows, and then the link
 BODY_AT = const(13)
-_TEXT_BYTES = const(96)
+TEXT_BYTES = const(96)
 _CRC_OF_ANY_FRAME = const(0x2144DF1C)  # what CRC-32 gives for data followed by its own CRC
 
 
@@ -102,8 +102,8 @@ def text_field(value: object) -> bytes:
     """A length and UTF-8. Of a text that is too long, the end is kept, after an ellipsis."""
     text = "" if value is None else str(value)
     data = text.encode("utf-8", "replace")
-    if len(data) > _TEXT_BYTES:
-        data = data[3 - _TEXT_BYTES :]
+    if len(data) > TEXT_BYTES:
+        data = data[3 - TEXT_BYTES :]
         while data and data[0] & 0xC0 == 0x80:  # the middle of a character
             data = data[1:]
         data = b"..." + data

@@ -23,6 +23,8 @@ from sonicflow.records.vault import QUEUE_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from sonicflow.records.protocols import Fram
     from sonicflow.records.vault import Vault
 
@@ -96,13 +98,13 @@ class Store:
 
     def checkpoint(self) -> bool:
         """Copy the committed state and the queue to flash, and say whether that was done."""
-        if not self.write_file("state", self._state() + self.queue):
+        if not self.write_file("state", (self._state(), self.queue)):
             return False
         self._covered = len(self.queue)
         self.publish()
         return True
 
-    def write_file(self, name: str, data: bytes) -> bool:
+    def write_file(self, name: str, pieces: "Iterable[bytes]") -> bool:
         if self.health & TOTALS_LOST:
             return False
         try:
@@ -111,7 +113,8 @@ class Store:
             except OSError:
                 os.mkdir(self.folder)
             with open(self.folder + "/new", "wb") as file:
-                file.write(data)
+                for piece in pieces:
+                    file.write(piece)
             os.rename(self.folder + "/new", self.folder + "/" + name)
         except OSError:
             self.health |= FLASH_UNWRITABLE

@@ -218,13 +218,16 @@ def test_each_changed_setting_is_logged_once_with_both_values(tmp_path):
         "tables_hash",
     ]
     assert deploy("02", 0.0017, [seal, alarm]) == [
+        ("settings_hash", "01" * 8, "02" * 8),
         ("parts.seal.pin", "", "13"),
         ("runs.main.meter.throat_m", "0.0016", "0.0017"),
-        ("settings_hash", "01" * 8, "02" * 8),
     ]
     assert deploy("02", 0.0017, [seal, alarm]) == []
-    _, old, new = deploy("03", 0.0017000001, [seal, alarm])[0]  # the next float32
+    _, old, new = deploy("03", 0.0017000001, [seal, alarm])[1]  # the next float32
     assert float(old) < float(new)
     many = [[f"part{index}", {"settings": {"x": index}}] for index in range(400)]
     assert len(deploy("04", 0.0017000001, [seal, alarm, *many])) == 401
+    assert deploy("05", 0.0017000001, [alarm, *many])[1:] == [("parts.seal.pin", "13", "")]
+    (rig.folder / "settings.1").write_bytes(b'\xff{\n7\n["parts.alarm.latch", false]\n["a", []]')
+    assert ("parts.alarm.latch", "False", "True") in deploy("06", 0.0017, [alarm])
     assert rig.faults == []

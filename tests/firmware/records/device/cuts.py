@@ -1,10 +1,9 @@
 """For MicroPython: cuts the power, restarts, and asserts that nothing was lost or counted twice.
 
-# ruff: noqa: B905
-
 Arguments: "sweep" or "random", "fram" or "flash", and a count. Prints what it did as JSON.
 """
 
+# ruff: noqa: B905
 import json
 import random
 import sys

@@ -1,10 +1,9 @@
 """For MicroPython: days of service on a Pico's filesystem, counting what the flash goes through.
 
-# ruff: noqa: B905
-
 Arguments: "fram" or "flash", "fills" or "steady", and the days. Prints JSON.
 """
 
+# ruff: noqa: B905
 import json
 import os
 import sys
