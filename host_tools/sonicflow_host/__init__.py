@@ -1,1 +1,45 @@
-"""Sonicflow's host tools."""
+"""Sonicflow's host tools. The names in `__all__` are public (docs/python-api.md); all else is private."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from sonicflow import __version__
+
+if TYPE_CHECKING:
+    from sonicflow_host.errors import SonicflowError
+    from sonicflow_host.jobs.calc import calc
+    from sonicflow_host.jobs.replay import Replay, replay
+    from sonicflow_host.readers.log import Gap
+    from sonicflow_host.runtimes.result import Reading
+    from sonicflow_host.site.load import load_site
+    from sonicflow_host.site.site import Site
+
+__all__ = [
+    "Gap",
+    "Reading",
+    "Replay",
+    "Site",
+    "SonicflowError",
+    "__version__",
+    "calc",
+    "load_site",
+    "replay",
+]
+
+_HOMES = {
+    "Gap": "readers.log",
+    "Reading": "runtimes.result",
+    "Replay": "jobs.replay",
+    "Site": "site.site",
+    "SonicflowError": "errors",
+    "calc": "jobs.calc",
+    "load_site": "site.load",
+    "replay": "jobs.replay",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Each name is imported on first use, which keeps the command line quick to start."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from statistics import median
 
+from sonicflow_host.bundle import Settings
 from sonicflow_host.plant.scenarios import make_plant
 from sonicflow_host.plant.scenarios.common import highest_pa, usual_k
 from sonicflow_host.progress import progress
@@ -30,23 +31,36 @@ class Bench:
     description: str
 
 
+def sweep_rows(site: Site, index: int) -> list[Row]:
+    """Counts for a minute in which the pressure falls through the range, and the gas cools."""
+    top_pa, t1_k = highest_pa(site), usual_k(site)
+    low_pa = site.gas.recipe.pressure_range_pa[0] if site.gas else 0.0
+    rows: list[Row] = []
+    for cycle in range(_SWEEP_CYCLES):
+        gone = cycle / _SWEEP_CYCLES
+        p1_pa = low_pa + (top_pa - low_pa) * (0.95 - 0.85 * gone)
+        given = {"p1": p1_pa, "p2": 0.2 * p1_pa}
+        values = [given.get(name, t1_k - 10 * gone) for name in site.runs[index].inputs]
+        rows.append((_PERIOD_US, *to_counts(values, _spans(site, index))))
+    return rows
+
+
+def sweep_settings(site: Site, index: int) -> Settings:
+    scaling = ideal_scaling(_spans(site, index))
+    return session_settings(site, index, site.runs[index].inputs, scaling=scaling)
+
+
+def _spans(site: Site, index: int) -> list[float]:
+    inputs = site.runs[index].inputs
+    return [highest_pa(site) if name in ("p1", "p2") else 2 * usual_k(site) for name in inputs]
+
+
 def bench_meter(
     site: Site, runtime: str, cycles: int, *, run: str | None = None, native: bool = True
 ) -> Bench:
-    """One run, from counts to totals, while the pressure falls through the range once a minute."""
+    """One run, from counts to totals."""
     index = site.run_index(run)
-    inputs = site.runs[index].inputs
-    top_pa, t1_k = highest_pa(site), usual_k(site)
-    low_pa = site.gas.recipe.pressure_range_pa[0] if site.gas else 0.0
-    spans = [top_pa if name in ("p1", "p2") else 2 * t1_k for name in inputs]
-
-    def row(cycle: int) -> Row:
-        gone = cycle % _SWEEP_CYCLES / _SWEEP_CYCLES
-        p1_pa = low_pa + (top_pa - low_pa) * (0.95 - 0.85 * gone)
-        values = [{"p1": p1_pa, "p2": 0.2 * p1_pa}.get(name, t1_k - 10 * gone) for name in inputs]
-        return (_PERIOD_US, *to_counts(values, spans))
-
-    settings = session_settings(site, index, inputs, scaling=ideal_scaling(spans))
+    settings, rows = sweep_settings(site, index), sweep_rows(site, index)
     durations_us: list[int] = []
     with (
         open_micropython(site, settings, runtime, native=native) as session,
@@ -54,7 +68,7 @@ def bench_meter(
     ):
         for first in range(0, cycles, _BATCH):
             durations_us += session.durations_us(
-                [row(i) for i in range(first, min(first + _BATCH, cycles))]
+                [rows[i % len(rows)] for i in range(first, min(first + _BATCH, cycles))]
             )
             advance(first / cycles)
         memory = session.memory()
