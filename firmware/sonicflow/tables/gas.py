@@ -29,6 +29,7 @@ class TableGas:
         low_pa, high_pa, low_k, high_k = inlet_range
         self.inlet_range = (low_pa, high_pa, low_k, high_k)
         self._grids = Grids(arrays, PROPERTIES)
+        self._z = Grids(arrays, ("z",)) if "z" in arrays else None
         # Below the first line the throat condenses; below the second the inlet is liquid.
         self._dry_pa, self._dry_k = arrays["dry.p"], arrays["dry.t"]
         self._boiling_pa, self._boiling_k = arrays["boiling.p"], arrays["boiling.t"]
@@ -51,6 +52,13 @@ class TableGas:
             self.cooling_exponent,
         ) = values
         return 0
+
+    def compressibility(self, p_pa: float, t_k: float) -> float:
+        """Z; NaN off the table, or if no meter asked the table to hold it."""
+        if not self._z or t_k < along_line(self._dry_pa, self._dry_k, p_pa):
+            return NAN
+        values = self._z.at(p_pa, t_k)
+        return values[0] if values else NAN
 
     def is_liquid(self, p_pa: float, t_k: float) -> bool:
         return t_k < along_line(self._boiling_pa, self._boiling_k, p_pa)

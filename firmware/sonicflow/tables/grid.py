@@ -61,7 +61,7 @@ class Grids:
         i = 0
         for corner, per_pa, per_k, twist in self._surfaces:
             values[i] = corner + (per_k * rise_k + rise_pa * (per_pa + twist * rise_k))
-            i += 1
+            i += 1  # noqa: SIM113 (enumerate would allocate a tuple each time)
         return values
 
     def _enter_box(self, p_pa: float, t_k: float) -> bool:

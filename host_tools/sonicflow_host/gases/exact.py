@@ -1,12 +1,17 @@
 """A gas whose properties come straight from the equation of state."""
 
+from collections.abc import Callable
 from math import nan, sqrt
 from typing import NamedTuple
 
-from sonicflow.status import THROAT_CONDENSES
-from sonicflow_host.gases.fluid import Fluid, open_fluid
-from sonicflow_host.gases.isentrope import sonic_throat
+from sonicflow.status import OFF_TABLE, THROAT_CONDENSES
+from sonicflow.tables.grid import Grids
+from sonicflow_host.gases.fluid import Fluid, State, recipe_fluid
+from sonicflow_host.gases.grid import GivenGrid
+from sonicflow_host.gases.isentrope import sonic_throat, unchecked_throat
+from sonicflow_host.gases.methods import METHODS
 from sonicflow_host.gases.recipe import Recipe
+from sonicflow_host.gases.state import compressibility
 
 
 class Properties(NamedTuple):
@@ -25,6 +30,23 @@ def properties(fluid: Fluid, p0_pa: float, t0_k: float) -> Properties | None:
     stagnation = fluid.at_pressure(p0_pa, t0_k)
     if stagnation is None or (throat := sonic_throat(fluid, stagnation)) is None:
         return None
+    return _between(fluid, stagnation, throat)
+
+
+def unchecked_properties(fluid: Fluid, p0_pa: float, t0_k: float) -> Properties | None:
+    """Of the one phase, stable or not, which spares a mixture its stability tests.
+
+    They run on smoothly past the dew line. None where they might be a false root's.
+    """
+    stagnation = fluid.single_phase(p0_pa, t0_k)
+    throat = stagnation and unchecked_throat(fluid, stagnation)
+    if stagnation and throat and fluid.is_true_root(throat):
+        return _between(fluid, stagnation, throat)
+    return None
+
+
+def _between(fluid: Fluid, stagnation: State, throat: State) -> Properties:
+    p0_pa, t0_k = stagnation.p_pa, stagnation.t_k
     flux_kg_m2_s = throat.density_kg_m3 * throat.sound_speed_m_s
     return Properties(
         # ASME MFC-7-2016 eq. 8-2, with the R and M of the equation of state
@@ -37,14 +59,34 @@ def properties(fluid: Fluid, p0_pa: float, t0_k: float) -> Properties | None:
     )
 
 
+def stand_ins(recipe: Recipe, fluid: Fluid) -> Callable[[float, float], dict[str, float] | None]:
+    """What the recipe's method or grid puts in place of the true properties; None off the grid."""
+    if recipe.grid:
+        names = recipe.grid.names
+        ranges = recipe.grid_pressures_pa, recipe.grid_temperatures_k
+        grids = Grids(recipe.grid.arrays(*ranges), names)
+
+        def given(p0_pa: float, t0_k: float) -> dict[str, float] | None:
+            values = grids.at(p0_pa, t0_k)
+            return dict(zip(names, values, strict=True)) if values else None
+
+        return given
+    if recipe.method == "exact":
+        return lambda _p0_pa, _t0_k: {}
+    cstar = METHODS[recipe.method](recipe.gas, fluid.composition).cstar
+    assert not isinstance(cstar, GivenGrid)  # the recipe would hold it
+    return lambda p0_pa, t0_k: {"cstar": cstar(fluid, p0_pa, t0_k)}
+
+
 class ExactGas:
     """The firmware's `Gas`, with no table."""
 
-    def __init__(self, fluid: Fluid, inlet_range: tuple[float, float, float, float]) -> None:
-        self._fluid = fluid
+    def __init__(self, recipe: Recipe) -> None:
+        self._fluid = fluid = recipe_fluid(recipe)
+        self._stand_ins = stand_ins(recipe, fluid)
         self.r_j_kg_k = fluid.r_j_mol_k / fluid.molar_mass_kg_mol
         # The edges belong to the range, also when a unit conversion has moved the last bit.
-        low_pa, high_pa, low_k, high_k = inlet_range
+        low_pa, high_pa, low_k, high_k = recipe.inlet_range
         lower, higher = 1.0 - 1e-12, 1.0 + 1e-12
         self.inlet_range = (low_pa * lower, high_pa * higher, low_k * lower, high_k * higher)
         self.cstar = self.viscosity_pa_s = self.critical_ratio = nan
@@ -54,12 +96,19 @@ class ExactGas:
         found = properties(self._fluid, p0_pa, t0_k)
         if found is None:
             return THROAT_CONDENSES
-        vars(self).update(found._asdict())
+        given = self._stand_ins(p0_pa, t0_k)
+        if given is None:
+            return OFF_TABLE
+        vars(self).update(found._asdict() | given)
         return 0
 
+    def compressibility(self, p_pa: float, t_k: float) -> float:
+        state = self._fluid.at_pressure(p_pa, t_k)
+        return compressibility(self._fluid, state) if state else nan
+
     def is_liquid(self, p_pa: float, t_k: float) -> bool:
-        return t_k < self._fluid.boiling_k(p_pa)
+        return t_k < self._fluid.boiling_k(p_pa, t_k)
 
 
 def exact_gas(recipe: Recipe) -> ExactGas:
-    return ExactGas(open_fluid(recipe.gas), recipe.inlet_range)
+    return ExactGas(recipe)

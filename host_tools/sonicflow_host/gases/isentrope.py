@@ -2,16 +2,18 @@
 
 from math import exp
 
-from sonicflow_host.gases.fluid import Fluid, LibraryError, State
+from sonicflow_host.gases.state import Fluid, LibraryError, State
 
 _MARCH_STEP = 0.985  # in density; small enough to land short of the spinodal
 
 
 def sonic_throat(fluid: Fluid, stagnation: State) -> State | None:
     """The state with the stagnation entropy and h + c^2/2 = h0, or None if it is not a gas."""
-    throat = _by_newton(fluid, stagnation)
+    throat = unchecked_throat(fluid, stagnation)
     if throat is not None and fluid.is_gas(throat):
         return throat
+    if throat is not None and fluid.is_true_root(throat):
+        return None
     # Inside the dome an equation of state has false roots, so only a march may say "not a gas".
     try:
         return _by_marching(fluid, stagnation)
@@ -24,7 +26,8 @@ def _excess_j_kg(state: State, stagnation: State) -> float:
     return state.enthalpy_j_kg + 0.5 * state.sound_speed_m_s**2 - stagnation.enthalpy_j_kg
 
 
-def _by_newton(fluid: Fluid, stagnation: State) -> State | None:
+def unchecked_throat(fluid: Fluid, stagnation: State) -> State | None:
+    """By Newton's method, whatever the phase. None if that does not settle."""
     state = stagnation
     for _ in range(20):
         # Steps are in logarithms: in T to regain the entropy, then along the isentrope.

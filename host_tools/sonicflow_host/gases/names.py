@@ -4,25 +4,15 @@ import re
 from functools import cache
 
 from sonicflow_host.errors import suggest
+from sonicflow_host.gases.named import NATURAL_GASES
 
-AIR_COMPOSITIONS = {
-    # ASME MFC-7-2016, Appendix D. CoolProp's one-fluid "Air" misses that standard's C* by 21 ppm.
-    "air": {
-        "Nitrogen": 0.7808685,
-        "Oxygen": 0.2094101,
-        "Argon": 0.0093317,
-        "CarbonDioxide": 0.0003845,
-        "Helium": 0.0000052,
-    },
-    # The air of ISO 9300:2005, Table B.5.
-    "airco2free": {"Nitrogen": 0.7812, "Oxygen": 0.2096, "Argon": 0.0092},
-}
 RELAXING_GASES = ("carbondioxide", "sulfurhexafluoride")  # ASME MFC-7-2016, 8.1, note 2
 
 # These need no look-up, so that a command that runs on tables never loads CoolProp.
 _USUAL = {
     "air": ("dryair",),
     "airco2free": ("dryairco2free",),
+    "airmfc7": (),
     "argon": ("ar",),
     "carbondioxide": ("co2",),
     "helium": ("he",),
@@ -32,6 +22,12 @@ _USUAL = {
     "oxygen": ("o2",),
     "sulfurhexafluoride": ("sf6", "sulphurhexafluoride"),
     "water": ("steam", "h2o"),
+    **dict.fromkeys(NATURAL_GASES, ()),
+}
+_VAGUE = {
+    "naturalgas": "natural gases differ by more than a meter's error. Give `composition` or "
+    '`analysis` in place of the name, or take a typical gas with name = "cng".',
+    "humidair": 'write name = "air", and give its `humidity`.',
 }
 
 
@@ -45,6 +41,8 @@ def canonical_name(name: str) -> str:
     for canonical, aliases in _USUAL.items():
         if folded == canonical or folded in aliases:
             return canonical
+    if folded in _VAGUE:
+        raise ValueError(_VAGUE[folded])
     fluids = library_fluids()
     if folded not in fluids:
         raise ValueError(f"unknown gas. {suggest(folded, [*_USUAL, *map(fold, fluids.values())])}")
@@ -71,6 +69,6 @@ def _checked(fluid: str) -> str:
     except ValueError:
         raise ValueError(
             f"CoolProp has no viscosity for {fluid}, and the Reynolds number needs one. "
-            "Choose another gas."
+            "Give the gas as your own `grid`, with `molar_mass` and `isentropic_exponent`."
         ) from None
     return fold(fluid)

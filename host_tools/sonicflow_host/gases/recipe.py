@@ -1,14 +1,18 @@
 """Everything that decides a table's bytes, apart from the libraries' versions."""
 
+import hashlib
 from dataclasses import dataclass
+from typing import Any
+
+from sonicflow_host.gases.grid import GivenGrid, Range
+from sonicflow_host.gases.ideal import IdealGas
+from sonicflow_host.gases.state import Composition
 
 # The ranges bound the measured inlet, and tables are entered with the stagnation state.
 # These factors leave room for it up to beta = 0.6.
 _PRESSURE_ROOM = 1.10
 _TEMPERATURE_ROOM = 1.025
 _EDGE_ROOM = 0.9999
-
-Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,23 @@ class Recipe:
     pressure_range_pa: Range
     temperature_range_k: Range
     error_ppm: float | None = None  # None: 20 ppm, or 50 ppm for a range near the critical point
+    composition: Composition = ()  # if the name does not imply it
+    method: str = "exact"  # or a key of `methods.METHODS`
+    grid: GivenGrid | None = None  # in place of the properties that it holds
+    ideal: IdealGas | None = None  # in place of an equation of state
+    compressibility: bool = False  # whether the table holds Z as well
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What a table says of its gas, in JSON's terms. It serves any recipe with the same."""
+        own = repr((self.grid, self.ideal)).encode()
+        told = {
+            "gas": self.gas,
+            "composition": dict(self.composition),
+            "method": None if self.method == "exact" else self.method,
+            "grid_sha256": self.grid and hashlib.sha256(own).hexdigest(),
+        }
+        return {key: value for key, value in told.items() if value}
 
     @property
     def inlet_range(self) -> tuple[float, float, float, float]:
@@ -44,5 +65,9 @@ READY = {
         "argon": 20,
         "oxygen": 20,
     }.items()
+} | {
+    "cng": Recipe("cng", (10e3, 25e6), (250.0, 340.0)),
+    "hcng20": Recipe("hcng20", (10e3, 25e6), (250.0, 340.0)),
+    "water": Recipe("water", (10e3, 10e6), (373.15, 823.15)),
 }
 """The tables that ship in tables/."""

@@ -1,20 +1,94 @@
-"""[gas]: what flows, and over what range."""
+"""[gas]: what flows, over what range, and how its C* is found."""
 
-from typing import Annotated, Self
+from collections.abc import Callable
+from math import isnan
+from pathlib import Path
+from statistics import median
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from sonicflow_host.gases.fluid import Fluid, open_fluid
-from sonicflow_host.gases.names import canonical_name
+from sonicflow_host import units
+from sonicflow_host.gases.analysis import HEAVIES, Amount, resolve
+from sonicflow_host.gases.fluid import Fluid, recipe_fluid
+from sonicflow_host.gases.grid import GivenGrid, Range
+from sonicflow_host.gases.ideal import IdealGas
+from sonicflow_host.gases.methods import METHODS
+from sonicflow_host.gases.methods.method import Method
+from sonicflow_host.gases.named import AIRS, NATURAL_GASES, blend, is_air
+from sonicflow_host.gases.names import RELAXING_GASES, canonical_name
 from sonicflow_host.gases.recipe import READY, Recipe
-from sonicflow_host.site.fields import Number, Pressure, Section, Temperature, rising
+from sonicflow_host.gases.state import Composition
+from sonicflow_host.progress import notice
+from sonicflow_host.readers.gas import read_analysis, read_grid
+from sonicflow_host.site.fields import (
+    Number,
+    Pressure,
+    Section,
+    Temperature,
+    one_of,
+    quantity,
+    rising,
+)
+from sonicflow_host.site.humidity import FixedHumidity
 from sonicflow_host.site.plugin import Plugin, plugin
 
 _LOWEST_PA = 100.0
+_LOWEST_DEFAULT_PA = 10e3
+_HUMID_AIR_RANGES = ((50e3, 2e6), (263.15, 333.15))
+
+
+def _amounts(table: object) -> tuple[Amount, ...]:
+    if not isinstance(table, dict) or not table:
+        raise ValueError("this must list components, such as { methane = 0.8, hydrogen = 0.2 }.")
+    amounts = []
+    for label, value in table.items():
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            amounts.append(Amount(label, float(value), False))
+        elif str(value).strip().lower() == "balance":
+            amounts.append(Amount(label, None, True))
+        else:
+            try:
+                amounts.append(Amount(label, units.parse(str(value), units.MOLE_FRACTION), True))
+            except units.UnitError as error:
+                raise ValueError(f"{label}: {error}") from None
+    return tuple(amounts)
+
+
+def _from_file(read: Callable[[Path], Any]) -> PlainValidator:
+    def beside_site(name: object, info: ValidationInfo) -> Any:
+        if not isinstance(name, str) or not name.strip() or "\0" in name:
+            raise ValueError('this must be the name of a file, such as "gas.csv".')
+        return read((info.context or {}).get("folder", Path()) / name)
+
+    return PlainValidator(beside_site)
+
+
+def _shares(parts: tuple[float, ...]) -> tuple[float, ...]:
+    total = sum(parts)
+    if len(parts) > len(HEAVIES) or min(abs(total - 1.0), abs(total / 100.0 - 1.0)) > 1e-3:
+        raise ValueError(
+            "give the shares of hexane, heptane and so on up to decane, adding up to 1 or 100, "
+            "such as [47, 35, 18]."
+        )
+    return tuple(part / total for part in parts)
 
 
 class GasSection(Section):
-    name: Annotated[str, AfterValidator(canonical_name)]
+    given_name: Annotated[str, AfterValidator(canonical_name)] | None = Field(None, alias="name")
+    amounts: Annotated[tuple[Amount, ...], PlainValidator(_amounts)] = Field(
+        (), alias="composition"
+    )
+    analysis: Annotated[tuple[Amount, ...], _from_file(read_analysis)] = ()
+    c6_split: Annotated[tuple[Annotated[Number, Field(ge=0)], ...], AfterValidator(_shares)] = ()
+    normalise: Annotated[bool, Field(strict=True)] = False
+    humidity: FixedHumidity | None = None
+    method: Annotated[str, one_of("exact", *METHODS)] = "exact"
+    grid: Annotated[GivenGrid | None, _from_file(read_grid)] = None
+    molar_mass_kg_mol: (
+        Annotated[float, quantity(units.MOLAR_MASS), Field(ge=1e-3, le=0.5)] | None
+    ) = Field(None, alias="molar_mass")
+    isentropic_exponent: Annotated[Number, Field(ge=1.01, le=3)] | None = None
     pressure_range_pa: Annotated[tuple[Pressure, Pressure], rising] | None = Field(
         None, alias="pressure_range"
     )
@@ -25,31 +99,154 @@ class GasSection(Section):
     table_error_ppm: Annotated[Number, Field(ge=5, le=10_000)] | None = None
 
     @model_validator(mode="after")
-    def _check_ranges(self) -> Self:
-        if self.name not in READY and not (self.pressure_range_pa and self.temperature_range_k):
-            raise ValueError(
-                f"{self.name} has no ready table to take its ranges from. Add both, such as "
-                'pressure_range = ["0.1 MPa", "2 MPa"] and temperature_range = ["0 degC", "60 degC"].'
-            )
+    def _check(self) -> Self:
+        self._check_keys()
         if self.pressure_range_pa and self.pressure_range_pa[0] < _LOWEST_PA:
             raise ValueError(
                 f"pressure_range starts below {_LOWEST_PA:g} Pa, where no nozzle equation holds. "
                 'Start it higher, such as at "10 kPa": a vented line reads `idle` at any pressure.'
             )
+        notes = self._resolved()[1] if self.amounts or self.analysis else []
+        if method := self._method():
+            check_ranges(
+                self.recipe,
+                method.pressure_range_pa,
+                method.temperature_range_k,
+                "the grid" if self.grid else f'method = "{self.method}"',
+            )
+            notes += method.notes
+        else:
+            self._ranges(None)
+        for note in notes:
+            notice(f"note: [gas]: {note}")
         return self
+
+    def _check_keys(self) -> None:
+        sources = (self.given_name, self.amounts, self.analysis, self.molar_mass_kg_mol)
+        if sum(map(bool, sources)) != 1:
+            raise ValueError(
+                'give the gas by just one of the keys "name", "composition", "analysis" (a file) '
+                'and "molar_mass" (with your own grid), such as name = "nitrogen".'
+            )
+        if (self.normalise or self.c6_split) and not (self.amounts or self.analysis):
+            raise ValueError("normalise and c6_split belong to a composition. Remove them.")
+        if self.humidity and self.given_name not in AIRS:
+            raise ValueError(
+                'humidity is for name = "air". Give another gas\'s water in its composition.'
+            )
+        if self.grid and self.method != "exact":
+            raise ValueError("grid and method both give C*. Keep one.")
+        has_viscosity = self.grid and "viscosity_pa_s" in self.grid.names
+        own = (self.molar_mass_kg_mol, self.isentropic_exponent)
+        if any(own) and not (all(own) and has_viscosity):
+            raise ValueError(
+                "a gas of your own needs molar_mass, isentropic_exponent, and a grid with a column "
+                "for the viscosity. A gas with a name or a composition needs neither key."
+            )
+
+    def _resolved(self) -> tuple[Composition, list[str]]:
+        return resolve(self.amounts or self.analysis, self.c6_split, self.normalise)
+
+    def _identity(self) -> tuple[str, Composition]:
+        """The name, and the composition if the name does not imply it."""
+        if self.molar_mass_kg_mol:
+            return "custom", ()
+        if self.given_name and self.humidity and self.humidity.water_fraction:
+            return "humidair", blend(AIRS[self.given_name], "water", self.humidity.water_fraction)
+        if self.given_name:
+            return self.given_name, ()
+        composition = self._resolved()[0]
+        # Pure carbon monoxide stays a mixture, which has a viscosity.
+        if len(composition) == 1 and composition[0][0] != "carbon_monoxide":
+            return canonical_name(composition[0][0]), ()
+        return "mixture", composition
+
+    @property
+    def name(self) -> str:
+        return self._identity()[0]
+
+    @property
+    def composition(self) -> Composition:
+        """Empty for a pure gas."""
+        name, composition = self._identity()
+        return composition or (AIRS | NATURAL_GASES).get(name, ())
+
+    @property
+    def relaxing(self) -> bool:
+        """Whether the standards' Cd curves fail in it: ASME MFC-7-2016, 8.1, note 2."""
+        return self.name in RELAXING_GASES or dict(self.composition).get("carbon_dioxide", 0) > 0.5
+
+    def _method(self) -> Method | None:
+        if self.grid:
+            return Method(self.grid, *self.grid.ranges)
+        if self.method == "exact":
+            return None
+        try:
+            return METHODS[self.method](self.name, self.composition)
+        except ValueError as error:
+            raise ValueError(f'method = "{self.method}" is not for this gas. {error}') from None
+
+    def _ranges(self, method: Method | None) -> tuple[Range, Range]:
+        """Those stated, or else the usual ones for the gas, as far as its method reaches."""
+        if self.pressure_range_pa and self.temperature_range_k:
+            return self.pressure_range_pa, self.temperature_range_k
+        composition = self.composition
+        like = "air" if is_air(composition) else "cng" if composition else self.name
+        ready = READY.get(self.name) or READY.get(like)
+        if self.grid:
+            usual = (_LOWEST_DEFAULT_PA, self.grid.ranges[0][1]), self.grid.ranges[1]
+        elif is_air(composition) and "water" in dict(composition):
+            usual = _HUMID_AIR_RANGES
+        elif ready:
+            usual = ready.pressure_range_pa, ready.temperature_range_k
+        else:
+            raise ValueError(
+                f"{self.name} has no ready table to take its ranges from. Add both, such as "
+                'pressure_range = ["0.1 MPa", "2 MPa"] and '
+                'temperature_range = ["0 degC", "60 degC"].'
+            )
+        limits = (method.pressure_range_pa, method.temperature_range_k) if method else usual
+        pressures_pa, temperatures_k = (
+            (max(a[0], b[0]), min(a[1], b[1])) for a, b in zip(usual, limits, strict=True)
+        )
+        return self.pressure_range_pa or pressures_pa, self.temperature_range_k or temperatures_k
+
+    @property
+    def recipe(self) -> Recipe:
+        name, composition = self._identity()
+        method = self._method()
+        ideal = None
+        if self.grid and self.molar_mass_kg_mol and self.isentropic_exponent:
+            rows = dict(self.grid.values)["viscosity_pa_s"]
+            typical_pa_s = median(value for row in rows for value in row if not isnan(value))
+            ideal = IdealGas(self.molar_mass_kg_mol, self.isentropic_exponent, typical_pa_s)
+        return Recipe(
+            name,
+            *self._ranges(method),
+            self.table_error_ppm,
+            composition=composition,
+            method=self.method,
+            grid=method.cstar if method and isinstance(method.cstar, GivenGrid) else None,
+            ideal=ideal,
+        )
 
     def fluid(self) -> Fluid:
         """The equation of state of this gas, pure or mixed."""
-        return open_fluid(self.name)
+        return recipe_fluid(self.recipe)
 
     def plugin(self) -> Plugin:
         return plugin("sonicflow.tables.gas", "TableGas", inlet_range=self.recipe.inlet_range)
 
-    @property
-    def recipe(self) -> Recipe:
-        return Recipe(
-            self.name,
-            self.pressure_range_pa or READY[self.name].pressure_range_pa,
-            self.temperature_range_k or READY[self.name].temperature_range_k,
-            self.table_error_ppm,
-        )
+
+def check_ranges(recipe: Recipe, pressures_pa: Range, temperatures_k: Range, what: str) -> None:
+    """Raises ValueError if the recipe reaches beyond the ranges that `what` covers."""
+    for key, (low, high), (lowest, highest), scale, unit in (
+        ("pressure_range", recipe.pressure_range_pa, pressures_pa, 1e6, "MPa"),
+        ("temperature_range", recipe.temperature_range_k, temperatures_k, 1.0, "K"),
+    ):
+        if not lowest * (1 - 1e-5) <= low < high <= highest * (1 + 1e-5):
+            raise ValueError(
+                f"{what} covers {lowest / scale:g} to {highest / scale:g} {unit}, and the gas's "
+                f"range is {low / scale:g} to {high / scale:g} {unit}. "
+                f"State a {key} under [gas] that lies within it."
+            )

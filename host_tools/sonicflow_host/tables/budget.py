@@ -8,8 +8,11 @@ from scipy.interpolate import RegularGridInterpolator
 from sonicflow_host.tables.fitting import Fit, Weigh
 from sonicflow_host.tables.lines import Floats
 
-SHARES = {"cstar": 0.70, "viscosity_pa_s": 0.08, "cr_squared": 0.08, "cooling_exponent": 0.04}
-"""Of the stated error. The last tenth is left for the board's float32 arithmetic."""
+SHARES = {"cstar": 0.70, "viscosity_pa_s": 0.08, "cr_squared": 0.04, "cooling_exponent": 0.02}
+"""Of the stated error. What is left is for the board's float32 arithmetic.
+
+At beta 0.5 the last two count 16 times more, and the sum is then under twice the stated error.
+"""
 
 RELATIVE_ERRORS = {"critical_ratio": 0.0018, "kappa": 0.02}
 """These two move the choked flow by under 0.1 ppm, so each is held to an error of its own."""
@@ -47,7 +50,7 @@ def flow_weights(cstar: Fit, error: float, r_j_kg_k: float) -> dict[str, Weigh]:
 
 
 def _sensitivity(cstar: Fit, k: int, ideal: float) -> Callable[[Floats, Floats], Floats]:
-    """|d ln q / d ln p| (k = 0) or |d ln q / d ln T| (k = 1), and never less than an ideal gas's."""
+    """|d ln q / d ln p| (k = 0) or |d ln q / d ln T| (k = 1), and at least an ideal gas's."""
     axes = (cstar.pressures_pa, cstar.temperatures_k)
     slope = np.gradient(cstar.values, np.log(axes[k]), axis=k) / cstar.values
     size = np.maximum(np.abs(ideal + slope), abs(ideal))

@@ -1,26 +1,29 @@
 """From a recipe to a checked table."""
 
 from functools import cache
+from math import nan
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sonicflow.tables.gas import PROPERTIES
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.gases.exact import Properties, properties
-from sonicflow_host.gases.fluid import Fluid, LibraryError, open_fluid
+from sonicflow_host.gases.exact import properties, stand_ins, unchecked_properties
+from sonicflow_host.gases.fluid import Fluid, LibraryError, recipe_fluid
+from sonicflow_host.gases.grid import GivenGrid
+from sonicflow_host.gases.recipe import Recipe
+from sonicflow_host.gases.state import compressibility
 from sonicflow_host.progress import Advance
 from sonicflow_host.tables import budget
 from sonicflow_host.tables.fitting import Fit, GridTooLargeError, Weigh, fit_grid
 from sonicflow_host.tables.lines import Line, boiling_line, dry_line
-from sonicflow_host.gases.recipe import Recipe
 from sonicflow_host.tables.table import LARGEST_BYTES, Table, encode
 
 _NEAR_CRITICAL = 1.35  # T / Tc. A range that reaches below this bends too sharply for 20 ppm.
 
 
 def build_table(recipe: Recipe, advance: Advance = lambda _share: None) -> Table:
-    fluid = open_fluid(recipe.gas)
+    fluid = recipe_fluid(recipe)
     _check_within_equation(fluid, recipe)
     near_critical = recipe.temperature_range_k[0] < _NEAR_CRITICAL * fluid.critical_k
     error_ppm = recipe.error_ppm or (50.0 if near_critical else 20.0)
@@ -43,7 +46,7 @@ def build_table(recipe: Recipe, advance: Advance = lambda _share: None) -> Table
     flow_error = sum(share * fits[name].worst_effect for name, share in budget.SHARES.items())
     ratio_error = budget.RELATIVE_ERRORS["critical_ratio"] * fits["critical_ratio"].worst_effect
     description = {
-        "gas": recipe.gas,
+        **recipe.identity,
         "r_j_mol_k": fluid.r_j_mol_k,
         "molar_mass_kg_mol": fluid.molar_mass_kg_mol,
         "pressure_range_pa": recipe.pressure_range_pa,
@@ -55,6 +58,8 @@ def build_table(recipe: Recipe, advance: Advance = lambda _share: None) -> Table
         "points_checked": sum(fit.points_checked for fit in fits.values()),
         "valid_share": round(valid_share, 4),
     }
+    if recipe.compressibility:
+        description["holds_z"] = True
     table = Table.from_bytes(encode(description, arrays), "the new table")
     if len(table.data) > LARGEST_BYTES:
         raise _too_large(recipe, error_ppm)
@@ -64,15 +69,31 @@ def build_table(recipe: Recipe, advance: Advance = lambda _share: None) -> Table
 def _fit_properties(
     fluid: Fluid, recipe: Recipe, dry: Line, error: float, advance: Advance
 ) -> dict[str, Fit]:
+    given = stand_ins(recipe, fluid)
+
     @cache
-    def solved(p_pa: float, t_k: float) -> Properties:
-        found = properties(fluid, p_pa, t_k)
-        if found is None:
-            raise LibraryError(fluid.name, p_pa, t_k, "it condenses, though colder states do not")
-        return found
+    def solved(p_pa: float, t_k: float) -> dict[str, float] | None:
+        found = unchecked_properties(fluid, p_pa, t_k)
+        if found is None and t_k >= dry.at(p_pa):
+            found = properties(fluid, p_pa, t_k)
+            if found is None:
+                raise LibraryError(
+                    fluid.name, p_pa, t_k, "it condenses, though colder states do not"
+                )
+        return found and found._asdict() | ({} if recipe.grid else given(p_pa, t_k) or {})
+
+    def z(p_pa: float, t_k: float) -> float:
+        state = fluid.single_phase(p_pa, t_k)
+        return compressibility(fluid, state) if state else nan
 
     def fit(name: str, weigh: Weigh) -> Fit:
-        return fit_grid(lambda p_pa, t_k: getattr(solved(p_pa, t_k), name), weigh, recipe, dry)
+        if recipe.grid and name in recipe.grid.names:
+            return _as_given(recipe, recipe.grid, name)
+
+        def evaluate(p_pa: float, t_k: float) -> float:
+            return (solved(p_pa, t_k) or {}).get(name, nan)
+
+        return fit_grid(evaluate, weigh, recipe, dry, past_line=True)
 
     fits = {"cstar": fit("cstar", budget.relative_weight(budget.SHARES["cstar"] * error))}
     weights = budget.flow_weights(fits["cstar"], error, fluid.r_j_mol_k / fluid.molar_mass_kg_mol)
@@ -80,7 +101,23 @@ def _fit_properties(
     for name, weigh in weights.items():
         advance(0.4 + 0.1 * len(fits))
         fits[name] = fit(name, weigh)
-    return {name: fits[name] for name in PROPERTIES}
+    fits = {name: fits[name] for name in PROPERTIES}
+    if recipe.compressibility:
+        fits["z"] = fit_grid(z, budget.relative_weight(error), recipe, dry, past_line=True)
+    return fits
+
+
+def _as_given(recipe: Recipe, grid: GivenGrid, name: str) -> Fit:
+    """The given nodes are the table's, so it adds no error to them."""
+    arrays = grid.arrays(recipe.grid_pressures_pa, recipe.grid_temperatures_k)
+    pressures_pa, temperatures_k = np.array(arrays[name + ".p"]), np.array(arrays[name + ".t"])
+    values = np.reshape(arrays[name], (len(pressures_pa), -1))
+    if np.isnan(values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1]).all():
+        raise SonicflowError(
+            "[gas]: within these ranges the grid has no cell with a value at all four corners",
+            "Fill in its blanks, or move the ranges to where it has values.",
+        )
+    return Fit(pressures_pa, temperatures_k, values, 0.0, 0)
 
 
 def _check_within_equation(fluid: Fluid, recipe: Recipe) -> None:

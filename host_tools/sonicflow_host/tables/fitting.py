@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from sonicflow_host.tables.lines import Floats, Line
 from sonicflow_host.gases.recipe import Recipe
+from sonicflow_host.tables.lines import Floats, Line
 
 Evaluate = Callable[[float, float], float]
 Weigh = Callable[[Floats, Floats, Floats], Floats]
@@ -34,11 +34,15 @@ class Fit:
         return np.asarray(RegularGridInterpolator(axes, self.values)((p_pa, t_k)))
 
 
-def fit_grid(evaluate: Evaluate, weigh: Weigh, recipe: Recipe, dry: Line) -> Fit:
+def fit_grid(
+    evaluate: Evaluate, weigh: Weigh, recipe: Recipe, dry: Line, *, past_line: bool = False
+) -> Fit:
     """Space each axis so that every interval has the same worst error, then check and tighten.
 
     A chord misses a parabola by h^2 f''/8, all on one side. Lowering the nodes by half of that
     halves the error, and so halves the number of nodes that a given error needs.
+
+    With `past_line`, `evaluate` is also asked below the dry line, and gives NaN if it cannot go on.
     """
     axes = [
         _rounded(np.linspace(*r, 9)) for r in (recipe.grid_pressures_pa, recipe.grid_temperatures_k)
@@ -46,7 +50,7 @@ def fit_grid(evaluate: Evaluate, weigh: Weigh, recipe: Recipe, dry: Line) -> Fit
     aim = 0.45  # of the allowed effect, for each axis
     for attempt in range(24):
         p_pa, t_k = np.meshgrid(*axes, indexing="ij")
-        values = _sample(evaluate, axes, dry)
+        values = _sample(evaluate, axes, dry, past_line)
         used = _used_nodes(axes, dry)
         weights = np.where(used, weigh(p_pa, t_k, values), 0.0)
         bends = [_second_derivative(values, axes[k], k) for k in (0, 1)]
@@ -70,7 +74,7 @@ def _rounded(axis: Floats) -> Floats:
     return np.unique(axis.astype(np.float32)).astype(np.float64)
 
 
-def _sample(evaluate: Evaluate, axes: list[Floats], dry: Line) -> Floats:
+def _sample(evaluate: Evaluate, axes: list[Floats], dry: Line, past_line: bool) -> Floats:
     """The property at each node.
 
     A cell that the dry line crosses has corners where the gas has no throat. They get the values
@@ -82,6 +86,11 @@ def _sample(evaluate: Evaluate, axes: list[Floats], dry: Line) -> Floats:
         line_k = float(dry.at(p_pa))
         wet = temperatures_k < line_k
         row[~wet] = [evaluate(p_pa, t_k) for t_k in temperatures_k[~wet].tolist()]
+        for j in np.flatnonzero(wet)[::-1] if past_line else ():
+            row[j] = evaluate(p_pa, float(temperatures_k[j]))
+            if np.isnan(row[j]):
+                break
+            wet[j], line_k = False, float(temperatures_k[j])
         if wet.any():
             first, second, third = (evaluate(p_pa, line_k + rise_k) for rise_k in (0.0, 0.5, 1.0))
             steps = (temperatures_k[wet] - line_k) / 0.5

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.boundary import warmest_wet_k
 from sonicflow_host.gases.exact import properties
 from sonicflow_host.gases.fluid import Fluid
 from sonicflow_host.gases.recipe import Recipe
@@ -17,6 +18,7 @@ Floats = NDArray[np.float64]
 _CHORD_ERROR_K = 0.15
 _SAFETY_K = 0.5  # covers the chords and the search, so that the dry line is never late
 _MOST_EARLY_K = 2.0
+_CLIFF_WIDTH = 0.002  # of the pressure. Where a mixture's line is steeper, this is the margin.
 _SEARCH_BELOW_K = 5.0  # a line further below the range than this is of no interest
 
 
@@ -41,26 +43,29 @@ class Line:
 
 
 def boiling_line(fluid: Fluid, recipe: Recipe) -> Line:
-    """Below it the inlet is liquid. It only chooses the reason given for a fault."""
+    """Below it the inlet holds liquid. It only chooses the reason given for a fault."""
     floor_k = recipe.grid_temperatures_k[0] - _SEARCH_BELOW_K
-    return _trace(lambda p_pa: max(floor_k, fluid.boiling_k(p_pa)), recipe, 0.0)
+    return _trace(lambda p_pa: max(floor_k, fluid.boiling_k(p_pa, floor_k)), recipe, 0.0)
 
 
 def dry_line(fluid: Fluid, recipe: Recipe) -> Line:
-    """Below it the throat condenses or is colder than the triple point."""
-    floor_k = recipe.grid_temperatures_k[0] - _SEARCH_BELOW_K
+    """Below it the throat condenses or is colder than the triple point.
+
+    A mixture's throat can be dry again further down, above its cricondenbar. The line takes the
+    warmest wet state at each pressure, so such a pocket counts as wet.
+    """
+    low_k, high_k = recipe.grid_temperatures_k
+    floor_k = low_k - _SEARCH_BELOW_K
 
     def driest_k(p_pa: float) -> float:
-        if properties(fluid, p_pa, floor_k):
-            return floor_k
-        wet_k, dry_k = floor_k, 1.5 * fluid.critical_k  # no throat is a third colder than its inlet
-        while dry_k - wet_k > 0.02:
-            middle_k = 0.5 * (wet_k + dry_k)
-            if properties(fluid, p_pa, middle_k):
-                dry_k = middle_k
-            else:
-                wet_k = middle_k
-        return dry_k
+        top_k = high_k
+        while not properties(fluid, p_pa, top_k):
+            top_k *= 1.1
+            if top_k > 2.0 * fluid.highest_k:
+                raise _untraceable(fluid, p_pa, high_k)
+        return (
+            warmest_wet_k(lambda t_k: bool(properties(fluid, p_pa, t_k)), floor_k, top_k) or floor_k
+        )
 
     line = _trace(driest_k, recipe, _SAFETY_K)
     _check_dry_line(fluid, recipe, line)
@@ -68,35 +73,77 @@ def dry_line(fluid: Fluid, recipe: Recipe) -> Line:
 
 
 def _trace(boundary_k: Callable[[float], float], recipe: Recipe, lift_k: float) -> Line:
-    """Halve each chord until it lies close to the boundary."""
+    """Halve each chord until it lies close to the boundary, or is found to span a cliff in it."""
     boundary_k = cache(boundary_k)
-    pending = [float(np.float32(p)) for p in np.linspace(*recipe.grid_pressures_pa, 17)[::-1]]
+    pending = _single(np.linspace(*recipe.grid_pressures_pa, 17)[::-1]).tolist()
     kept = [pending.pop()]
+    cliffs = []
     while pending:
         low_pa, high_pa = kept[-1], pending[-1]
-        inner_pa = [float(np.float32(p)) for p in np.linspace(low_pa, high_pa, 5)[1:-1]]
-        chord_k = np.interp(inner_pa, [low_pa, high_pa], [boundary_k(low_pa), boundary_k(high_pa)])
-        error_k = max(abs(boundary_k(p) - t) for p, t in zip(inner_pa, chord_k, strict=True))
-        if error_k > _CHORD_ERROR_K and high_pa - low_pa > 1e-5 * high_pa:
-            pending.append(inner_pa[1])
-        else:
-            kept.append(pending.pop())
-    temperatures_k = np.round([boundary_k(p) + lift_k for p in kept], 2)
-    if temperatures_k.max() < recipe.grid_temperatures_k[0]:
+        middle_pa = _halfway(low_pa, high_pa)
+        samples_pa = [
+            low_pa,
+            _halfway(low_pa, middle_pa),
+            middle_pa,
+            _halfway(middle_pa, high_pa),
+            high_pa,
+        ]
+        samples_k = np.array([boundary_k(p_pa) for p_pa in samples_pa])
+        chord_k = np.interp(samples_pa, [low_pa, high_pa], samples_k[[0, -1]])
+        if np.abs(samples_k - chord_k).max() > _CHORD_ERROR_K:
+            if high_pa - low_pa > _CLIFF_WIDTH * high_pa:
+                pending.append(middle_pa)
+                continue
+            cliffs.append((low_pa, high_pa, samples_k.max() + lift_k))
+        kept.append(pending.pop())
+    line = Line(np.array(kept), np.array([boundary_k(p_pa) + lift_k for p_pa in kept]))
+    for low_pa, high_pa, top_k in cliffs:
+        line = _raised(line, low_pa * (1.0 - _CLIFF_WIDTH), high_pa * (1.0 + _CLIFF_WIDTH), top_k)
+    if line.temperatures_k.max() < recipe.grid_temperatures_k[0]:
         return Line(np.empty(0), np.empty(0))
-    return Line(np.array(kept), temperatures_k)
+    return Line(line.pressures_pa, np.round(line.temperatures_k, 2))
+
+
+def _single(values: ArrayLike) -> Floats:
+    """Rounded to float32, as a table holds them."""
+    return np.asarray(values, dtype=np.float32).astype(np.float64)
+
+
+def _halfway(low_pa: float, high_pa: float) -> float:
+    return float(_single(0.5 * (low_pa + high_pa)))
+
+
+def _raised(line: Line, low_pa: float, high_pa: float, top_k: float) -> Line:
+    """The line, with a block of that height standing on it between two pressures."""
+    edges_pa = _single([low_pa * (1.0 - 1e-5), low_pa, high_pa, high_pa * (1.0 + 1e-5)])
+    pressures_pa = np.union1d(line.pressures_pa, edges_pa.clip(*line.pressures_pa[[0, -1]]))
+    inside = (pressures_pa >= edges_pa[1]) & (pressures_pa <= edges_pa[2])
+    return Line(pressures_pa, np.maximum(line.at(pressures_pa), np.where(inside, top_k, 0.0)))
 
 
 def _check_dry_line(fluid: Fluid, recipe: Recipe, line: Line) -> None:
-    """Hold the line to the equation of state at pressures that it was not traced on."""
+    """Hold the line to the equation of state at states that it was not traced on."""
     low_k, high_k = recipe.grid_temperatures_k
+    random = np.random.default_rng(9300)
     for p_pa in np.linspace(*recipe.grid_pressures_pa, 199).tolist():
         line_k = float(line.at(p_pa))
-        late = line_k <= high_k and not properties(fluid, p_pa, max(line_k, low_k))
-        early = line_k - _MOST_EARLY_K > low_k and properties(fluid, p_pa, line_k - _MOST_EARLY_K)
-        if late or early:
-            raise SonicflowError(
-                f"the state at which {fluid.name} condenses in the throat cannot be traced near "
-                f"{p_pa / 1e6:.4g} MPa and {max(line_k, low_k):.1f} K",
-                "Narrow [gas] pressure_range or temperature_range to leave that state out.",
+        edge_k = max(line_k, low_k)
+        dry_k = (edge_k, edge_k + (high_k - edge_k) * random.uniform() ** 2)
+        late = line_k <= high_k and not all(properties(fluid, p_pa, t_k) for t_k in dry_k)
+        early = line_k - _MOST_EARLY_K > low_k and all(
+            properties(
+                fluid, p_pa * (1.0 + sideways * _CLIFF_WIDTH), line_k - share * _MOST_EARLY_K
             )
+            for sideways in (0.0, -3.0, 3.0)
+            for share in (1.0, 0.5)
+        )
+        if late or early:
+            raise _untraceable(fluid, p_pa, edge_k)
+
+
+def _untraceable(fluid: Fluid, p_pa: float, t_k: float) -> SonicflowError:
+    return SonicflowError(
+        f"the state at which {fluid.name} condenses in the throat cannot be traced near "
+        f"{p_pa / 1e6:.4g} MPa and {t_k:.1f} K",
+        "Narrow [gas] pressure_range or temperature_range to leave that state out.",
+    )

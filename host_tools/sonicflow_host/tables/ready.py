@@ -13,7 +13,8 @@ _HEADING = """\
 names one of these gases and states no ranges gets its table with no build.
 [docs/tables.md](../docs/tables.md) says how the error is measured.
 
-| File | Pressure, MPa | Temperature, K | Bytes | Error allowed, ppm | Error measured, ppm | Valid share | Library |
+| File | Pressure, MPa | Temperature, K | Bytes | Error allowed, ppm | Error measured, ppm \
+| Valid share | Library |
 |---|---|---|---|---|---|---|---|
 """
 

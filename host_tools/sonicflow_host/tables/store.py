@@ -1,28 +1,32 @@
 """Finds a site's table: the file that it names, a ready one, the cache, or else a new build."""
 
 import hashlib
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from sonicflow.tables import corrections
 from sonicflow_host import folders
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import read_bytes, write_bytes
+from sonicflow_host.gases.recipe import READY, Recipe
 from sonicflow_host.progress import notice, progress
 from sonicflow_host.site.site import Site
-from sonicflow_host.gases.recipe import READY, Recipe
 from sonicflow_host.tables.table import SUFFIX, Table
 
-_LIBRARIES = ("CoolProp", "numpy", "scipy")
+_LIBRARIES = ("CoolProp", "numpy", "pyaga8", "scipy")
+_MAKE_AGAIN = "Leave `table` out, and make it again with `sonicflow tables`."
 
 
 def site_table(site: Site) -> Table:
     gas = site.require_gas()
+    recipe = replace(gas.recipe, compressibility=any(r.needs_compressibility for r in site.runs))
     if gas.table:
-        return _named_table(site, site.path.parent / gas.table, gas.recipe)
-    if gas.recipe == READY.get(gas.name):
+        return _named_table(site, site.path.parent / gas.table, recipe)
+    if recipe == READY.get(gas.name):
         return read_table_file(folders.shipped("tables") / (gas.name + SUFFIX))
-    return cached_table(gas.recipe)
+    return cached_table(recipe)
 
 
 def read_table_file(path: Path) -> Table:
@@ -50,7 +54,10 @@ def _builder_fingerprint() -> bytes:
     """Changes with any code or library that could change a table's bytes."""
     package = Path(__file__).parents[1]
     sources = sorted(
-        path for name in ("gases", "tables") for path in (package / name).rglob("*.py")
+        path
+        for folder in (package / "gases", package / "tables", Path(corrections.__file__).parent)
+        for path in folder.rglob("*")
+        if path.suffix in (".py", ".csv")
     )
     versions = repr([version(name) for name in _LIBRARIES]).encode()
     return hashlib.sha256(versions + b"".join(path.read_bytes() for path in sources)).digest()
@@ -63,12 +70,22 @@ def _named_table(site: Site, path: Path, recipe: Recipe) -> Table:
         raise site.error(
             "[gas] table", f"{path} is for {held['gas']}, not {recipe.gas}", "Name the right file."
         )
-    low_pa, high_pa, low_k, high_k = (*held["pressure_range_pa"], *held["temperature_range_k"])
+    for key in ("composition", "method", "grid_sha256"):
+        if held.get(key) != recipe.identity.get(key):
+            raise site.error(
+                "[gas] table",
+                f"{path} was made with another {key.removesuffix('_sha256')}",
+                _MAKE_AGAIN,
+            )
+    if recipe.compressibility and not held.get("holds_z"):
+        raise site.error("[gas] table", f"{path} lacks the Z that the meter needs", _MAKE_AGAIN)
+    (low_pa, high_pa), (low_k, high_k) = held["pressure_range_pa"], held["temperature_range_k"]
     wanted = recipe.inlet_range
     if wanted[0] < low_pa or wanted[1] > high_pa or wanted[2] < low_k or wanted[3] > high_k:
         raise site.error(
             "[gas] table",
-            f"{path} covers only {low_pa / 1e6:g} to {high_pa / 1e6:g} MPa and {low_k:g} to {high_k:g} K",
+            f"{path} covers only {low_pa / 1e6:g} to {high_pa / 1e6:g} MPa "
+            f"and {low_k:g} to {high_k:g} K",
             "State ranges within those, or leave `table` out to have one built for this site.",
         )
     return table
