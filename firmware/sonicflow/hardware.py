@@ -38,10 +38,10 @@ class Hardware:
         made: Pin = self.machine.Pin(pin, self.machine.Pin.OUT, value=level)
         return made
 
-    def input(self, pin: int, pull_up: bool = True) -> "Pin":
-        """An input that is pulled up, or else down: a broken wire never leaves it floating."""
+    def input(self, pin: int) -> "Pin":
+        """An input that is pulled up, so that a broken wire reads 1 and never floats."""
         kind = self.machine.Pin
-        made: Pin = kind(pin, kind.IN, kind.PULL_UP if pull_up else kind.PULL_DOWN)
+        made: Pin = kind(pin, kind.IN, kind.PULL_UP)
         return made
 
     def adc(self, pin: int) -> "Adc":

@@ -32,8 +32,7 @@ def test_a_chip_that_holds_sda_low_is_clocked_free_once(hardware, bits_left, clo
     assert levels == [(SCL, False), (SCL, None)] * clocks
 
 
-def test_an_open_contact_reads_as_its_pull(hardware):
+def test_an_open_contact_reads_high(hardware):
     assert hardware.input(7).value() == 1
-    assert hardware.input(7, pull_up=False).value() == 0
     hardware.machine.wiring.digital_inputs[7] = lambda _: False
     assert hardware.input(7).value() == 0

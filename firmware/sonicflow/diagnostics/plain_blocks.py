@@ -20,6 +20,10 @@ _CHUNK = const(16)  # divides every block's length
 cos, sin = math.cos, math.sin
 
 
+def _zeros(count: int) -> "Block":
+    return array("f", bytes(4 * count))  # from bytes it is one copy; from numbers, milliseconds
+
+
 def block(samples: "Block") -> "Block":
     return samples
 
@@ -27,7 +31,7 @@ def block(samples: "Block") -> "Block":
 def each(
     formula: "Callable[[float, float], float]", a: "Block", b: "Block"
 ) -> "Generator[None, None, Block]":
-    result = array("f", a)
+    result = _zeros(len(a))
     for start in range(0, len(a), _CHUNK):
         for i in range(start, start + _CHUNK):
             result[i] = formula(a[i], b[i])
@@ -45,7 +49,7 @@ def dot(a: "Block", b: "Block") -> "Generator[None, None, float]":
 
 
 def interpolated(at: "Block", times: "Block", values: "Block") -> "Generator[None, None, Block]":
-    result = array("f", at)
+    result = _zeros(len(at))
     last = len(times) - 2
     below = 0
     for i in range(len(at)):
@@ -62,8 +66,8 @@ def powers(samples: "Block") -> "Generator[None, None, Block]":
     """The squared size of each bin of the Fourier transform: radix 2, Stockham's ordering."""
     count = len(samples)
     half = count // 2
-    real, imaginary = array("f", samples), array("f", bytes(4 * count))
-    next_real, next_imaginary = array("f", real), array("f", real)
+    real, imaginary = array("f", bytes(samples)), _zeros(count)
+    next_real, next_imaginary = _zeros(count), _zeros(count)
     stride = 1
     while stride < count:
         for i in range(half):

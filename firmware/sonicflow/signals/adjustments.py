@@ -33,7 +33,7 @@ _SHORTEST_BASE = 0.05  # of the span, from the zero point to the span point
 
 
 class Adjustments:
-    """What the file holds now. The methods that return a dictionary are commands."""
+    """What the file holds now. `zero`, `span` and `clear_adjustments` are commands."""
 
     def __init__(self, computer: "Computer") -> None:
         self._inputs = computer.inputs
@@ -56,7 +56,7 @@ class Adjustments:
             if channel.adjustment or channel.barred:
                 channel.plain = False
 
-    def adjustments(self) -> "dict[str, Any]":
+    def listing(self) -> "dict[str, Any]":
         channels = self._inputs.channels
         return {
             "damaged": self._entries is None,

@@ -2,7 +2,7 @@
 
 import sys
 
-from sonicflow.commands import METROLOGICAL, READ, Refused
+from sonicflow.commands import METROLOGICAL, Refused
 from sonicflow.compat import const, finite_or_none
 from sonicflow.parts import Part
 from sonicflow.signals import faults
@@ -27,9 +27,9 @@ class Commissioning(Part):
         commands.add("channels", self._channels)
         commands.add("force", self._force, METROLOGICAL)
         commands.add("release", self._release, METROLOGICAL)
-        self._add_adjusting("adjustments", READ)
+        commands.add("adjustments", lambda: self._listing)
         for name in ("zero", "span", "clear_adjustments"):
-            self._add_adjusting(name, METROLOGICAL)
+            self._add_adjusting(name)
 
     def cycle(self, dt_us: int) -> None:
         if self._forced:
@@ -63,15 +63,18 @@ class Commissioning(Part):
             self._forced.remove(name)
         return {"old": " ".join(names), "new": "", "released": names}
 
-    def _add_adjusting(self, name: str, kind: int) -> None:
-        self._commands.add(name, lambda **arguments: self._adjusting(name, arguments), kind)
+    def _add_adjusting(self, name: str) -> None:
+        self._commands.add(name, lambda **arguments: self._adjusting(name, arguments), METROLOGICAL)
 
     def _adjusting(self, method: str, arguments: "dict[str, Any]") -> "Any":
         """That code is seldom needed and the heap is small, so it is loaded only for the moment."""
         try:
             from sonicflow.signals.adjustments import Adjustments
 
-            return getattr(Adjustments(self._computer), method)(**arguments)
+            stored = Adjustments(self._computer)
+            result = getattr(stored, method)(**arguments)
+            self._listing = stored.listing()
+            return result
         except MemoryError:
             pass  # MicroPython has no `raise ... from`
         finally:

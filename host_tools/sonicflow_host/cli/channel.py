@@ -41,7 +41,7 @@ def command() -> None:
 @command.command("show")
 @_board_options
 def show_channels(port: str | None, as_json: bool) -> None:
-    """Give each channel's value, health and electrical signal, for a loop check.
+    """Give each channel's value, health and signal, for a loop check.
 
     \b
     Example:
@@ -106,7 +106,7 @@ def release(name: str | None, port: str | None, as_json: bool) -> None:
 @click.argument("value")
 @_board_options
 def zero(name: str, value: str, port: str | None, as_json: bool) -> None:
-    """Shift a channel so that it reads VALUE, the steady true value at its sensor now.
+    """Shift a channel so that it reads VALUE. That is the steady, true value at its sensor.
 
     \b
     Example:

@@ -127,10 +127,8 @@ def test_a_technician_commissions_a_board(sonicflow, tmp_path):
             assert 'Did you mean "p1"' in refusal("force", "P1", "1 MPa")
             assert "1 h at most" in refusal("force", "p1", "1 MPa", "--for", "2 h")
             channel("force", "t1", "-40 degC")
-            assert (states()["t1"]["value"], states()["t1"]["forced"]) == (
-                pytest.approx(233.15),
-                True,
-            )
+            tries = (states()["t1"] for _ in range(200))  # it shows from the next cycle on
+            assert next(t1 for t1 in tries if t1["forced"])["value"] == pytest.approx(233.15)
             assert "t1" in channel("release").stdout
         board.power_cut()
         board.power_on()
