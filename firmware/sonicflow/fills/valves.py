@@ -55,7 +55,7 @@ class Valves:
         self._left_us -= dt_us
         if self._left_us <= self._period_us:  # the next reading finds them moved
             self._tell_meter()
-        if self._left_us <= 0:
+        if self._left_us <= -self._period_us:  # a converter's sample is up to a cycle old
             self.moving = False
             self._run.doubts &= ~VALVE_MOVING
 

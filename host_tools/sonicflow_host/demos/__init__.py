@@ -2,4 +2,7 @@
 
 DEMOS = {
     "blowdown": "blowdown",
+    "hydrogen-fill": "hydrogen_fill",
+    "cng-fill": "cng_fill",
+    "choke-alarm": "choke_alarm",
 }

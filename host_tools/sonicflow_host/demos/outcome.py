@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 
 from sonicflow_host.plant.timeline import Truth
+from sonicflow_host.progress import notice
 from sonicflow_host.reports.page import Report
 from sonicflow_host.runtimes.result import Reading, Totals
 
@@ -30,6 +31,20 @@ class Outcome:
     result: dict[str, Any]  # for --json
     lines: list[tuple[str, str]]
     samples: Sequence[Sample]
+    relay: Sequence[tuple[float, bool]] = ()  # each change: its time, and whether it is energised
+
+
+def show_sample(samples: Sequence[Sample], index: int, every: int) -> None:
+    """Print a row on stderr for one sample in `every`, and for each change of status."""
+    time_s, reading, _ = samples[index]
+    if index == 0:
+        notice("  time   inlet MPa   inlet K   flow g/s   status")
+    if index % every == 0 or reading.status != samples[index - 1].reading.status:
+        p1_pa, t1_k, flow_kg_s = (
+            reading.values[name] or 0.0 for name in ("p1_pa", "t1_k", "mass_flow_kg_s")
+        )
+        row = f"{time_s:4.0f} s {p1_pa / 1e6:11.4f} {t1_k:9.2f} {1e3 * flow_kg_s:10.4f}"
+        notice(f"{row}   {reading.status}")
 
 
 def mass_balance(
@@ -82,6 +97,12 @@ def build_report(outcome: Outcome) -> Report:
         axes.plot(time_s, metered("choke_margin"))
         axes.axhline(0.0, color="black", linewidth=0.8)
         _shade(axes, samples)
+    if outcome.relay:
+        with report.plot("Relay", "time, s", "") as axes:
+            changes_s, energised = zip(*outcome.relay, strict=True)
+            axes.step([*changes_s, time_s[-1]], [*energised, energised[-1]], where="post")
+            axes.set_yticks([0, 1], ["dropped", "energised"])
+            _shade(axes, samples)
     if has_flow:
         floor_g_s = _SMALLEST_FLOW_SHARE * max(true_g_s)
         errors = [

@@ -121,7 +121,7 @@ class DispenserSection(PartSection):
 
     def plugin(self, site: Site) -> Plugin:
         # A flow takes a few cycles to show; a shorter wait would end each fill as it began.
-        shortest_us = round(1e6 * self.valve_time_s) + 4 * site_board(site).period_us
+        shortest_us = round(1e6 * self.valve_time_s) + 5 * site_board(site).period_us
         return plugin(
             "sonicflow.fills.dispenser",
             "Dispenser",

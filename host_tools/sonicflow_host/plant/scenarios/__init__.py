@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 SCENARIOS = {
     "steady": "steady:Steady",
     "blowdown": "blowdown:Blowdown",
+    "hydrogen-fill": "fills:hydrogen_fill",
+    "cng-fill": "fills:cng_fill",
+    "choke-alarm": "choke_alarm:ChokeAlarm",
 }
 
 
@@ -21,4 +24,7 @@ def make_plant(scenario: str | None, site: "Site") -> "Plant":
 
 def usual_scenario(site: "Site") -> str:
     """The one that suits the site best."""
-    return "steady"
+    dispenser, alarm = site.sections.get("dispenser"), site.sections.get("alarm")
+    if dispenser and hasattr(site.runs[dispenser.run_index(site)], "nozzles"):
+        return "hydrogen-fill" if site.require_gas().name == "hydrogen" else "cng-fill"
+    return "choke-alarm" if alarm and site.runs[0].kind == "ratio" else "steady"

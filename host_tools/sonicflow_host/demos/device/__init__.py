@@ -1,0 +1,1 @@
+"""What the demonstrations run on MicroPython, beside the firmware."""
