@@ -5,6 +5,7 @@ dictionary or an object: the map says which of its values goes where.
 from sonicflow import __version__
 from sonicflow.commands import Refused
 from sonicflow.modbus.protocol import DEVICE_FAILURE, ILLEGAL_FUNCTION, ILLEGAL_VALUE, Illegal
+from sonicflow.totals import UG_PER_KG
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ class Device:
         self._refusal = ""
         self._selected = b""
         self.decoded: dict[str, Any] = {}  # for one request; the server then empties it
+        if outputs := self._parts.get("outputs"):
+            self._per_kg = outputs.volume_ml(UG_PER_KG), outputs.energy_j(UG_PER_KG)
         if "records" in self._parts:
             from sonicflow.records.decode import decode
 
@@ -64,13 +67,13 @@ class Device:
         if not outputs:
             return {}
         mass_ug = run.totals.measured.parts() + run.totals.estimated.parts()
-        values = {"volume_ml": outputs.volume_ml(mass_ug), "energy_j": outputs.energy_j(mass_ug)}
-        flow_kg_s = run.reading.mass_flow_kg_s
-        if flow_kg_s >= 0.0:
-            for key, convert in (("flow_ml_s", outputs.volume_ml), ("flow_w", outputs.energy_j)):
-                per_kg = convert(1_000_000_000)
-                values[key] = per_kg and per_kg * flow_kg_s
-        return values
+        flow_kg_s, (ml_per_kg, j_per_kg) = run.reading.mass_flow_kg_s, self._per_kg
+        return {
+            "volume_ml": outputs.volume_ml(mass_ug),
+            "energy_j": outputs.energy_j(mass_ug),
+            "flow_ml_s": ml_per_kg and ml_per_kg * flow_kg_s,
+            "flow_w": j_per_kg and j_per_kg * flow_kg_s,
+        }
 
     def state(self, run: int) -> "dict[str, Any]":
         computer = self._computer

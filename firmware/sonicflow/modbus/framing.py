@@ -37,7 +37,7 @@ def find_requests(burst: bytes, unit: int) -> list[bytes]:
     """The last request, if it is for `unit` or for all, after any broadcast just before it."""
     start, end = _last_request(burst, unit)
     if start < end:
-        first, last = _last_request(burst[:start], BROADCAST)
+        first, last = _last_request(burst[:start], BROADCAST) if start else (0, 0)
         return ([burst[first:last]] if first < last else []) + [burst[start:end]]
     # A function that is not served has no known length, and must be the whole burst.
     frame = burst.lstrip(b"\0")
@@ -60,7 +60,7 @@ def _last_request(burst: bytes, unit: int) -> tuple[int, int]:
     starts = list(range(max(0, earliest_end - 8), size - 6))
     for head in (bytes((unit, 16)), bytes((unit, 15)), b"\0\x10", b"\0\x0f"):
         at = -1
-        for _ in range(size):
+        for _ in range(size - 8):
             at = burst.find(head, at + 1, size - 7)
             if at < 0:
                 break

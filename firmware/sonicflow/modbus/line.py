@@ -1,6 +1,7 @@
 """The half-duplex line: when a burst ends, when to drive the wire, and what is only an echo."""
 
 from sonicflow.compat import const
+from sonicflow.modbus.framing import crc16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ class Line:
     """After each `listen` or `send`:
 
     wait_us  how soon to call `listen`
-    hurried  whether the driver must be switched off so soon that no long job should start
+    hurried  whether a read is coming in or a reply is ending, so that no long job should start
     """
 
     def __init__(
@@ -27,6 +28,7 @@ class Line:
         driver: "Pin | None",
         clock: "Clock",
         *,
+        unit: int,
         character_us: int,
         gap_us: int,
         hold_us: int,
@@ -36,6 +38,7 @@ class Line:
         """
         self.wait_us = _QUIET_WAIT_US
         self.hurried = False
+        self._unit = unit
         self._uart = uart
         self._driver = driver
         self._clock = clock
@@ -60,12 +63,13 @@ class Line:
             self._count, self._reply = 0, b""
         if self._sending and not self._finish(ticks_diff(self._sent_by_us, now_us), slack_us):
             return b""
-        self.wait_us = _QUIET_WAIT_US
+        self.wait_us, self.hurried = _QUIET_WAIT_US, False
         if not self._count:
             return b""
         left_us = self._gap_us - ticks_diff(now_us, self._heard_us)
         if left_us > 0:
-            self.wait_us = min(left_us, _QUIET_WAIT_US)
+            self.wait_us = min(left_us, _LAST_WAIT_US)
+            self.hurried = self._count < 10 and self._buffer[0] == self._unit
             return b""
         burst, reply = bytes(self._buffer[: self._count]), self._reply
         self._count, self._reply = 0, b""
@@ -79,12 +83,20 @@ class Line:
         return burst
 
     def send(self, reply: bytes, like_request: bool) -> None:
+        """Add the CRC, which is worked out while the rest is on its way.
+
+        That is several times quicker than the wire, and makes no garbage, so no gap can open.
+        """
+        crc = bytearray(2)
         if self._driver:
             self._driver.value(1)
         clock = self._clock
-        self._sent_by_us = clock.ticks_add(clock.ticks_us(), len(reply) * self._character_us)
+        self._sent_by_us = clock.ticks_add(clock.ticks_us(), (len(reply) + 2) * self._character_us)
         self._uart.write(reply)
-        self._reply, self._like_request, self._sending = reply, like_request, True
+        word = crc16(reply)
+        crc[0], crc[1] = word & 0xFF, word >> 8
+        self._uart.write(crc)
+        self._reply, self._like_request, self._sending = reply + crc, like_request, True
         self.hurried = bool(self._driver)
         self.wait_us = 0
 

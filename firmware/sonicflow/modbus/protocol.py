@@ -32,36 +32,34 @@ def answer(
         raise Illegal(ILLEGAL_FUNCTION)
     address, count = unpack_from(">HH", request, 1)
     if function <= 4:
-        _require(1 <= count <= (2000 if function <= 2 else 125))
-        if function > 2:
-            data = registers.read(address, count)
+        require(1 <= count <= (2000 if function <= 2 else 125))
+        if function == 1:
+            registers.write_coils(address, count, 0)  # checks the address; each coil reads 0
+            data = bytes((count + 7) // 8)
         else:
-            bits = (registers.read_coils if function == 1 else registers.read_inputs)(
-                address, count
-            )
-            data = bits.to_bytes((count + 7) // 8, "little")
+            data = registers.read(address, count, function == 2)
         return bytes((function, len(data))) + data
     if function == 5:
-        _require(count in (0, 0xFF00))
+        require(count in (0, 0xFF00))
         registers.write_coils(address, 1, count >> 15)
     elif function == 6:
         registers.write(address, request[3:])
     elif function == 15:
-        _require(1 <= count <= 1968 and request[5] == (count + 7) // 8)
+        require(1 <= count <= 1968 and request[5] == (count + 7) // 8)
         registers.write_coils(address, count, int.from_bytes(request[6:], "little"))
     else:
-        _require(1 <= count <= 123 and request[5] == 2 * count)
+        require(1 <= count <= 123 and request[5] == 2 * count)
         registers.write(address, request[6:])
     return request[:5]
 
 
-def _require(condition: bool) -> None:
+def require(condition: bool) -> None:
     if not condition:
         raise Illegal(ILLEGAL_VALUE)
 
 
 def _identify(code: int, first: int, identity: "dict[int, bytes]") -> bytes:
-    _require(1 <= code <= 4)
+    require(1 <= code <= 4)
     if code == 4:
         if first not in identity:
             raise Illegal(ILLEGAL_ADDRESS)

@@ -1,164 +1,128 @@
 """Reads and writes registers by the map that the host compiled; see its modbus/compile.py."""
 
 from array import array
-from struct import calcsize, pack_into, unpack
+from struct import calcsize, pack_into, unpack_from
 
 from sonicflow.compat import NAN, const
-from sonicflow.modbus.protocol import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Illegal
+from sonicflow.modbus.protocol import ILLEGAL_ADDRESS, Illegal, require
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
-    from typing import Any
-
     from sonicflow.modbus.device import Device
 
-# A field's code gives its format. "n" and "u" are floats of a value in billionths or millionths.
-FORMATS = dict(zip("HhIiQqfnuabcd", ">H >h >I >i >Q >q >f >f >f 16s 32s 96s 160s".split()))  # noqa: SIM905
-_SCALES = {"f": 1.0, "n": 1e-9, "u": 1e-6}
+# By a field's type. The second and third floats are of a value in billionths and millionths.
+FORMATS = (">f", ">f", ">f", ">H", ">h", ">I", ">i", ">Q", ">q", "16s", "32s", "96s", "160s")
+_FIRST_INTEGER = const(3)
+_FIRST_TEXT = const(9)
 _MARGIN = const(160)  # bytes: a read can begin or end inside the longest field
 DISCRETE_BASE = const(0x4000)  # where the compiled map keeps the discrete inputs
 
 
 class Registers:
-    def __init__(
-        self,
-        device: "Device",
-        low_word_first: bool,
-        *,
-        fields: str,
-        pages: "Sequence[int]",
-        triggers: "Sequence[Any]",
-        settings: "Sequence[Sequence[Any]]",
-    ) -> None:
-        """`fields` has a line for each source of values: its name; each base address with the
-        source's argument there; the fields' offsets; their codes; and their keys.
+    def __init__(self, device: "Device", low_word_first: bool, layout: str) -> None:
+        """The lines of `layout` are:
 
-        `pages` holds the start and the end of each range of addresses that exists.
-        `triggers` is the address of the first, then the command of each. Each of `settings` is an
-        address, a command, and for each argument its code, name, least and greatest value.
+        - the address of the first push button, then the command of each;
+        - for each setting its address, size and command, and each argument's type, name and limits;
+        - the start and the end of each range of addresses that exists;
+        - for each span of fields with one source: its first address, its end, the address that
+          its offsets count from, its first field, its last field plus 1, and the source's argument;
+        - a line each for the fields' offsets, widths and types;
+        - the spans' sources, and the fields' keys.
         """
         self._device = device
         self._low_word_first = low_word_first
-        self._pages = array("H", pages)
-        self._triggers = triggers
-        self._settings = settings
-        self._groups = []
-        for line in fields.split("\n"):
-            source, places, offsets, codes, keys = line.split(";")
-            self._groups.append(
-                (source, _numbers(places), _numbers(offsets), codes, tuple(keys.split()))
-            )
+        lines = layout.split("\n")
+        self._triggers, self._settings = lines[:2]
+        self._numbers = [array("H", map(int, line.split())) for line in lines[2:7]]
+        self._sources, self._keys = tuple(lines[7].split()), tuple(lines[8].split())
 
-    def read(self, address: int, count: int) -> bytes:
-        """An address with no field reads 0, as does a field with no value; a float reads NaN."""
-        if address >= DISCRETE_BASE:
+    def read(self, address: int, count: int, discrete: bool) -> bytes:
+        """An address with no field reads 0, as does a field with no value; a float reads NaN.
+
+        The reply waits for this, so its loop makes no call that it can do without.
+        """
+        pages, spans, offsets, widths, types = self._numbers
+        exists = discrete or address < DISCRETE_BASE
+        address += DISCRETE_BASE if discrete else 0
+        end = address + count
+        for i in range(0, len(pages), 2):
+            if exists and pages[i] <= address and end <= pages[i + 1]:
+                break
+        else:
             raise Illegal(ILLEGAL_ADDRESS)
-        image = bytearray(2 * (count + _MARGIN))
-        swap = self._low_word_first
-
-        def put(offset: int, code: str, value: "Any") -> None:
-            at = _MARGIN + 2 * offset
-            if code in _SCALES:
-                value = NAN if value is None else value if code == "f" else value * _SCALES[code]
-            elif not value:
-                return
-            elif code in "abcd":
-                pack_into(FORMATS[code], image, at, value.encode())
-                return
-            pack_into(FORMATS[code], image, at, value)
-            if swap:
-                _reverse_words(image, at, calcsize(FORMATS[code]))
-
-        self._visit(address, count, 0, put)
+        image, bits = bytearray(2 * (count + _MARGIN)), 0
+        keys, formats, put, swap = self._keys, FORMATS, pack_into, self._low_word_first
+        for i in range(0, len(spans), 6):
+            if spans[i] >= end or spans[i + 1] <= address:
+                continue
+            shift = spans[i + 2] - address
+            values = getattr(self._device, self._sources[i // 6])(spans[i + 5])
+            get = values.get if isinstance(values, dict) else None
+            for field in range(spans[i + 3], spans[i + 4]):
+                offset = shift + offsets[field]
+                if offset >= count or (offset < 0 and offset + widths[field] <= 0):
+                    continue
+                value = get(keys[field]) if get else getattr(values, keys[field], None)
+                kind, at = types[field], _MARGIN + 2 * offset
+                if kind < _FIRST_INTEGER:
+                    value = (
+                        NAN if value is None else value * (1, 1e-9, 1e-6)[kind] if kind else value
+                    )
+                elif not value:
+                    continue
+                elif discrete:
+                    bits |= int(value) << offset + 32
+                    continue
+                put(formats[kind], image, at, value if kind < _FIRST_TEXT else value.encode())
+                if swap and kind < _FIRST_TEXT:
+                    _reverse_words(image, at, at + 2 * widths[field] - 2)
+        if discrete:
+            return (bits >> 32 & (1 << count) - 1).to_bytes((count + 7) // 8, "little")
         return bytes(memoryview(image)[_MARGIN : _MARGIN + 2 * count])
 
-    def read_inputs(self, address: int, count: int) -> int:
-        masks = []
-
-        def put(offset: int, code: str, value: "Any") -> None:
-            masks.append((int(value or 0) << offset + 32) >> 32)
-
-        self._visit(DISCRETE_BASE + address, count, 32, put)
-        return sum(masks) & (1 << count) - 1
-
-    def read_coils(self, address: int, count: int) -> int:
-        """Each is a push button, which reads 0."""
-        if address + count >= len(self._triggers):
-            raise Illegal(ILLEGAL_ADDRESS)
-        return 0
-
     def write_coils(self, address: int, count: int, bits: int) -> None:
-        self.read_coils(address, count)
-        pressed = [self._triggers[1 + address + i] for i in range(count) if bits >> i & 1]
-        if len(pressed) > 1:
-            raise Illegal(ILLEGAL_VALUE)
-        for command in pressed:
-            self._device.execute(command, {})
+        """Each is a push button, so writing 0 does nothing."""
+        commands = self._triggers.split()[1 + address :]
+        if len(commands) < count:
+            raise Illegal(ILLEGAL_ADDRESS)
+        bits &= (1 << count) - 1
+        require(not bits & bits - 1)  # one at a time
+        for i in range(count):
+            if bits >> i & 1:
+                self._device.execute(commands[i], {})
 
     def write(self, address: int, data: bytes) -> None:
         """One write is one command, whole, so that none is ever half carried out."""
         count = len(data) // 2
-        coil = address - self._triggers[0]
-        if coil >= 0 and coil + count < len(self._triggers):
-            words = unpack(f">{count}H", data)
-            if max(words) > 1:
-                raise Illegal(ILLEGAL_VALUE)
-            self.write_coils(coil, count, sum([word << i for i, word in enumerate(words)]))
+        triggers = self._triggers.split()
+        coil = address - int(triggers[0])
+        if coil >= 0 and coil + count < len(triggers):
+            bits = 0
+            for i in range(count):
+                word = unpack_from(">H", data, 2 * i)[0]
+                require(word <= 1)
+                bits |= word << i
+            self.write_coils(coil, count, bits)
             return
-        for setting in self._settings:
-            if setting[0] == address and calcsize(">" + "".join(setting[2::4])) == len(data):
-                arguments = {}
-                for i in range(2, len(setting), 4):
-                    code, name, least, greatest = setting[i : i + 4]
-                    size = calcsize(FORMATS[code])
-                    field, data = bytearray(data[:size]), data[size:]
+        for text in self._settings.split(";"):
+            setting = text.split()
+            if int(setting[0]) == address and int(setting[1]) == count:
+                arguments, image, at = {}, bytearray(data), 0
+                for i in range(3, len(setting), 4):
+                    kind, name, least, greatest = setting[i : i + 4]
+                    size = calcsize(FORMATS[int(kind)])
                     if self._low_word_first:
-                        _reverse_words(field, 0, size)
-                    arguments[name] = unpack(FORMATS[code], field)[0]
-                    if not least <= arguments[name] <= greatest:
-                        raise Illegal(ILLEGAL_VALUE)
-                self._device.execute(setting[1], arguments)
+                        _reverse_words(image, at, at + size - 2)
+                    arguments[name] = value = unpack_from(FORMATS[int(kind)], image, at)[0]
+                    require(int(least) <= value <= int(greatest))
+                    at += size
+                self._device.execute(setting[2], arguments)
                 return
         raise Illegal(ILLEGAL_ADDRESS)
 
-    def _visit(
-        self, address: int, count: int, reach: int, put: "Callable[[int, str, Any], None]"
-    ) -> None:
-        """Call `put` for each field in the range, with its offset from `address`.
 
-        A field is `reach` addresses wide at most, or if that is 0, as wide as its format.
-        """
-        pages = self._pages
-        for i in range(0, len(pages), 2):
-            if pages[i] <= address and address + count <= pages[i + 1]:
-                break
-        else:
-            raise Illegal(ILLEGAL_ADDRESS)
-        for source, places, offsets, codes, keys in self._groups:
-            for place in range(0, len(places), 2):
-                shift = places[place] - address
-                if shift + offsets[0] >= count or shift + offsets[-1] + _MARGIN // 2 <= 0:
-                    continue
-                values = None
-                for i, code in enumerate(codes):
-                    offset = shift + offsets[i]
-                    if offset >= count:
-                        break
-                    if offset >= 0 or offset + (reach or calcsize(FORMATS[code]) // 2) > 0:
-                        if values is None:
-                            values = getattr(self._device, source)(places[place + 1])
-                            by_key = isinstance(values, dict)
-                        key = keys[i]
-                        put(offset, code, values.get(key) if by_key else getattr(values, key, None))
-
-
-def _numbers(text: str) -> "array[int]":
-    return array("H", [int(number) for number in text.split()])
-
-
-def _reverse_words(data: bytearray, at: int, size: int) -> None:
-    last = at + size - 2
+def _reverse_words(data: bytearray, at: int, last: int) -> None:
     while at < last:
         data[at], data[last] = data[last], data[at]
         data[at + 1], data[last + 1] = data[last + 1], data[at + 1]

@@ -2,7 +2,7 @@
 
 from sonicflow import __version__
 from sonicflow.modbus.device import Device
-from sonicflow.modbus.framing import BROADCAST, crc16, find_requests
+from sonicflow.modbus.framing import BROADCAST, find_requests
 from sonicflow.modbus.line import Line
 from sonicflow.modbus.protocol import DEVICE_FAILURE, Illegal, answer
 from sonicflow.modbus.registers import Registers
@@ -29,7 +29,7 @@ class Server(Part):
         low_word_first: bool,
         read_only: bool,
         channels: "Sequence[str]",
-        layout: "dict[str, Any]",
+        layout: str,
     ) -> None:
         """`uart` holds the arguments of `Hardware.uart`, and `layout` the compiled map."""
         hardware = computer.hardware
@@ -40,12 +40,13 @@ class Server(Part):
             hardware.uart(**uart),
             driver,
             hardware.clock,
+            unit=unit,
             character_us=character_us,
             gap_us=gap_us,
             hold_us=min(computer.period_us // 4, 6000),
         )
         self._device = Device(computer, channels, read_only)
-        self._registers = Registers(self._device, low_word_first, **layout)
+        self._registers = Registers(self._device, low_word_first, layout)
         self._requests = self._exceptions = 0
         self._failure = ""
 
@@ -56,8 +57,7 @@ class Server(Part):
             for request in find_requests(burst, self._unit):
                 if request[0] != BROADCAST:
                     reply = request[:1] + self._answer(request[1:-2])
-                    reply += crc16(reply).to_bytes(2, "little")
-                    line.send(reply, reply == request)
+                    line.send(reply, reply == request[:-2])
                 elif request[1] in (5, 6, 15, 16):
                     self._answer(request[1:-2])
         self._computer.hurried = line.hurried

@@ -15,7 +15,6 @@ from pymodbus.pdu import ModbusPDU
 
 from sonicflow.modbus import protocol
 from sonicflow.modbus.device import TEST_VALUE
-from sonicflow.modbus.registers import FORMATS
 from sonicflow_host.console import BoardRefusal, LinkError
 from sonicflow_host.modbus import map as regs
 
@@ -85,7 +84,7 @@ class RegisterClient:
     def write(self, setting: regs.Setting, **arguments: float) -> None:
         words: list[int] = []
         for code, name, *_ in setting.arguments:
-            data = struct.pack(FORMATS[code], arguments[name])
+            data = struct.pack(regs.FORMATS[code], arguments[name])
             words += self._in_order(list(struct.unpack(f">{len(data) // 2}H", data)))
         self._ask(self._client.write_registers, setting.address, words)
 
@@ -104,11 +103,11 @@ class RegisterClient:
         return words[::-1] if self._low_word_first else words
 
     def _decode(self, code: str, words: list[int]) -> Any:
-        if FORMATS[code].endswith("s"):
+        if regs.FORMATS[code].endswith("s"):
             data = struct.pack(f">{len(words)}H", *words)
             return data.rstrip(b"\0").decode(errors="ignore")  # the cut can split a character
         data = struct.pack(f">{len(words)}H", *self._in_order(words))
-        value = struct.unpack(FORMATS[code], data)[0]
+        value = struct.unpack(regs.FORMATS[code], data)[0]
         return value if math.isfinite(value) else None
 
     def _words(self, address: int, count: int) -> list[int]:

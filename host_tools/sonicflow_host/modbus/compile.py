@@ -1,17 +1,18 @@
 """Turns the map into the compact settings of the firmware's `Registers`.
 
-A board gets only the blocks that its site has, and all their fields as one text, which takes
-little of its heap.
+A board gets only the blocks that its site has, as one text, which takes little of its heap.
 """
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+import struct
+from collections.abc import Iterable
 
 from sonicflow.modbus.registers import DISCRETE_BASE
 from sonicflow_host.modbus import map as regs
 
+_TYPES = list(regs.FORMATS)
 
-def compile_map(runs: int, channels: int, records: bool) -> dict[str, Any]:
+
+def compile_map(runs: int, channels: int, records: bool) -> str:
     blocks = [(regs.RUN, runs), (regs.BOARD, 1), (regs.READ_BACK, 1), (regs.CHANNEL, channels)]
     blocks.append((regs.LIMIT, len(regs.LIMIT.bases)))
     settings = [regs.PRESET, regs.CLOCK]
@@ -28,29 +29,39 @@ def compile_map(runs: int, channels: int, records: bool) -> dict[str, Any]:
         blocks.append((regs.RECORD_RUN, 2 * runs))
         settings.append(regs.SELECT)
         pages.append((regs.RECORD.bases[0], regs.RECORDS_END))
-    lines = [line for block, copies in blocks for line in _lines(block, copies)]
-    return {
-        "fields": "\n".join([*lines, *_lines(regs.DISCRETE, runs, DISCRETE_BASE)]),
-        "pages": [edge for page in pages for edge in page],
-        "triggers": [regs.TRIGGERS_AT, *regs.TRIGGERS],
-        "settings": [
-            [
-                each.address,
-                each.command,
-                *(item for argument in each.arguments for item in argument),
-            ]
-            for each in settings
-        ],
-    }
+    fields: list[regs.Register] = []
+    widths: list[int] = []
+    spans: list[int] = []
+    sources: list[str] = []
+    for block, copies in [*blocks, (regs.DISCRETE, runs)]:
+        discrete = block is regs.DISCRETE
+        for source in dict.fromkeys(register.source for register in block.registers):
+            first = len(fields)
+            fields += [register for register in block.registers if register.source == source]
+            widths += [field.size * (16 if discrete else 1) for field in fields[first:]]
+            for index, base in enumerate(block.bases[:copies]):
+                base += DISCRETE_BASE if discrete else 0
+                edges = base + fields[first].offset, base + fields[-1].offset + widths[-1]
+                spans += [*edges, base, first, len(fields), index]
+                sources.append(source)
+    lines = [
+        _words((regs.TRIGGERS_AT, *regs.TRIGGERS)),
+        ";".join(map(_setting, settings)),
+        _words(edge for page in pages for edge in page),
+        _words(spans),
+        _words(field.offset for field in fields),
+        _words(widths),
+        _words(_TYPES.index(field.code) for field in fields),
+        _words(sources),
+        _words(field.key for field in fields),
+    ]
+    return "\n".join(lines)
 
 
-def _lines(block: regs.Block, copies: int, shift: int = 0) -> Iterator[str]:
-    places = [n for index, base in enumerate(block.bases[:copies]) for n in (shift + base, index)]
-    for source in dict.fromkeys(register.source for register in block.registers):
-        fields = [register for register in block.registers if register.source == source]
-        offsets = _words(field.offset for field in fields)
-        codes = "".join(field.code for field in fields)
-        yield ";".join((source, _words(places), offsets, codes, _words(f.key for f in fields)))
+def _setting(setting: regs.Setting) -> str:
+    size = sum(struct.calcsize(regs.FORMATS[code]) for code, *_ in setting.arguments) // 2
+    arguments = (_words((_TYPES.index(code), *rest)) for code, *rest in setting.arguments)
+    return _words((setting.address, size, setting.command, *arguments))
 
 
 def _words(items: Iterable[object]) -> str:

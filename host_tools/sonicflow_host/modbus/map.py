@@ -9,16 +9,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sonicflow.fills.dispenser import LARGEST_PRESET_KG
-from sonicflow.modbus.registers import FORMATS
+from sonicflow.modbus import registers as firmware
 from sonicflow.records.clock import EARLIEST_S, LATEST_S
 from sonicflow.records.layout import HASH_NAMES, KINDS
 from sonicflow.totals import COUNTER_NAMES
 
 MOST_CHANNELS = 40
+# A code for each of the firmware's types: those of `struct` for numbers; "n" and "u" for a float
+# of a value in billionths and millionths; and "a" to "d" for texts.
+FORMATS = dict(zip("fnuHhIiQqabcd", firmware.FORMATS, strict=True))
 
 
 class Register(NamedTuple):
-    """`code` is a key of the firmware's FORMATS. `origin` is "source.key": a method of the
+    """`code` is a key of FORMATS. `origin` is "source.key": a method of the
     firmware's Device and the key of its value, which is the register's name if left out.
     """
 
@@ -187,14 +190,14 @@ TRIGGERS = {
     "acknowledge": "Acknowledge the alarms",
 }
 PRESET = Setting(
-    3020, "preset", [("f", "preset_kg", 0, LARGEST_PRESET_KG)], "The preset; 0 for none"
+    3020, "preset", [("f", "preset_kg", 0, LARGEST_PRESET_KG)], "Set the preset, or 0 for none"
 )
 CLOCK = Setting(3030, "set_clock", [("I", "unix_s", EARLIEST_S, LATEST_S)], "Set the clock")
 SELECT = Setting(
     3040,
     "select_record",
     [("H", "kind", 0, len(KINDS) - 1), ("I", "number", 0, 2**30 - 1)],
-    "Show that record in the selected window; number 0 is the newest",
+    "Choose a record, or with number 0 the newest",
 )
 READ_BACK = _block(
     (0,),

@@ -1,0 +1,159 @@
+"""Both commands, over both links, against the firmware on MicroPython."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import closing
+
+import pytest
+from click.testing import CliRunner
+
+from sonicflow.records.layout import ALARM, TICKET
+from sonicflow_host.cli import control, monitor
+from sonicflow_host.cli.link import over_usb
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.modbus.client import Address, RegisterClient
+from sonicflow_host.monitor.modbus_link import ModbusLink
+from tests.modbus_rig import DISPENSER, rig_of
+
+
+@pytest.fixture(scope="module")
+def board():
+    with rig_of(DISPENSER, unit=7, word_order="low-first").board("sim") as board:
+        board.run(0.5)
+        with board.live(3):
+            yield board
+
+
+@pytest.fixture(params=["usb", "modbus"])
+def link(request, board):
+    if request.param == "usb":
+        return ["--port", board.console_port]
+    return ["--modbus", board.uart_port, "--unit", "7"]
+
+
+def run(module, *arguments):
+    """In this process, which saves a second's start for each."""
+    result = CliRunner().invoke(module.command, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout) if "--json" in arguments else result.stdout
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+
+
+def test_a_fill_from_preset_to_ticket(link):
+    def now():
+        return run(monitor, "--once", "--json", *link)
+
+    assert run(control, "preset", "5000 g", "--json", *link)["preset_kg"] == 5
+    clock = run(control, "set-clock", "2040-01-01T02:00:00+02:00", "--json", *link)
+    assert 0 <= clock["time_s"] - 2_208_988_800 < 60
+    run(control, "acknowledge", *link)
+    started = run(control, "start", "--json", *link)
+    assert started["state"] == "filling"
+    with pytest.raises(SonicflowError, match="a fill is under way"):
+        run(control, "preset", "none", *link)
+    assert run(control, "stop", "--json", *link)["end"] == "stopped"
+    until(lambda: now()["records"]["last_ticket"] == started["ticket"])
+    assert "stopped" in run(monitor, "--once", *link).partition("Tickets")[2]
+
+
+def test_both_links_show_the_same(board):
+    with (
+        closing(over_usb(board.console_port)) as usb,
+        closing(ModbusLink(RegisterClient(Address(board.uart_port, 7)))) as modbus,
+    ):
+        until(lambda: usb.newest_records(ALARM, 1))  # flow outside a fill
+        a, b = usb.snapshot(), modbus.snapshot()
+        for kind, keys in ((TICKET, ("delivered_ug", "end")), (ALARM, ("name", "state"))):
+            over_one, over_other = (
+                {
+                    r["number"]: [r[key] for key in ("time_s", *keys)]
+                    for r in link.newest_records(kind, 5)
+                }
+                for link in (usb, modbus)
+            )
+            assert all(over_other.get(number, row) == row for number, row in over_one.items())
+        assert over_one.keys() & over_other.keys()
+    assert (a.site, a.alarms, a.sealed, a.fill.mass_ug) == (
+        b.site,
+        b.alarms,
+        b.sealed,
+        b.fill.mass_ug,
+    )
+    for one, other in zip(a.channels + a.runs, b.channels + b.runs, strict=True):
+        for name, value in vars(one).items():
+            if name != "totals":
+                wanted = pytest.approx(value, rel=1e-6) if isinstance(value, float) else value
+                assert getattr(other, name) == wanted, name
+
+
+def test_the_monitor_outlasts_a_power_cut_and_serves_its_page(board, link, tmp_path):
+    options = ["--web", "--web-port", "0", "--json", "--interval", "0.1 s", "--log", "log.csv"]
+    command = [sys.executable, "-m", "sonicflow_host", "monitor", *options, *link]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        try:
+            url = json.loads(process.stdout.readline())["url"]
+            assert url.startswith("http://127.0.0.1:")
+
+            def notice():
+                time.sleep(0.1)
+                opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+                with opener.open(url + "state.json", timeout=30) as reply:
+                    return json.load(reply)["notice"]
+
+            board.power_cut()
+            until(lambda: "STALE" in notice())
+            board.power_on()
+            until(lambda: not notice())
+        finally:
+            board.power_on()
+            process.send_signal(signal.SIGINT)
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert ",no_link," in (tmp_path / "log.csv").read_text()
+
+
+def test_repair_store_goes_over_usb(board):
+    assert (
+        run(control, "repair-store", "--port", board.console_port, "--json")["store_faults"] == []
+    )
+
+
+def test_a_wrong_unit_is_explained(board):
+    with pytest.raises(SonicflowError, match=r"unit 1: no answer at 19200 baud(.|\n)*--unit"):
+        run(monitor, "--modbus", board.uart_port)
+
+
+@pytest.mark.parametrize(
+    ("module", "arguments", "words"),
+    [
+        (monitor, ["--modbus", "no-such-port"], "cannot be opened"),
+        (monitor, ["--port", "no-such-port"], "cannot be opened"),
+        (monitor, ["--interval", "1"], "unit"),
+        (monitor, ["--interval", "0 s"], "out of range"),
+        (control, ["preset", "2"], "unit"),
+        (control, ["preset", "--", "-2 kg"], "out of range"),
+        (control, ["set-clock", "2030-01-01T00:00"], "time zone"),
+        (control, ["set-clock", "1999-01-01T00:00Z"], "2000 to 2099"),
+        (control, ["set-clock", "noon"], "not a date"),
+    ],
+)
+def test_bad_input_is_explained(module, arguments, words):
+    with pytest.raises(SonicflowError, match=words):
+        run(module, *arguments)
+
+
+@pytest.mark.parametrize(
+    "arguments", ["--port a --modbus b", "--unit 3", "--web-port 1", "--once --web", "--run a"]
+)
+def test_options_that_do_not_go_together(arguments):
+    assert CliRunner().invoke(monitor.command, arguments.split()).exit_code == 2

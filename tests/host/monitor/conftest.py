@@ -1,0 +1,56 @@
+import pytest
+
+from sonicflow_host.console import BoardConsole, LinkError
+from sonicflow_host.monitor.usb_link import UsbLink
+from sonicflow_host.monitor.watcher import Watcher
+from sonicflow_host.virtual.in_process import InProcessBoard
+from tests.modbus_rig import DISPENSER, rig_of
+
+NAME = "<img src=x>[red]\x1b[2J"
+
+
+class Cable:
+    """An in-process board's USB port, which a test can pull."""
+
+    def __init__(self, folder, sections):
+        self.rig = rig_of(sections)
+        self.board = InProcessBoard(self.rig, folder)
+        self.board.run(0.5)
+        self.plugged = True
+        self.in_waiting = 4096
+        self.watcher = Watcher(
+            self.connect, 60.0
+        )  # so that a slow test machine makes nothing stale
+
+    def connect(self):
+        if not self.plugged:
+            raise LinkError("usb: the port cannot be opened", "Check the cable.")
+        return UsbLink(BoardConsole(self, "usb"))
+
+    def read(self, size):
+        if not self.plugged:
+            raise OSError("gone")
+        return self.board.read(size)
+
+    def write(self, data):
+        return self.board.write(data if self.plugged else b"")
+
+    def close(self):
+        self.board.close()
+
+    def poll(self, count=1):
+        for _ in range(count):
+            self.board.run(0.5)
+            self.watcher.poll()
+        return self.watcher.state
+
+
+@pytest.fixture
+def meter(tmp_path):
+    return Cable(tmp_path / "board", {})
+
+
+@pytest.fixture
+def dispenser(tmp_path):
+    """Its name would be markup to a browser and to rich, and would clear a terminal."""
+    return Cable(tmp_path / "board", DISPENSER | {"site": {"name": NAME}})
