@@ -19,6 +19,7 @@ _COMMANDS = {
     "calibrate": "Fit a calibration, and give the lines for the site file.",
     "uncertainty": "Work out the uncertainty budget of a flow.",
     "calc": "Work out one operating point.",
+    "gas": "Show a gas, where it condenses, and how the standards' methods compare.",
     "tables": "Build and check a site's gas table.",
     "replay": "Meter a recorded log.",
     "verify": "Prove that a runtime agrees with the equation of state.",

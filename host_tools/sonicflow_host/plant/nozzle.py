@@ -1,25 +1,28 @@
 """What really flows through a site's nozzles, and what perfect sensors would show."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import exp, inf, pi, sqrt
 from typing import NamedTuple
 
+from sonicflow import plugins
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import Fluid, State
 from sonicflow_host.gases.isentrope import sonic_throat
+from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.calibration import STANDARD_CURVES
 from sonicflow_host.site.meters.nozzle import NozzleSection
 
 _DIFFUSER_EFFICIENCY = 0.85  # a fair diffuser; the standards' limit counts on 0.8
+_LOWEST_CD = 0.5  # where a curve has run out, as the flow dies away
 
 
 @dataclass(frozen=True)
 class Bore:
     diameter_m: float
     exit_m: float | None = None
-    cd: tuple[float, float, float] = (1.0, 0.0, 0.5)  # a, b and n of a - b Re^-n
-    theoretical_reynolds: bool = False
+    cd: Callable[[float], float] = lambda _reynolds: 1.0  # of the flow with Cd = 1
 
 
 class Flow(NamedTuple):
@@ -59,7 +62,7 @@ class Nozzles:
             flux_kg_m2_s = sonic_kg_m2_s
             if throat_pa > sonic.p_pa:
                 flux_kg_m2_s, choked = subsonic_flux_kg_m2_s(self.fluid, upstream, throat_pa), False
-            cd = _discharge_coefficient(bore, flux_kg_m2_s * bore.diameter_m / viscosity_pa_s)
+            cd = max(_LOWEST_CD, bore.cd(1e-9 + flux_kg_m2_s * bore.diameter_m / viscosity_pa_s))
             mass_flow_kg_s += cd * flux_kg_m2_s * pi / 4 * bore.diameter_m**2
         return Flow(mass_flow_kg_s, *self._at_the_taps(upstream, mass_flow_kg_s), choked)
 
@@ -74,14 +77,20 @@ class Nozzles:
         return p1_pa, upstream.t_k * (1.0 - (1.0 - self.recovery_factor) * cooling)
 
 
-def site_nozzles(fluid: Fluid, meter: NozzleSection) -> Nozzles:
-    """Nozzles that are just as the site file says, though they do not expand with heat."""
+def site_nozzles(gas: GasSection, meter: NozzleSection) -> Nozzles:
+    """Nozzles that are just as the site file says, though they do not expand with heat.
+
+    A Cd that is not a power law is the firmware's own curve, so the plant is no check of those.
+    """
     bores = []
     for nozzle in meter.nozzles:
         curve = nozzle.cd or STANDARD_CURVES[meter.kind]
-        law = (curve.a, curve.b, curve.n)
-        bores.append(Bore(nozzle.throat_m, nozzle.exit_m, law, curve.basis == "theoretical"))
-    return Nozzles(fluid, bores, meter.pipe_m, meter.recovery_factor)
+        if curve.a is None or curve.basis not in ("actual", "theoretical"):
+            cd = plugins.build(meter.curve(nozzle, gas)).solve
+        else:
+            cd = partial(_power_law, curve.a, curve.b, curve.n, curve.basis == "actual")
+        bores.append(Bore(nozzle.throat_m, nozzle.exit_m, cd))
+    return Nozzles(gas.fluid(), bores, meter.pipe_m, meter.recovery_factor)
 
 
 def subsonic_flux_kg_m2_s(fluid: Fluid, stagnation: State, p_pa: float) -> float:
@@ -100,9 +109,8 @@ def subsonic_flux_kg_m2_s(fluid: Fluid, stagnation: State, p_pa: float) -> float
     )
 
 
-def _discharge_coefficient(bore: Bore, reynolds_ideal: float) -> float:
-    a, b, n = bore.cd
+def _power_law(a: float, b: float, n: float, actual: bool, reynolds_theoretical: float) -> float:
     cd = 1.0
-    for _ in range(1 if bore.theoretical_reynolds else 12):
-        cd = max(0.5 * a, a - b * max(cd * reynolds_ideal, 1.0) ** -n)
+    for _ in range(12 if actual else 1):
+        cd = max(_LOWEST_CD, a - b * (cd * reynolds_theoretical) ** -n)
     return cd

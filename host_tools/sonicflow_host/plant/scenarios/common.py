@@ -11,7 +11,7 @@ ROOM_K = 295.0
 def first_nozzles(site: Site) -> Nozzles:
     for meter in site.runs:
         if isinstance(meter, NozzleSection):
-            return site_nozzles(site.require_gas().fluid(), meter)
+            return site_nozzles(site.require_gas(), meter)
     raise site.error("[meter]", "this scenario needs a sonic nozzle", "Choose --scenario steady.")
 
 

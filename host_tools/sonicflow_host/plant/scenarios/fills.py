@@ -50,7 +50,7 @@ def _station(
     fluid, t_k = site.require_gas().fluid(), usual_k(site)
     scale = min(1.0, _TOP_SHARE * highest_pa(site) / banks_pa[-1])
     return Station(
-        site_nozzles(fluid, meter),
+        site_nozzles(site.require_gas(), meter),
         banks=[Vessel.filled(fluid, bank_m3, scale * p, t_k, _BANK_WALL) for p in banks_pa],
         vehicle=Vessel.filled(fluid, _VEHICLE_M3, scale * vehicle_pa[0], t_k, _VEHICLE_WALL),
         full_pa=scale * vehicle_pa[1],
