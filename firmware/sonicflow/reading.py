@@ -16,6 +16,9 @@ VALUES = (
     "back_pressure_limit",
     "choke_margin",
     "uncertainty_ppm",
+    "dp_pa",
+    "density_kg_m3",
+    "volume_flow_m3_s",
 )
 
 
@@ -27,6 +30,7 @@ class Reading:
     t1_upstream_k = t_body_k = NAN
     relative_humidity = dew_point_k = NAN
     densitometer_kg_m3 = densitometer_k = densitometer_pa = NAN
+    dp_pa = density_kg_m3 = volume_flow_m3_s = NAN  # of the meters that are not sonic nozzles
     dt_us = 0  # since the reading before
 
     def __init__(self) -> None:

@@ -42,6 +42,14 @@ CHOKE_UNVERIFIED = const(1 << 19)
 GAS_SENSOR = const(1 << 20)
 # A reason for `suspect` that the run adds
 VALVE_MOVING = const(1 << 21)
+# Of the meters other than sonic nozzles
+FLOW_SENSOR = const(1 << 22)  # `fault`; `suspect` while most of an ultrasonic meter's paths work
+LIQUID_BOILS = const(1 << 23)  # `fault`
+PRESSURE_RATIO_LOW = const(1 << 24)  # `suspect`; `fault` where the element may choke
+PULSATION = const(1 << 25)  # `suspect`
+FLOW_OUT_OF_RANGE = const(1 << 26)  # `suspect`
+LOW_FLOW = const(1 << 27)  # `idle`
+REVERSE_FLOW = const(1 << 28)  # `idle`
 
 FLAG_NAMES = (
     "p1_sensor",
@@ -66,6 +74,13 @@ FLAG_NAMES = (
     "choke_unverified",
     "gas_sensor",
     "valve_moving",
+    "flow_sensor",
+    "liquid_boils",
+    "pressure_ratio_low",
+    "pulsation",
+    "flow_out_of_range",
+    "low_flow",
+    "reverse_flow",
 )
 
 
