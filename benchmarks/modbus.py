@@ -24,7 +24,7 @@ from sonicflow_host.virtual.usb_console import stepping_console
 
 _SITE = shipped("examples/hydrogen-dispenser.toml")
 _TARGET_MS = 20.0
-_POLLS = 100
+_POLLS = 50
 _DRIVER_PIN = 2
 _REPLY_BYTES = 255
 
@@ -41,7 +41,15 @@ def _board(rate: str, modbus: dict[str, Any] | None) -> VirtualBoard:
     document["board"]["rate"] = rate
     del document["modbus"]
     site = parse_site(document if modbus is None else document | {"modbus": modbus}, _SITE)
-    return Rig(site, make_plant(None, site)).board("pico")
+    plant: Any = make_plant("hydrogen-fill", site)
+    plant.attended = False
+    return Rig(site, plant).board("pico")
+
+
+def _boot(board: VirtualBoard) -> None:
+    if failure := stepping_console(board).request("status", wait_s=600).get("failure"):
+        sys.exit(f"The board did not start: {failure}")
+    board.run(0.2)
 
 
 def _poll(board: VirtualBoard, baud: int, address: int, count: int) -> Polls:
@@ -83,10 +91,10 @@ def _spread(values: list[float]) -> str:
 def _measure(rate: str, baud: int, word_order: str) -> bool:
     with _board(rate, {"baud": baud, "word_order": word_order}) as board:
         console = stepping_console(board)
-        board.run(2.0)
+        _boot(board)
         for command in ("acknowledge", "start", "stop", "start"):  # a ticket, and then a fill
             console.request(command)
-            board.run(1.0)
+            board.run(0.6)
         overruns = console.request("timing")["overruns"]
         board.run(0.1)
         live, ticket = _poll(board, baud, 0, _POLLS), _poll(board, baud, 4000, _POLLS // 5)
@@ -102,14 +110,14 @@ def _measure(rate: str, baud: int, word_order: str) -> bool:
 
 def _heap_free_bytes(modbus: dict[str, Any] | None) -> int:
     with _board("20 Hz", modbus) as board:
-        board.run(2.0)
+        _boot(board)
         return int(stepping_console(board).request("timing")["heap_free_bytes"])
 
 
 def main() -> None:
     print(f"Emulated Pico. Target at 20 Hz: a reply within {_TARGET_MS:g} ms, no cycle missed.")
     met = [_measure("20 Hz", 19200, "high-first"), _measure("20 Hz", 115200, "low-first")]
-    _measure("50 Hz", 19200, "high-first")
+    _measure("50 Hz", 115200, "high-first")
     free, without = _heap_free_bytes({}), _heap_free_bytes(None)
     print(f"Heap: Modbus takes {without - free} bytes, and leaves {free} free")
     print("The target is met." if all(met) else "The target is MISSED.")

@@ -1,5 +1,7 @@
 """The half-duplex line: when a burst ends, when to drive the wire, and what is only an echo."""
 
+import gc
+
 from sonicflow.compat import const
 from sonicflow.modbus.framing import crc16
 
@@ -83,19 +85,17 @@ class Line:
         return burst
 
     def send(self, reply: bytes, like_request: bool) -> None:
-        """Add the CRC, which is worked out while the rest is on its way.
-
-        That is several times quicker than the wire, and makes no garbage, so no gap can open.
-        """
-        crc = bytearray(2)
+        """Add the CRC. It is worked out while the rest is on the wire, which is much slower."""
+        crc, clock = bytearray(2), self._clock
         if self._driver:
             self._driver.value(1)
-        clock = self._clock
+        gc.disable()  # a collection now would open a gap in the frame
         self._sent_by_us = clock.ticks_add(clock.ticks_us(), (len(reply) + 2) * self._character_us)
         self._uart.write(reply)
         word = crc16(reply)
         crc[0], crc[1] = word & 0xFF, word >> 8
         self._uart.write(crc)
+        gc.enable()
         self._reply, self._like_request, self._sending = reply + crc, like_request, True
         self.hurried = bool(self._driver)
         self.wait_us = 0
