@@ -10,6 +10,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from sonicflow.bundle import INDEX_FILE
+from sonicflow.start import PROVING_CYCLES
 from sonicflow_host.bundle import board_bundle
 from sonicflow_host.console import BoardConsole, LinkError
 from sonicflow_host.deploy import layout
@@ -24,7 +25,6 @@ from sonicflow_host.site.site import Site
 from sonicflow_host.toolchain.compile import Target
 
 _START_S = 90.0  # for a trial, a watchdog's wait, a rollback and the old bundle's start
-_TRIAL_CYCLES = 10  # after these, sonicflow.start has the loader accept a bundle
 _ROLLBACK = "rollback: "
 _LOADER_MARK = b'"""Sonicflow'
 _UNCHANGED = "The board starts again as it was."
@@ -157,7 +157,7 @@ def _judge(connection: Connection, hashes: Mapping[str, str], deadline: float) -
         running = connection.request("identity")["hashes"]
         if cause.startswith(_ROLLBACK) or any(running[key] != hashes[key] for key in hashes):
             raise _rejected(connection.name, cause, "The board went back to its old bundle.")
-        if status["cycle"] > _TRIAL_CYCLES:
+        if status["cycle"] > PROVING_CYCLES:
             return
         if time.monotonic() > deadline:
             raise LinkError(f"{connection.name}: the new bundle's cycle does not advance")
