@@ -21,6 +21,7 @@ class Family:
     """A job that a family cannot do is None. The last argument of a test is --nozzle."""
 
     unsized: Callable[[dict[str, Any]], dict[str, Any]] | None = None
+    steady: Callable[[Bench[Any]], Bench[Any]] = lambda bench: bench  # as `size` should see it
     size: Callable[[Findings, Bench[Any], Duty | None], None] | None = None
     fit: Callable[[Bench[Any], Source, Form, int | None], Findings] | None = None
     blowdown: (
@@ -32,6 +33,7 @@ class Family:
 
 _NOZZLE = Family(
     unsized=sizing.unsized,
+    steady=sizing.steady,
     size=sizing.size,
     fit=calibration.fit_points,
     blowdown=blowdown.scale_to_masses,

@@ -44,8 +44,7 @@ class Findings:
             report.paragraph(note)
         if self.site_lines:
             report.heading("For the site file, under [meter]")
-            for line in self.site_lines:
-                report.paragraph(line)
+            report.table([line] for line in self.site_lines)
         for heading, x_label, y_label, draw in self.plots:
             with report.plot(heading, x_label, y_label) as axes:
                 draw(axes)
@@ -55,23 +54,36 @@ class Findings:
         report.write(path)
 
 
-def scaled(value: float, *units: tuple[float, str]) -> str:
+def log_x(axes: "Axes") -> None:
+    """A logarithmic x axis with plain labels; a report draws no mathematical text."""
+    from matplotlib.ticker import LogLocator
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    if high < 1e4 * low:
+        steps = (1, 2, 5) if high > 8 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
+        axes.xaxis.set_major_locator(LogLocator(subs=steps))
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+    axes.xaxis.set_minor_formatter("")
+
+
+def _scaled(value: float, *units: tuple[float, str]) -> str:
     """In the first unit that it is at least one of, or else the last."""
     size, name = next((unit for unit in units if abs(value) >= unit[0]), units[-1])
     return f"{value / size:.5g} {name}"
 
 
 def flow_text(flow_kg_s: float) -> str:
-    return scaled(flow_kg_s, (1.0, "kg/s"), (1e-3, "g/s"), (1e-6, "mg/s"))
+    return _scaled(flow_kg_s, (1.0, "kg/s"), (1e-3, "g/s"), (1e-6, "mg/s"))
 
 
 def mass_text(mass_kg: float) -> str:
-    return scaled(mass_kg, (1.0, "kg"), (1e-3, "g"))
+    return _scaled(mass_kg, (1.0, "kg"), (1e-3, "g"))
 
 
 def pressure_text(p_pa: float) -> str:
-    return scaled(p_pa, (1e6, "MPa"), (1e3, "kPa"))
+    return _scaled(p_pa, (1e6, "MPa"), (1e3, "kPa"))
 
 
 def length_text(length_m: float) -> str:
-    return scaled(length_m, (1e-3, "mm")) if length_m >= 5e-5 else scaled(length_m, (1e-6, "um"))
+    return _scaled(length_m, (1e-3, "mm")) if length_m >= 5e-5 else _scaled(length_m, (1e-6, "um"))

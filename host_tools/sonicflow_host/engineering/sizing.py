@@ -75,6 +75,7 @@ def _unsized(document: dict[str, Any], path: Path, run: str | None) -> dict[str,
 
 def _size(bench: Bench[Any], options: Mapping[str, str | None]) -> Findings:
     size = job("size", bench.meter.kind, bench.site.path)
+    bench = job("steady", bench.meter.kind, bench.site.path)(bench)
     duty = Duty.of(bench, options) if any(options.values()) else None
     findings = Findings(f"{bench.site.name}: sizing")
     size(findings, bench, duty)

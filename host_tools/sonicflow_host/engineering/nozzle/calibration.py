@@ -9,7 +9,7 @@ from sonicflow import plugins
 from sonicflow.meters.nozzle.options.ideal_basis import ideal_cstar
 from sonicflow_host.engineering import fitting
 from sonicflow_host.engineering.bench import fixes, number, verdict
-from sonicflow_host.engineering.findings import Findings, Listing, Plot
+from sonicflow_host.engineering.findings import Findings, Listing, Plot, log_x
 from sonicflow_host.engineering.fitting import Fit, Floats, Form, round_down, round_up
 from sonicflow_host.engineering.measurements import (
     Measurement,
@@ -81,7 +81,7 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
     findings.values["cd"] = curve.model_dump(exclude_unset=True)
     findings.lines += [
         ("form", f"{form.name}, in Re^-{n:g}" if fit.parameters > 1 else "constant"),
-        ("Reynolds number", f"{span[0]:.4g} to {span[1]:.4g}, on the {form.basis} basis"),
+        ("Reynolds number", f"{span[0]:.0f} to {span[1]:.0f}, on the {form.basis} basis"),
     ]
     _add_residuals(findings, points, fitted(reynolds), len(points) - fit.parameters)
     if form.name != "rational" and _bends(fit, x, cd):
@@ -93,6 +93,7 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
         axes.plot(dense, fitted(dense), label="fit")
         standard = _as_function(STANDARD_CURVES[bench.meter.kind])
         axes.plot(dense, standard(dense), "k:", label="ISO 9300")
+        log_x(axes)
 
     findings.plots.insert(0, Plot("Discharge coefficient", "Reynolds number", "Cd", draw))
     return findings
@@ -165,7 +166,7 @@ def _measured_points(
             doubted.append(str(row.line))
         per_theoretical = cd if basis == "actual" else 1.0
         if basis == "ideal":
-            gamma = ideal_gamma(bench.site.require_gas())
+            gamma = ideal_gamma(bench.site.require_gas().fluid())
             per_theoretical = ideal_cstar(gamma) / number(reading, "cstar")
         points.append(CdPoint(row.line, per_theoretical * number(reading, "reynolds"), cd))
     if doubted:
@@ -201,10 +202,11 @@ def _add_residuals(findings: Findings, points: Sequence[CdPoint], fitted: Floats
         findings.notes.append(f"Line {points[worst].line} stands apart from the rest: check it.")
     if dof >= 2:
         term = f'fit = {{ of = "cd", standard = "{scatter_ppm:.0f} ppm", dof = {dof} }}'
-        findings.notes.append(f"A term for [meter.uncertainty], beside the reference's own: {term}")
+        findings.notes.append(f"A term for [meter.uncertainty]: {term}")
 
     def draw(axes: "Axes") -> None:
         axes.axhline(0.0, color="C1")
         axes.semilogx([point.reynolds for point in points], ppm, "o")
+        log_x(axes)
 
     findings.plots.append(Plot("Residuals", "Reynolds number", "point less fit, ppm", draw))

@@ -25,7 +25,7 @@ _SETS = (
     *(
         tuple(step**i for i in range(count))
         for count in (2, 3, 4)
-        for step in (1, 2, 3, 4, 6, 10, 20)
+        for step in (1, 1.5, 2, 3, 4, 6, 10, 20)
     ),
 )
 
@@ -35,6 +35,7 @@ class Span:
     """What one choice of open nozzles covers, from its lowest usable p1 to the duty's."""
 
     opened: tuple[int, ...]
+    held_by: str  # the flag that a lower p1 would raise, or "lowest_p1"
     lowest: Reading
     highest: Reading
 
@@ -69,19 +70,24 @@ def spans(bench: NozzleBench, duty: Duty, *, on_curve: bool) -> list[Span]:
     for count in range(1, len(nozzles) + 1):
         for opened in combinations(range(len(nozzles)), count):
             chosen = tuple(nozzles[i] for i in opened)
-            p1_pa = max(lowest_pa[nozzle] for nozzle in chosen)
+            p1_pa, held_by = max(lowest_pa[nozzle] for nozzle in chosen)
             if chosen not in found and p1_pa < inf:
                 ends = [{**duty.point, "p1": p1_pa}, duty.point]
-                found[chosen] = Span(opened, *bench.changed(nozzles=chosen).read(ends))
+                found[chosen] = Span(opened, held_by, *bench.changed(nozzles=chosen).read(ends))
     return sorted(found.values(), key=lambda span: span.flows_kg_s[1])
 
 
-def _lowest_pa(bench: NozzleBench, duty: Duty, on_curve: bool) -> float:
-    """Down to which p1 the flow is measured without a break; infinite if it never is."""
+def _lowest_pa(bench: NozzleBench, duty: Duty, on_curve: bool) -> tuple[float, str]:
+    """Down to which p1 the flow is measured without a break (infinite if it never is), and why."""
+    stops = ["lowest_p1" if duty.lowest_p1_pa else "off_table"]
 
     def usable(p1_pa: float) -> bool:
         reading = bench.at({**duty.point, "p1": p1_pa})
         off_curve = on_curve and "reynolds_low" in reading.flags
+        if reading.status not in ("ok", "suspect"):
+            stops.append(reading.flags[0])
+        elif off_curve:
+            stops.append("reynolds_low")
         return reading.status in ("ok", "suspect") and not off_curve
 
     floor_pa = max(duty.lowest_p1_pa or 0.0, bench.site.require_gas().recipe.pressure_range_pa[0])
@@ -93,7 +99,7 @@ def _lowest_pa(bench: NozzleBench, duty: Duty, on_curve: bool) -> float:
     while good_pa < inf and good_pa > 1.0001 * bad_pa:
         middle_pa = sqrt(good_pa * bad_pa)
         good_pa, bad_pa = (middle_pa, bad_pa) if usable(middle_pa) else (good_pa, middle_pa)
-    return good_pa
+    return good_pa, stops[-1]
 
 
 def reach_kg_s(found: Sequence[Span], flow_kg_s: float) -> float:
@@ -119,7 +125,7 @@ def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBenc
             f"Raise --p1, or widen the pipe to {length_text(round_up(4.0 * throat_m, 3))}.",
         )
     wanted_kg_s = duty.lowest_flow_kg_s or flow_kg_s
-    best_kg_s = inf
+    best_kg_s, held_by, off_curve = inf, "", False
     for on_curve in (True, False):
         for areas in _SETS:
             try:
@@ -127,16 +133,23 @@ def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBenc
             except SonicflowError:  # its smallest throat is too small
                 continue
             found = spans(trial, duty, on_curve=on_curve)
-            if on_curve and any("reynolds_high" in span.highest.flags for span in found):
+            too_high = any("reynolds_high" in span.highest.flags for span in found)
+            too_low = len(found) < len(areas) or any(s.held_by == "reynolds_low" for s in found)
+            off_curve |= too_high or too_low
+            if on_curve and too_high:
                 continue
             reach = reach_kg_s(found, flow_kg_s)
             if reach <= wanted_kg_s:
                 return trial, on_curve
-            best_kg_s = min(best_kg_s, reach)
+            if reach < best_kg_s:
+                best_kg_s, held_by = reach, found[0].held_by
+        if not off_curve:  # a calibration would gain nothing
+            break
     raise SonicflowError(
         f"no set of up to four nozzles meets this duty: the best covers {flow_text(best_kg_s)} to "
         f"{flow_text(flow_kg_s)} without a gap, and --lowest-flow is {flow_text(wanted_kg_s)}",
-        "The flow follows p1, so give p1 more room: raise --p1, or lower --p2 or --lowest-p1.",
+        f"The flow follows p1, whose fall is stopped by {held_by}.",
+        "Give it more room: raise --p1 or --t1, or lower --p2 or --lowest-p1.",
     )
 
 
@@ -156,7 +169,7 @@ def _require_choked(bench: NozzleBench, point: Point) -> None:
 
 
 def _scaled_to(
-    bench: NozzleBench, areas: Sequence[int], point: Point, flow_kg_s: float
+    bench: NozzleBench, areas: Sequence[float], point: Point, flow_kg_s: float
 ) -> NozzleBench:
     """Nozzles with areas in these ratios that together pass the flow, or a little more."""
 

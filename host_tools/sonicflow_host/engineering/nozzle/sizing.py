@@ -10,6 +10,7 @@ from sonicflow_host.engineering.findings import (
     Plot,
     flow_text,
     length_text,
+    log_x,
     pressure_text,
 )
 from sonicflow_host.engineering.nozzle import selection
@@ -18,6 +19,7 @@ from sonicflow_host.engineering.nozzle.fill import add_fill
 from sonicflow_host.engineering.nozzle.selection import NozzleBench, Span
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.meters.nozzle import Nozzle
+from sonicflow_host.site.meters.transients import Transients
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,8 +27,13 @@ if TYPE_CHECKING:
 
 def unsized(table: dict[str, Any]) -> dict[str, Any]:
     """A [meter] table without what belongs to its present nozzles, and with a stand-in throat."""
-    dropped = {*Nozzle.known_keys(), "nozzles", "uncertainty", "transients"}
+    dropped = {*Nozzle.known_keys(), "nozzles", "uncertainty", "transients", "stagnation"}
     return {key: table[key] for key in table if key not in dropped} | {"throat": "1 um"}
+
+
+def steady(bench: NozzleBench) -> NozzleBench:
+    """A duty is steady, so the corrections for transients, and their inputs, play no part."""
+    return bench.changed(transients=Transients.model_validate({}), uncertainty=None)
 
 
 def size(findings: Findings, bench: NozzleBench, duty: Duty | None) -> None:
@@ -90,21 +97,17 @@ def _add_range(findings: Findings, bench: NozzleBench, duty: Duty, on_curve: boo
     findings.values["ranges"] = [_span_values(span) for span in spans]
     if not spans:
         return
-    header = ("open", "flow", "from p1", "Reynolds number", "highest p2 at each end")
+    header = ("open", "flow", "from p1", "held by", "Reynolds number", "highest p2 at each end")
     rows = [_span_row(values) for values in findings.values["ranges"]]
     findings.listings.append(Listing("Measuring range", header, rows))
 
     def draw(axes: "Axes") -> None:
-        for i, (span, row) in enumerate(zip(spans, rows, strict=True)):
-            axes.plot(
-                [1e3 * flow for flow in span.flows_kg_s], [row[0]] * 2, "C0", linewidth=7 - i / 5
-            )
+        for span, row in zip(spans, rows, strict=True):
+            axes.plot([1e3 * flow for flow in span.flows_kg_s], [row[0]] * 2, "C0", linewidth=6)
         for flow_kg_s, label in ((duty.flow_kg_s, "duty"), (duty.lowest_flow_kg_s, None)):
             if flow_kg_s:
                 axes.axvline(1e3 * flow_kg_s, color="C3", linestyle="--", label=label)
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("")
+        log_x(axes)
 
     findings.plots.append(Plot("Measuring range", "flow, g/s", "open nozzles", draw))
 
@@ -113,6 +116,7 @@ def _span_values(span: Span) -> dict[str, Any]:
     ends = (span.lowest, span.highest)
     return {
         "open": [i + 1 for i in span.opened],
+        "lowest_held_by": span.held_by,
         **{
             name: [number(end, name) for end in ends]
             for name in ("mass_flow_kg_s", "p1_pa", "reynolds")
@@ -126,6 +130,7 @@ def _span_row(values: dict[str, Any]) -> list[str]:
         "+".join(map(str, values["open"])),
         " to ".join(map(flow_text, values["mass_flow_kg_s"])),
         pressure_text(values["p1_pa"][0]),
+        values["lowest_held_by"],
         " to ".join(f"{reynolds:.3g}" for reynolds in values["reynolds"]),
         ", ".join(map(pressure_text, values["highest_p2_pa"])),
     ]

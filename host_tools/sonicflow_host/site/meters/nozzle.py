@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from sonicflow import status
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.fluid import Fluid
 from sonicflow_host.site.fields import (
     Length,
     Number,
@@ -219,18 +220,18 @@ class NozzleSection(GasCorrections):
 
 
 def _ideal_gamma(nozzle: Nozzle, gas: GasSection | None) -> float | None:
-    """The ideal gas's ratio of heat capacities near room temperature, if the curve needs it."""
+    """None unless the nozzle's curve needs it."""
     if not (gas and nozzle.cd and nozzle.cd.on_ideal_basis):
         return None
-    return nozzle.cd.gamma or ideal_gamma(gas)
+    return nozzle.cd.gamma or ideal_gamma(gas.fluid())
 
 
-def ideal_gamma(gas: GasSection) -> float:
-    low_k, high_k = gas.recipe.temperature_range_k
-    state = gas.fluid().at_pressure(100.0, max(low_k, min(high_k, 293.15)))
+def ideal_gamma(fluid: Fluid) -> float:
+    """The ratio of heat capacities at 20 degC, in a gas thin enough to be ideal."""
+    state = fluid.at_pressure(100.0, 293.15)
     if state is None:
         raise SonicflowError(
-            f"[meter] cd: the ratio of heat capacities of {gas.name} as an ideal gas is not known",
+            f"[meter] cd: the ideal-gas ratio of heat capacities of {fluid.name} is unknown",
             "State it in the curve, such as gamma = 1.4.",
         )
     return state.kappa

@@ -76,10 +76,10 @@ class Transients(Section):
             {
                 "field": INPUTS[name].field,
                 # The full lead follows a ramp exactly but overshoots a step, and a pressure that
-                # overshoots zero would be a fault.
+                # overshoots p2 would seem reversed.
                 "lead_s": lag_s * (1.0 - _SMOOTHING if name == "p1" else 1.0),
                 "smoothing_s": _SMOOTHING * lag_s,
-                "convective": name != "p1",
+                "thermometer": name != "p1",
             }
             for name, lag_s in lags_s.items()
             if lag_s

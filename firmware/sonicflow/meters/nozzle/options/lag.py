@@ -18,12 +18,15 @@ _MOST_STRETCH = 5.0  # the thermocouples of Wright's blow-down paper, section 3,
 class LaggingSensor:
     """A sensor shows y where y + lag dy/dt is the truth. The rate is smoothed, to bound noise."""
 
-    def __init__(self, field: str, lead_s: float, smoothing_s: float, convective: bool) -> None:
+    def __init__(
+        self, gas: "Gas", field: str, lead_s: float, smoothing_s: float, thermometer: bool
+    ) -> None:
         self.field = field
         self.shown = NAN
         self._lead_s = lead_s
         self._smoothing_s = smoothing_s
-        self._convective = convective
+        self._thermometer = thermometer
+        self._range = gas.inlet_range[2:] if thermometer else gas.inlet_range[:2]
         self._per_s = 0.0
 
     def restore(self, shown: float, dt_s: float, stretch: float) -> float:
@@ -31,8 +34,14 @@ class LaggingSensor:
         if not (dt_s > 0.0 and abs(change) < INFINITY):  # a start, a gap or a dead sensor
             self._per_s = 0.0
             return shown
-        self._per_s += (change - self._per_s * dt_s) / (self._smoothing_s + dt_s)
-        return shown + (stretch if self._convective else 1.0) * self._lead_s * self._per_s
+        if not self._thermometer:
+            stretch = 1.0
+        self._per_s += (change - self._per_s * dt_s) / (stretch * self._smoothing_s + dt_s)
+        # Only the sensor itself may say that the gas is out of range, never an overshoot.
+        low, high = self._range
+        if not low <= shown <= high:
+            return shown
+        return max(low, min(high, shown + stretch * self._lead_s * self._per_s))
 
 
 class LagCompensation(Option):
@@ -45,7 +54,7 @@ class LagCompensation(Option):
     ) -> None:
         """A thermometer's lag is that at `flow_kg_s`, and goes as flow^-1/2, as its film does."""
         super().__init__(gas, meter)
-        self._sensors = [LaggingSensor(**sensor) for sensor in sensors]
+        self._sensors = [LaggingSensor(gas, **sensor) for sensor in sensors]
         self._flow_kg_s = flow_kg_s
         self._stretch = 1.0
 
