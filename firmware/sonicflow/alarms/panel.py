@@ -65,7 +65,8 @@ class Panel(Part):
         self._commands.add("acknowledge", self._acknowledge, OPERATE)
         self._latching = latching
         self._active = self._lamp_us = self._lamp_step = 0
-        self._inhibited = -1  # no cycle has run yet
+        self._faults = -1  # as last gathered; -1 when they must be gathered again
+        self._inhibited = False
         self.names = NAMES + tuple(limit_names)
         self.relay = False
         self.raised = self.warnings = self.state = 0
@@ -75,27 +76,13 @@ class Panel(Part):
         self.trips = self.unacknowledged
 
     def cycle(self, dt_us: int) -> None:
-        active = self.raised
-        warnings = _STORE if self._recorder and self._recorder.health else 0
-        inhibited = 0
-        for reading in self._readings:
-            if reading.status == FAULT:
-                active |= ANY_FAULT
-            if reading.flags & FORCED_INPUT:
-                active |= ANY_FORCED
-        for channel in self._other_channels:
-            active |= (ANY_FAULT if channel.fault else 0) | (ANY_FORCED if channel.forced else 0)
+        """Each method that every cycle runs keeps its frame within 11 words, which MicroPython
+        puts on the stack. A larger one is sought in the heap, at some 100 us a call on a Pico."""
         for watch in self._watches:
-            result = watch.update(dt_us)
-            if result:
-                active |= watch.mask if result & TRIPS else 0
-                warnings |= watch.mask if result & WARNS else 0
-                inhibited |= result & INHIBITED
-        if active != self._active or warnings != self.warnings or inhibited != self._inhibited:
-            self.unacknowledged |= active & ~self._active
-            self._active = active
-            self._inhibited = inhibited
-            self._show(warnings)
+            if watch.update(dt_us):
+                self._faults = -1
+        if self._find_faults() != self._faults:
+            self._gather()
         if self._button and self._button.changed() and self._button.closed:
             self._commands.execute("button", "acknowledge", {})
         self._lamp_us += dt_us
@@ -123,10 +110,39 @@ class Panel(Part):
     def named(self, mask: int) -> list[str]:
         return [name for bit, name in enumerate(self.names) if mask >> bit & 1]
 
+    def _find_faults(self) -> int:
+        """The bits of the alarms that have no level."""
+        found = self.raised
+        if self._recorder and self._recorder.store.health:
+            found |= _STORE
+        for reading in self._readings:
+            if reading.status == FAULT:
+                found |= ANY_FAULT
+            if reading.flags & FORCED_INPUT:
+                found |= ANY_FORCED
+        for channel in self._other_channels:
+            if channel.fault:
+                found |= ANY_FAULT
+            if channel.forced:
+                found |= ANY_FORCED
+        return found
+
+    def _gather(self) -> None:
+        self._faults = faults = self._find_faults()
+        active, warnings = faults & ~_STORE, faults & _STORE
+        self._inhibited = False
+        for watch in self._watches:
+            active |= watch.mask if watch.result & TRIPS else 0
+            warnings |= watch.mask if watch.result & WARNS else 0
+            self._inhibited |= watch.result == INHIBITED
+        self.unacknowledged |= active & ~self._active
+        self._active = active
+        self._show(warnings)
+
     def _acknowledge(self) -> "Any":
         """A trip whose cause remains stays tripped, and clears when the cause does."""
         acknowledged, self.unacknowledged = self.unacknowledged, 0
-        if self._inhibited >= 0:  # or else no cycle has yet shown that the relay may come on
+        if self._faults >= 0:  # or else no cycle has yet shown that the relay may come on
             self._show(self.warnings, acknowledged)
         return self.report()
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 WARNS = const(1)
 TRIPS = const(2)
 INHIBITED = const(4)
+_NEVER = (INFINITY, 0.0, 0, 0)
 
 
 class Level:
@@ -40,9 +41,9 @@ class Level:
 class Watch:
     """Watches the `field` of a reading or a channel.
 
-    `warning` and `trip` are a Level's arguments. A watch that is `falling` takes the negative of
-    its value, and so its levels are negative too. It is inhibited for its first `inhibit_us`;
-    with `inhibit_idle`, also while `reading` is idle and for that long afterwards.
+    `warning` and `trip` are each a Level's arguments, or empty. A watch that is `falling` takes
+    the negative of its value, and so its levels are negative too. It is inhibited for its first
+    `inhibit_us`; with `inhibit_idle`, also while `reading` is idle and for that long afterwards.
     """
 
     def __init__(
@@ -63,48 +64,45 @@ class Watch:
         self._reading = reading
         self._field = field
         self._falling = falling
-        self._levels = [(n, Level(*each)) for n, each in ((WARNS, warning), (TRIPS, trip)) if each]
-        self._calm_to: float = min(each[0] for each in (warning, trip) if each)
+        self._warning = Level(*(warning or _NEVER))
+        self._trip = Level(*(trip or _NEVER))
+        self._calm_to: float = (warning or trip)[0] * (-1 if falling else 1)
         self._calm = True  # no level is on or timing
         self._inhibit_us = self._held_us = inhibit_us
         self._inhibit_idle = inhibit_idle
-        self._result = 0
+        self.result = 0  # INHIBITED, or else WARNS, TRIPS, both or 0
 
     def value(self) -> float:
         value: float = getattr(self._source, self._field)
         return value
 
-    def update(self, dt_us: int) -> int:
-        """Gives INHIBITED, or else WARNS, TRIPS, both or 0."""
-        idle = self._reading.status == IDLE
-        if idle and self._inhibit_idle:
+    def update(self, dt_us: int) -> bool:
+        """Bring `result` up to date, and say whether it has changed."""
+        if self._inhibit_idle and self._reading.status == IDLE:
             self._held_us = self._inhibit_us
         elif self._held_us > 0:
             self._held_us -= dt_us
         else:
             value = getattr(self._source, self._field)
-            if self._falling:
-                value = -value
-            if self._calm and value <= self._calm_to:
-                return 0
-            if value == value:
-                self._compare(value, dt_us)
-            elif idle and self._source is self._reading:
-                self._compare(INFINITY, dt_us)  # an idle nozzle has no margin, and is not choked
-            return self._result  # a dead sensor clears nothing
-        if not self._calm:
-            self._calm = True
-            self._result = 0
-            for _, level in self._levels:
-                level.reset()
-        return INHIBITED
+            if self._calm and (value >= self._calm_to if self._falling else value <= self._calm_to):
+                return False
+            return self._compare(-value if self._falling else value, dt_us)
+        return self.result != INHIBITED and self._inhibit()
 
-    def _compare(self, value: float, dt_us: int) -> None:
-        self._calm = True
-        self._result = 0
-        for result, level in self._levels:
-            level.update(value, dt_us)
-            if level.on:
-                self._result |= result
-            if level.on or level.crossed_us >= 0:
-                self._calm = False
+    def _inhibit(self) -> bool:
+        self._warning.reset()
+        self._trip.reset()
+        self._calm = False
+        self.result = INHIBITED
+        return True
+
+    def _compare(self, value: float, dt_us: int) -> bool:
+        warning, trip, before = self._warning, self._trip, self.result
+        if value != value and self._source is self._reading and self._reading.status == IDLE:
+            value = INFINITY  # an idle nozzle has no margin, and is not choked
+        if value == value:  # a dead sensor clears nothing
+            warning.update(value, dt_us)
+            trip.update(value, dt_us)
+        self.result = (WARNS if warning.on else 0) | (TRIPS if trip.on else 0)
+        self._calm = not self.result and warning.crossed_us < 0 and trip.crossed_us < 0
+        return self.result != before

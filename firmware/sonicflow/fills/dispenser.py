@@ -102,10 +102,7 @@ class Dispenser(Part):
             else:
                 self._settle(flow_kg_s, dt_us)
         if self._input and self._input.changed():
-            try:
-                self._commands.execute("input", "start" if self._input.closed else "stop", {})
-            except Refused as refusal:
-                self._commands.audit("input", "start", None, "refused: " + str(refusal))
+            self._obey_input("start" if self._input.closed else "stop")
 
     def make_safe(self, why: str) -> None:
         self.valves.set(0)
@@ -127,6 +124,12 @@ class Dispenser(Part):
             "valves": self.valves.energised,
             "end": None if self.end < 0 else self.end,
         }
+
+    def _obey_input(self, command: str) -> None:
+        try:
+            self._commands.execute("input", command, {})
+        except Refused as refusal:
+            self._commands.audit("input", command, None, "refused: " + str(refusal))
 
     def _start(self, preset_kg: float | None = None) -> dict[str, int]:
         preset_kg = self._checked(self.preset_kg if preset_kg is None else preset_kg)
@@ -182,13 +185,13 @@ class Dispenser(Part):
                 self._alarms.raised |= UNMETERED_FLOW
 
     def _fill(self, flow_kg_s: float, dt_us: int) -> None:
-        mass, valves = self.mass, self.valves
+        valves = self.valves
         self._waited_us = self._waited_us + dt_us if flow_kg_s <= self._stop_kg_s else 0
         if self._blind():
             self._shut(layout.METER_FAULT)
         elif self._alarms.trips & self._stop_on:
             self._shut(layout.ALARM_TRIP)
-        elif 0.0 < self._target_kg <= mass.whole + mass.part * 1e-9 + flow_kg_s * self._lead_s:
+        elif self._target_kg and self._mass_kg() + flow_kg_s * self._lead_s >= self._target_kg:
             self._shut(layout.PRESET)
             self._shut_kg_s = flow_kg_s
         elif self.time.whole >= self._longest_s:
@@ -199,6 +202,9 @@ class Dispenser(Part):
             valves.set(FILL_VALVE | (self._stager.begin() if self._stager else -1))
         elif self._stager and not valves.moving:
             valves.set(FILL_VALVE | self._stager.choose(self.run.reading, dt_us))
+
+    def _mass_kg(self) -> float:
+        return self.mass.whole + self.mass.part * 1e-9
 
     def _shut(self, end: int) -> None:
         if self.state == FILLING:
