@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 FORMAT = const(1)
 INDEX_FILE = "bundle.json"
 SETTINGS_FILE = "settings.json"
-TABLE_FILE = "gas.sft"
+TABLE_SUFFIX = ".sft"  # after the key of the settings that says what reads the table
 FLOAT_KEY = "f32"
 _CHUNK_BYTES = const(1024)
 
@@ -38,19 +38,21 @@ class Bundle:
             if file_sha256(self._folder + name) != sha256:
                 raise BundleError(name + " is missing or has been altered")
         self.hashes: dict[str, str] = index["hashes"]
-        self._gas: Any = None
-        # The table comes first, while the heap still has room for its arrays in one piece.
-        if TABLE_FILE in index["files"]:
-            from sonicflow.tables.file import read_table
+        self._fluids: dict[str, Any] = {}
+        # Tables come first, while the heap still has room for their arrays in one piece.
+        for name in index["files"]:
+            if name.endswith(TABLE_SUFFIX):
+                from sonicflow.tables.file import read_table
 
-            with open(self._folder + TABLE_FILE, "rb") as file:
-                arrays = read_table(file)[1]
+                with open(self._folder + name, "rb") as file:
+                    self._fluids[name[:-4]] = read_table(file)[1]
         self.settings: dict[str, Any] = _with_floats(self._read_json(SETTINGS_FILE))
-        if self.settings["gas"]:
-            self._gas = plugins.build(self.settings["gas"], arrays)
+        for name in self._fluids:
+            self._fluids[name] = plugins.build(self.settings[name], self._fluids[name])
 
     def build_run(self, index: int, channels: "dict[str, Channel]") -> Run:
-        return build_run(self.settings["runs"][index], self._gas, channels)
+        settings = self.settings["runs"][index]
+        return build_run(settings, self._fluids.get(settings.get("table", "gas")), channels)
 
     def _read_json(self, name: str) -> "Any":
         try:
@@ -65,7 +67,10 @@ def build_run(settings: "dict[str, Any]", gas: "Any", channels: "dict[str, Chann
     sources = {field: channels[name] for field, name in settings["channels"].items()}
     for correction in settings.get("corrections", ()):
         gas = plugins.build(correction, gas, sources)
-    return Run(settings["name"], plugins.build(settings["meter"], gas), sources)
+    run = Run(settings["name"], plugins.build(settings["meter"], gas), sources)
+    if "totals" in settings:
+        run.totals = plugins.build(settings["totals"])
+    return run
 
 
 def file_sha256(path: str) -> str | None:

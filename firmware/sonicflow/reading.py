@@ -32,6 +32,11 @@ class Reading:
     densitometer_kg_m3 = densitometer_k = densitometer_pa = NAN
     dp_pa = density_kg_m3 = volume_flow_m3_s = NAN  # of the meters that are not sonic nozzles
     dt_us = 0  # since the reading before
+    # These exist only where a meter has them.
+    frequency_hz: float
+    indicated_m3_s: float
+    counted_kg_s: float  # the mass of the pulses since the reading before, over that time
+    pulsation: float  # the flow's peak-to-peak swing over its mean
 
     def __init__(self) -> None:
         self.p1_pa = self.t1_k = self.p2_pa = NAN

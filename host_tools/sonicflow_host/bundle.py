@@ -6,13 +6,13 @@ import struct
 from collections.abc import Mapping
 from typing import Any
 
-from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_FILE
+from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_SUFFIX
+from sonicflow_host.line.store import site_tables, table_plugin
 from sonicflow_host.site.hardware import board_feed, input_plan, site_board
 from sonicflow_host.site.meters.base import INPUTS, Feed
 from sonicflow_host.site.plugin import plugin
 from sonicflow_host.site.sections import parts
 from sonicflow_host.site.site import Site
-from sonicflow_host.tables.store import site_table
 from sonicflow_host.toolchain.compile import firmware_sources
 
 Settings = dict[str, Any]
@@ -20,7 +20,7 @@ Settings = dict[str, Any]
 
 def run_settings(site: Site, index: int, feed: Feed) -> Settings:
     meter = site.runs[index]
-    return {
+    settings: Settings = {
         "name": meter.name,
         "meter": meter.plugin(site.gas, feed),
         "corrections": meter.gas_corrections(site.gas, feed) if site.gas else [],
@@ -30,6 +30,11 @@ def run_settings(site: Site, index: int, feed: Feed) -> Settings:
             if name in feed.inputs
         },
     }
+    if meter.table != "gas":
+        settings["table"] = meter.table
+    if totals := meter.totals():
+        settings["totals"] = totals
+    return settings
 
 
 def board_settings(site: Site) -> Settings:
@@ -58,17 +63,16 @@ def bundle_files(
 ) -> dict[str, bytes]:
     """The files of a bundle by name. `firmware` is the compiled modules that go in with them."""
     files = dict(firmware or {})
-    gas = None
-    if site.gas:
-        files[TABLE_FILE] = site_table(site).data
-        gas = site.gas.plugin()
-    files[SETTINGS_FILE] = _to_json(_with_float_bits({**settings, "name": site.name, "gas": gas}))
+    tables = site_tables(site, [run.get("table", "gas") for run in settings["runs"]])
+    files |= {name + TABLE_SUFFIX: table.data for name, table in tables.items()}
+    readers = {name: table_plugin(site, name) for name in tables}
+    files[SETTINGS_FILE] = _to_json(_with_float_bits({**settings, "name": site.name, **readers}))
     index = {
         "format": FORMAT,
         "hashes": {
             "firmware": firmware_sha256(),
             "settings": _sha256(files[SETTINGS_FILE]),
-            "tables": _sha256(files.get(TABLE_FILE, b"")),
+            "tables": _sha256(b"".join(table.data for table in tables.values())),
         },
         "files": {name: _sha256(data) for name, data in files.items()},
     }

@@ -31,3 +31,19 @@ class CdCurve(Protocol):
         """Cd, or NaN, given the Reynolds number of the flow with Cd = 1."""
 
     def flags(self, reynolds_theoretical: float, cd: float) -> int: ...
+
+class LineFluid(Protocol):
+    """The fluid in the pipe, as every meter but a sonic nozzle needs it."""
+
+    liquid: bool
+    inlet_range: tuple[float, float, float, float]  # lowest and highest Pa, then K
+    # The properties below are those of the state that `update` last accepted.
+    density_kg_m3: float
+    viscosity_pa_s: float
+    kappa: float  # the isentropic exponent; only a differential meter's gas is sure to have one
+
+    def update(self, p_pa: float, t_k: float) -> int:
+        """Move to a state. Return 0, or the flags that say why it is not valid."""
+
+    def boils(self, p_pa: float, t_k: float) -> bool:
+        """Of a liquid, at any pressure up to the range's highest."""

@@ -5,9 +5,13 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.findings import other_input_options
 
 _LINES = {  # label, scale from SI, format
     "mass_flow_kg_s": ("mass flow", 1.0, "{:.7g} kg/s"),
+    "uncertainty_ppm": ("uncertainty, 95 %", 1e-4, "{:.3g} %"),
+    "volume_flow_m3_s": ("volume flow", 3600.0, "{:.7g} m3/h"),
+    "density_kg_m3": ("density", 1.0, "{:.7g} kg/m3"),
     "cstar": ("C*", 1.0, "{:.6f}"),
     "cd": ("Cd", 1.0, "{:.6f}"),
     "reynolds": ("Reynolds number", 1.0, "{:.5g}"),
@@ -23,6 +27,12 @@ _LINES = {  # label, scale from SI, format
 @click.option("--p1", metavar="P", help='Inlet pressure, such as "35 MPa".')
 @click.option("--t1", metavar="T", help='Inlet temperature, such as "20 degC".')
 @click.option("--p2", metavar="P", help="Downstream pressure. Without one, choking is not checked.")
+@click.option(
+    "--dp", metavar="P", help="Differential pressure of an orifice, flow nozzle or venturi."
+)
+@click.option("--frequency", metavar="F", help="Pulse rate of a turbine or displacement meter.")
+@click.option("--volume-flow", metavar="Q", help="What a magnetic meter indicates.")
+@other_input_options("p1", "t1", "p2", "dp", "frequency", "volume_flow")
 @runtime_option("exact")
 @run_option
 @json_option
@@ -32,7 +42,8 @@ def command(
     """Work out one operating point.
 
     \b
-    Example:
+    Examples:
+      sonicflow calc examples/orifice.toml --p1 "2 MPa" --t1 "15 degC" --dp "10 kPa"
       sonicflow calc examples/hydrogen.toml --p1 "35 MPa" --t1 "20 degC" --p2 "20 MPa"
     """
     from sonicflow_host.jobs.calc import calc_point

@@ -1,6 +1,7 @@
 """`sonicflow tables`"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -19,28 +20,49 @@ from sonicflow_host.cli.common import json_option, show, site_argument
 )
 @json_option
 def command(site_path: Path, folder: Path, as_json: bool) -> None:
-    """Build and check a site's gas table.
+    """Build and check the tables that a site's meters need.
 
-    The other commands build it themselves when they need it. Use this one to see its size and
-    error, or to keep the file and name it as `table` under [gas].
+    The other commands build them when they need them. Use this one to see their size and
+    error, or to keep a sonic nozzle's and name it as `table` under [gas].
 
     \b
     Example:
       sonicflow tables examples/hydrogen.toml --out build
     """
     from sonicflow_host.files import write_bytes
+    from sonicflow_host.line.store import site_tables
     from sonicflow_host.site.load import load_site
-    from sonicflow_host.tables.store import site_table
     from sonicflow_host.tables.table import SUFFIX
 
-    table = site_table(load_site(site_path))
-    held = table.description
-    path = folder / (held["gas"] + SUFFIX)
-    write_bytes(path, table.data)
+    site = load_site(site_path)
+    tables = site_tables(site)
+    if not tables:
+        raise site.error(
+            "[meter]",
+            'kind = "ratio" only compares two pressures, so the site has no table',
+            "There is nothing to build, and nothing was written.",
+        )
+    results, lines = [], []
+    for name, table in tables.items():
+        path = folder / (table.description["gas"] + ("" if name == "gas" else f"-{name}") + SUFFIX)
+        write_bytes(path, table.data)
+        results.append(
+            {"path": str(path), "bytes": len(table.data), "sha256": table.sha256}
+            | table.description
+        )
+        lines += _lines(results[-1])
+    whole = {
+        "bytes": sum(result["bytes"] for result in results),
+        "max_error_ppm": max(result["max_error_ppm"] for result in results),
+    }
+    show(as_json, results[0] | whole | {"tables": results}, lines)
+
+
+def _lines(held: dict[str, Any]) -> list[tuple[str, str]]:
     (low_pa, high_pa), (low_k, high_k) = held["pressure_range_pa"], held["temperature_range_k"]
-    lines = [
-        ("table", f"{path}, {len(table.data)} bytes"),
-        ("gas", held["gas"]),
+    return [
+        ("table", f"{held['path']}, {held['bytes']} bytes"),
+        (held.get("phase", "gas"), held["gas"]),
         ("range", f"{low_pa / 1e6:g} to {high_pa / 1e6:g} MPa, {low_k:g} to {high_k:g} K"),
         ("valid share", f"{100 * held['valid_share']:.1f} % of the range"),
         (
@@ -48,10 +70,5 @@ def command(site_path: Path, folder: Path, as_json: bool) -> None:
             f"at most {held['max_error_ppm']:g} ppm, of {held['stated_error_ppm']:g} allowed",
         ),
         ("checked on", f"{held['points_checked']} points between the nodes"),
-        ("SHA-256", table.sha256),
+        ("SHA-256", held["sha256"]),
     ]
-    show(
-        as_json,
-        {"path": str(path), "bytes": len(table.data), "sha256": table.sha256, **held},
-        lines,
-    )

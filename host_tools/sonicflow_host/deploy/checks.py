@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from sonicflow.bundle import TABLE_FILE
+from sonicflow.bundle import TABLE_SUFFIX
 from sonicflow_host.board_profiles import board_names, board_profile
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.toolchain.compile import Target, is_machine_code
@@ -66,7 +66,7 @@ def check_room(
             f"{port}: the bundle needs {needed // 1024} kB of flash; {free // 1024} kB are free",
             f"{_SMALLER_TABLE}, or delete files of your own from the board with mpremote.",
         )
-    table = len(files.get(TABLE_FILE, b""))
+    table = sum(len(data) for name, data in files.items() if name.endswith(TABLE_SUFFIX))
     modules = [data for name, data in files.items() if name.endswith(".mpy")]
     # The ESP32 and Unix ports keep machine code outside the heap.
     on_arm = (Target.of(facts.mpy).architecture or "").startswith("arm")

@@ -25,8 +25,8 @@ def calc_point(
     meter = site.runs[index]
     for name in inputs.keys() - set(meter.inputs):
         raise SonicflowError(
-            f"--{name}: a meter of kind {meter.kind} has no such input",
-            f"It takes {', '.join('--' + known for known in meter.inputs)}.",
+            f"{_flag(name)}: a meter of kind {meter.kind} has no such input",
+            f"It takes {', '.join(map(_flag, meter.inputs))}.",
         )
     row = [0, *(_in_si(site, name, value) for name, value in inputs.items())]
     try:
@@ -34,11 +34,15 @@ def calc_point(
     except MissingInputError as missing:
         example = f"1 {INPUTS[missing.name].kind.usual[0]}"
         raise SonicflowError(
-            f"--{missing.name} is missing, and a meter of kind {meter.kind} needs it",
-            f'Give it with its unit, such as --{missing.name} "{example}". {missing.alternative}'.strip(),
+            f"{_flag(missing.name)} is missing, and a meter of kind {meter.kind} needs it",
+            f'Give it with its unit, such as {_flag(missing.name)} "{example}". {missing.alternative}'.strip(),
         ) from None
     with open_session(site, settings, runtime) as session:
         return session.read([row])[0], session.description
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _in_si(site: Site, name: str, value: str | float) -> float:
@@ -47,6 +51,8 @@ def _in_si(site: Site, name: str, value: str | float) -> float:
     if value.strip().lower().split()[:1] == ["nan"]:
         return float("nan")  # a dead sensor
     try:
+        if INPUTS[name].difference:
+            return units.parse_with_gauge(value, INPUTS[name].kind)[0]
         return units.parse(value, INPUTS[name].kind, site.atmosphere_pa)
     except units.UnitError as error:
-        raise SonicflowError(f'--{name} "{value}": {error}') from None
+        raise SonicflowError(f'{_flag(name)} "{value}": {error}') from None

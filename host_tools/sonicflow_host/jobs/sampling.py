@@ -7,25 +7,46 @@ from math import exp, inf, log, nan
 
 import numpy as np
 
+from sonicflow_host.line.recipe import inlet_range
 from sonicflow_host.runtimes.result import Reading
+from sonicflow_host.site.meters.line import LineSection
 from sonicflow_host.site.site import Site
 
 Point = tuple[float, ...]
 Meter = Callable[[Sequence[Point]], list[Reading]]
 
+_ANY_RANGE = (10e3, 10e6, 250.0, 350.0)
+_QUIET_INPUTS = {"rh": 0.3, "dew_point": 250.0}
 _BOUNDARY_SHARE = 0.2
 _NUDGES = (-1e-4, -3e-6, 0.0, 3e-6, 1e-4)  # each boundary is met at these relative distances
 
 
-def sample_points(site: Site, inputs: Sequence[str], count: int, meter: Meter) -> list[Point]:
+def example_point(site: Site, index: int, p1_pa: float, t1_k: float, ratio: float) -> list[float]:
+    """A run's inputs. `ratio` is a nozzle's p2/p1; for any meter the flow falls to 0 as it nears 1."""
+    section = site.runs[index]
+    given = {"p1": p1_pa, "p2": ratio * p1_pa} | _QUIET_INPUTS
+    if isinstance(section, LineSection):
+        given |= section.example_signals(1.0 - ratio, p1_pa)
+    elif "densitometer" in section.inputs:
+        state = site.require_gas().fluid().single_phase(p1_pa, t1_k)
+        given |= {"densitometer": state.density_kg_m3 if state else nan, "p_densitometer": p1_pa}
+    # Every other temperature follows t1, so that a correction stays small.
+    return [given.get(name, t1_k) for name in section.inputs]
+
+
+def run_range(site: Site, index: int) -> tuple[float, float, float, float]:
+    """Lowest and highest pressure, then temperature. A meter that needs no gas has no range."""
+    return inlet_range(site, index) if site.runs[index].table else _ANY_RANGE
+
+
+def sample_points(site: Site, index: int, count: int, meter: Meter) -> list[Point]:
     """`count` points, the same each time, of float32 numbers. `meter` tells the statuses apart."""
     chance = random.Random(9300)
-    low_pa, high_pa, low_k, high_k = site.require_gas().recipe.inlet_range
+    low_pa, high_pa, low_k, high_k = run_range(site, index)
+    inputs = site.runs[index].inputs
 
     def complete(p1_pa: float, t1_k: float, ratio: float) -> Point:
-        # Every other temperature follows t1, so that a correction stays small.
-        given = {"p1": p1_pa, "p2": ratio * p1_pa}
-        return _float32([given.get(name, t1_k) for name in inputs])
+        return _float32(example_point(site, index, p1_pa, t1_k, ratio))
 
     def scattered() -> Point:
         p1_pa = chance.choice(
@@ -38,6 +59,8 @@ def sample_points(site: Site, inputs: Sequence[str], count: int, meter: Meter) -
         ratio = chance.choice(
             [chance.uniform(0, 0.2)] * 5 + [chance.uniform(0.2, 1.0)] * 3 + [near_one, 1.1]
         )
+        if isinstance(site.runs[index], LineSection) and ratio < 0.2:
+            ratio *= 5.0  # it has no choked range to dwell on
         return complete(p1_pa, t1_k, ratio)
 
     edges = product(

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from sonicflow_host.jobs.sampling import Meter, Point, nudged, sample_points
+from sonicflow_host.line.store import site_tables
 from sonicflow_host.progress import progress
 from sonicflow_host.runtimes.result import Reading
 from sonicflow_host.runtimes.session import Session, open_session, session_settings
 from sonicflow_host.site.site import Site
-from sonicflow_host.tables.store import site_table
 
 _BATCH = 250
 _VS_CPYTHON_PPM = 2.0
@@ -44,8 +44,9 @@ def verify(
     index = site.run_index(run)
     section = site.runs[index]
     settings = session_settings(site, index, section.inputs)
-    allowed_ppm = site_table(site).description["stated_error_ppm"]
-    if getattr(section, "beta", 0.0) > 0.25001:
+    tables = site_tables(site, [section.table]).values()
+    allowed_ppm = sum(table.description["stated_error_ppm"] for table in tables)
+    if section.table == "gas" and getattr(section, "beta", 0.0) > 0.25001:
         allowed_ppm = max(allowed_ppm, _HIGH_BETA_PPM)
     found = Verification(runtime, allowed_vs_exact_ppm=allowed_ppm)
 
@@ -61,7 +62,7 @@ def verify(
             return readings, session.description
 
     with open_session(site, settings, "cpython") as probe:
-        points = sample_points(site, section.inputs, count, _meter(probe))
+        points = sample_points(site, index, count, _meter(probe))
         names = dict.fromkeys(
             ["exact", "cpython", runtime, *(["sim"] if runtime == "pico" else [])]
         )
@@ -73,7 +74,8 @@ def verify(
             vented = tuple(
                 0.0 if name == "p2" else x for name, x in zip(section.inputs, point, strict=True)
             )
-            _compare_flows(found, reading, on_cpython, exact, _meter(probe)([vented])[0])
+            choked = _meter(probe)([vented])[0] if reading.status == "unchoked" else on_cpython
+            _compare_flows(found, reading, on_cpython, exact, choked)
             if reading.status != on_cpython.status and _near_boundary(
                 point, reading.status, _meter(probe)
             ):
@@ -85,7 +87,7 @@ def verify(
             (a.status, a.mass_flow_kg_s) != (b.status, b.mass_flow_kg_s)
             for a, b in zip(tested, results["sim"][0], strict=True)
         )
-    found.failures = _failures(found)
+    found.failures = _failures(found, gives_flow=section.table is not None)
     return found, description
 
 
@@ -130,7 +132,7 @@ def _near_boundary(point: Point, status: str, meter: Meter) -> bool:
     return any(reading.status == status for reading in meter(around))
 
 
-def _failures(found: Verification) -> list[str]:
+def _failures(found: Verification, gives_flow: bool) -> list[str]:
     checks = {
         f"the flow is more than {found.allowed_vs_exact_ppm:g} ppm from exact": found.max_vs_exact_ppm
         > found.allowed_vs_exact_ppm,
@@ -141,6 +143,6 @@ def _failures(found: Verification) -> list[str]:
         "a status differs from cpython's away from any boundary": found.status_mismatches,
         "a flow is given where exact finds a fault": found.missed_faults,
         "a reading differs from sim's": found.differences_from_sim,
-        "no point had a flow to compare": not found.choked_points,
+        "no point had a flow to compare": gives_flow and not found.choked_points,
     }
     return [failure for failure, failed in checks.items() if failed]

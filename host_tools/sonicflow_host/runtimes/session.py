@@ -76,8 +76,16 @@ def open_micropython(
 
 def _exact(site: Site, settings: Settings) -> Session:
     from sonicflow_host.gases.exact import exact_gas
+    from sonicflow_host.line.exact import ExactFluid
+    from sonicflow_host.line.recipe import line_recipe
 
-    gas = exact_gas(site.gas.recipe) if site.gas else None
+    table, gas = settings["runs"][0].get("table", "gas"), None
+    if table:
+        gas = (
+            exact_gas(site.require_gas().recipe)
+            if table == "gas"
+            else ExactFluid(line_recipe(site))
+        )
     player = runner.Player(
         settings, lambda i, channels: build_run(settings["runs"][i], gas, channels)
     )

@@ -18,8 +18,11 @@ from sonicflow_host.site.plugin import Plugin
 class Input:
     field: str  # of the firmware's reading
     kind: units.Kind
+    difference: bool = False  # so no atmosphere is ever added
 
 
+VOLUME_FLOW = units.Kind("volume flow", "m^3/s", ("m3/h", "L/min", "L/s", "m3/s", "gal/min"))
+MOST_PATHS = 4
 INPUTS = {
     "p1": Input("p1_pa", units.PRESSURE),
     "t1": Input("t1_k", units.TEMPERATURE),
@@ -31,6 +34,14 @@ INPUTS = {
     "densitometer": Input("densitometer_kg_m3", units.DENSITY),
     "t_densitometer": Input("densitometer_k", units.TEMPERATURE),
     "p_densitometer": Input("densitometer_pa", units.PRESSURE),
+    "dp": Input("dp_pa", units.PRESSURE, difference=True),
+    "frequency": Input("frequency_hz", units.FREQUENCY),
+    "volume_flow": Input("indicated_m3_s", VOLUME_FLOW),
+} | {
+    # Of an ultrasonic path: the time with the flow, and how much longer it takes against it
+    f"{time}_{path}": Input(f"{time}_{path}_s", units.TIME)
+    for path in range(1, MOST_PATHS + 1)
+    for time in ("transit", "delta")
 }
 """By the name that an input has as a flag, a log's column and, by default, a channel."""
 
@@ -45,7 +56,7 @@ class Feed:
 
 
 class MeterSection(Section):
-    needs_gas: ClassVar[bool] = True
+    table: ClassVar[str | None] = "gas"  # a nozzle's; "line" for the density in the pipe; or none
 
     kind: str
     name: str = "meter"
@@ -59,6 +70,14 @@ class MeterSection(Section):
     @abstractmethod
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         """Raises MissingInputError if the feed lacks an input that nothing stands in for."""
+
+    def totals(self) -> Plugin | None:
+        """What sums the run's mass, where the firmware's usual `Totals` will not do."""
+        return None
+
+    @property
+    def needs_gas(self) -> bool:
+        return self.table is not None
 
     @property
     def needs_compressibility(self) -> bool:

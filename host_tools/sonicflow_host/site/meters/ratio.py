@@ -12,7 +12,7 @@ from sonicflow_host.site.plugin import Plugin, plugin
 
 
 class RatioSection(MeterSection):
-    needs_gas: ClassVar[bool] = False
+    table: ClassVar[str | None] = None
 
     limit: Annotated[Number, Field(gt=0, lt=1)]  # the highest p2/p1 at which it is choked
     idle_below_pa: Annotated[PressureDifference, Field(gt=0)] | None = Field(

@@ -1,0 +1,1 @@
+"""Orifice plates, flow nozzles and venturis."""

@@ -1,0 +1,1 @@
+"""Meters that sense a volume flow: turbine, displacement, ultrasonic and magnetic."""

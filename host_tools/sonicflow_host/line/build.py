@@ -1,0 +1,125 @@
+"""From a recipe to a checked table of density, viscosity and isentropic exponent."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from math import nan
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.fluid import Fluid, LibraryError, State, recipe_fluid
+from sonicflow_host.line.exact import TRIPLE_PA, water_state
+from sonicflow_host.line.recipe import LineRecipe
+from sonicflow_host.progress import Advance
+from sonicflow_host.tables.budget import relative_weight
+from sonicflow_host.tables.build import check_within_equation
+from sonicflow_host.tables.fitting import Fit, GridTooLargeError, fit_grid
+from sonicflow_host.tables.lines import Line, boiling_line
+from sonicflow_host.tables.table import LARGEST_BYTES, encode
+
+_USUAL_ERROR_PPM = 50.0
+_MARGIN_K = 0.3  # twice what a chord may miss the phase boundary by
+# Each property's allowed error, as a multiple of the flow's, and the most that it moves the flow
+# of a differential and of a volume meter within their limits. The rest is left for float32.
+_BUDGET = {
+    "zr_j_kg_k": (0.7, (0.5, 1.0)),
+    "density_kg_m3": (0.4, (0.5, 1.0)),
+    "viscosity_pa_s": (2.0, (0.13, 0.1)),
+    "kappa": (1.0, (0.28, 0.0)),
+}
+
+
+def build_line_table(recipe: LineRecipe, advance: Advance = lambda _share: None) -> bytes:
+    fluid = recipe_fluid(recipe)
+    check_within_equation(fluid, recipe)
+    error_ppm = recipe.error_ppm or _USUAL_ERROR_PPM
+    line = _phase_line(fluid, recipe)
+    valid_share = _valid_share(recipe, line)
+    try:
+        fits = _fit_properties(fluid, recipe, line, 1e-6 * error_ppm, advance)
+    except GridTooLargeError:
+        raise _too_large(recipe, error_ppm) from None
+    arrays: dict[str, ArrayLike] = {"phase.p": line.pressures_pa, "phase.t": line.temperatures_k}
+    for name, fit in fits.items():
+        arrays |= {f"{name}.p": fit.pressures_pa, f"{name}.t": fit.temperatures_k, name: fit.values}
+    shares = [f.worst_effect * _BUDGET[n][0] * np.array(_BUDGET[n][1]) for n, f in fits.items()]
+    description = {
+        **recipe.identity,
+        "phase": "liquid" if recipe.liquid else "gas",
+        "pressure_range_pa": recipe.pressure_range_pa,
+        "temperature_range_k": recipe.temperature_range_k,
+        "libraries": fluid.libraries,
+        "stated_error_ppm": error_ppm,
+        "max_error_ppm": round(error_ppm * float(np.sum(shares, axis=0).max()), 1),
+        "points_checked": sum(fit.points_checked for fit in fits.values()),
+        "valid_share": round(valid_share, 4),
+    }
+    data = encode(description, arrays)
+    if len(data) > LARGEST_BYTES:
+        raise _too_large(recipe, error_ppm)
+    return data
+
+
+def _phase_line(fluid: Fluid, recipe: LineRecipe) -> Line:
+    if recipe.liquid:  # it must reach down to the pressure in any throat
+        recipe = replace(recipe, pressure_range_pa=(1.01 * TRIPLE_PA, recipe.pressure_range_pa[1]))
+    line = boiling_line(fluid, recipe)
+    margin_k = -_MARGIN_K if recipe.liquid else _MARGIN_K
+    return Line(line.pressures_pa, line.temperatures_k + margin_k)
+
+
+def _valid_share(recipe: LineRecipe, line: Line) -> float:
+    low_k, high_k = recipe.temperature_range_k
+    line_k = line.at(np.linspace(*recipe.pressure_range_pa, 2001)).clip(low_k, high_k)
+    share = float(np.mean(line_k - low_k if recipe.liquid else high_k - line_k)) / (high_k - low_k)
+    if share == 0.0:
+        found, other = ("steam", "gas") if recipe.liquid else ("liquid", "liquid")
+        raise SonicflowError(
+            f"[gas]: {recipe.gas} is {found} over the whole range",
+            f'Check both ranges. For water, phase = "{other}" in the meter\'s section meters that.',
+        )
+    return share
+
+
+def _fit_properties(
+    fluid: Fluid, recipe: LineRecipe, line: Line, error: float, advance: Advance
+) -> dict[str, Fit]:
+    @cache
+    def solved(p_pa: float, t_k: float) -> State | None:
+        if recipe.liquid:
+            return water_state(fluid, p_pa, t_k)
+        state = fluid.single_phase(p_pa, t_k)
+        if state is None and t_k >= line.at(p_pa):
+            raise LibraryError(fluid.name, p_pa, t_k, "it is not a gas there")
+        return state
+
+    def fit(name: str, of_state: Callable[[State], float]) -> Fit:
+        def evaluate(p_pa: float, t_k: float) -> float:
+            return of_state(state) if (state := solved(p_pa, t_k)) else nan
+
+        advance(len(fits) / len(wanted))
+        lower_edge = Line(np.empty(0), np.empty(0)) if recipe.liquid else line
+        return fit_grid(evaluate, relative_weight(_BUDGET[name][0] * error), recipe, lower_edge)
+
+    wanted: dict[str, Callable[[State], float]] = {"viscosity_pa_s": fluid.viscosity_pa_s}
+    if recipe.liquid:
+        wanted["density_kg_m3"] = lambda state: state.density_kg_m3
+    else:
+        wanted["zr_j_kg_k"] = lambda state: state.p_pa / (state.density_kg_m3 * state.t_k)
+    if recipe.kappa:
+        wanted["kappa"] = lambda state: state.kappa
+    fits: dict[str, Fit] = {}
+    for name, of_state in wanted.items():
+        fits[name] = fit(name, of_state)
+    return fits
+
+
+def _too_large(recipe: LineRecipe, error_ppm: float) -> SonicflowError:
+    return SonicflowError(
+        f"[gas]: a table of the density of {recipe.gas} within {error_ppm:g} ppm needs more than "
+        f"the {LARGEST_BYTES // 1000} kB that a board can hold",
+        "Narrow pressure_range or temperature_range, most of all near the critical point,",
+        f"or allow more error, such as table_error_ppm = {3 * error_ppm:g}. Nothing was written.",
+    )

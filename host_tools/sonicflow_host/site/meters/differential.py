@@ -1,0 +1,230 @@
+"""An orifice plate, a subsonic flow nozzle or a venturi."""
+
+import re
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from sonicflow import status
+from sonicflow_host.errors import suggest
+from sonicflow_host.site.fields import (
+    Duration,
+    Length,
+    Number,
+    PressureDifference,
+    Section,
+    one_of,
+    rising,
+)
+from sonicflow_host.site.gas import GasSection
+from sonicflow_host.site.meters.base import Feed
+from sonicflow_host.site.meters.elements import (
+    ELEMENTS,
+    EQUATIONS,
+    MODULES,
+    NO_LIMIT,
+    TAPS,
+    Element,
+    Range,
+)
+from sonicflow_host.site.meters.line import LineSection
+from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
+from sonicflow_host.site.plugin import Plugin, plugin
+
+KINDS = ("orifice", "flow-nozzle", "venturi")
+_CALIBRATED_BETAS = (0.05, 0.85)
+_IDLE_BELOW_PA = 0.01
+_IDLE_SHARE_OF_SPAN = 0.001  # a good transmitter's zero error; 3 % of the flow at full span
+_ROUNDING = 1e-9
+
+Coefficient = Annotated[Number, Field(ge=0.3, le=1.2)]
+Reynolds = Annotated[Number, Field(ge=1, le=1e12)]
+Diameter = Annotated[Length, Field(ge=1e-4, le=20)]
+
+
+def _spelled(text: object) -> str:
+    """So that "PTC 19.5" is "ptc195", and "D and D/2" is "d-d/2"."""
+    word = re.sub(r"[ _-]+(and[ _-]+)?", "-", str(text).strip().lower().replace(".", ""))
+    return re.sub(r"-(?=\d)", "", word)
+
+
+class DifferentialCalibration(Section):
+    """One figure, the constant of the standard's shape, or points. Re is the pipe's."""
+
+    value: Coefficient | None = None
+    c0: Coefficient | None = None
+    points: Annotated[tuple[tuple[Reynolds, Coefficient], ...], Field(max_length=32)] = ()
+    reynolds: Annotated[tuple[Reynolds, Reynolds], rising] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_one_number(cls, written: Any) -> Any:
+        return written if isinstance(written, dict) else {"value": written}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(map(bool, (self.value, self.c0, self.points))) != 1:
+            raise ValueError(
+                "give just one of value, c0 and points, such as { c0 = 0.6056 } or "
+                "{ points = [[1e5, 0.608], [1e6, 0.605]] }."
+            )
+        if self.points and (self.reynolds or len(self.points) < 2):
+            raise ValueError("give two points or more, and no reynolds: the points set the range.")
+        for (low, low_cd), (high, high_cd) in pairwise(self.points):
+            if high < 1.001 * low or abs(high_cd / low_cd - 1.0) > 0.5 * (1.0 - low / high):
+                raise ValueError(
+                    f"the points at Re = {low:g} and {high:g} are out of order, or too close for "
+                    "their difference. List them by rising Re, and average repeated ones."
+                )
+        return self
+
+
+class DifferentialSection(LineSection):
+    bore_m: Diameter = Field(alias="bore")
+    pipe_m: Diameter = Field(alias="pipe")
+    equation: Annotated[str, one_of(*EQUATIONS), BeforeValidator(_spelled)]
+    taps: Annotated[str, one_of(*TAPS), BeforeValidator(_spelled)] | None = None
+    shape: Annotated[str, BeforeValidator(_spelled)] | None = Field(None, alias="type")
+    cd: DifferentialCalibration | None = None
+    pipe_material: Material | None = None
+    pipe_expansion_per_k: Expansion | None = Field(None, alias="pipe_expansion")
+    pressure_tap: Annotated[str, one_of("upstream", "downstream")] = "upstream"
+    idle_below_pa: Annotated[PressureDifference, Field(gt=0)] | None = Field(
+        None, alias="idle_below"
+    )
+    averaging_s: Annotated[Duration, Field(le=60)] = Field(0.0, alias="averaging")
+    pulsation_limit: Annotated[Number, Field(gt=0)] = 0.1  # ASME PTC 19.5-2004, 6-2
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.pipe_material and self.pipe_expansion_per_k is not None:
+            raise ValueError("pipe_material and pipe_expansion say the same thing. Keep one.")
+        if self.kind == "orifice" and self.shape:
+            raise ValueError('"type" does not apply to an orifice, which has "taps". Remove it.')
+        if self.kind != "orifice" and self.taps:
+            raise ValueError(
+                f'"taps" does not apply to a {self.kind}, which has "type". Remove it.'
+            )
+        if self.element.needs_calibration and not self.cd:
+            raise ValueError(
+                "a throat-tap nozzle must be calibrated (ASME PTC 19.5-2004, 5-4). "
+                "Add the result, such as cd = { c0 = 1.0054 }."
+            )
+        self._check_geometry()
+        return self
+
+    def _check_geometry(self) -> None:
+        element, pipe_mm = self.element, 1e3 * self.pipe_m
+        source = "A calibration" if self.cd else element.source
+        low, high = _CALIBRATED_BETAS if self.cd else element.betas
+        if not low - _ROUNDING <= self.beta <= high + _ROUNDING:
+            raise ValueError(
+                f"bore = {1e3 * self.bore_m:g} mm with pipe = {pipe_mm:g} mm gives "
+                f"beta = {self.beta:.3f}. {source} covers beta from {low:g} to {high:g}, so this "
+                f"pipe allows a bore of {low * pipe_mm:.4g} to {high * pipe_mm:.4g} mm. "
+                "Check both diameters against the certificate."
+            )
+        if self.cd:
+            return
+        low_m, high_m = element.pipes_m
+        advice = "Check the diameter, or calibrate the meter and give its cd."
+        if not low_m <= self.pipe_m <= high_m:
+            raise ValueError(
+                f"pipe = {pipe_mm:g} mm, and {source} covers pipes from {1e3 * low_m:g} to "
+                f"{1e3 * high_m:g} mm. {advice}"
+            )
+        if self.bore_m < element.smallest_bore_m:
+            raise ValueError(
+                f"bore = {1e3 * self.bore_m:g} mm, and {source} covers bores from "
+                f"{1e3 * element.smallest_bore_m:g} mm. {advice}"
+            )
+
+    @property
+    def element(self) -> Element:
+        family = {key[2]: e for key, e in ELEMENTS.items() if key[:2] == (self.kind, self.equation)}
+        if not family:
+            raise ValueError(f'equation = "{self.equation}" is for orifices. Write "ptc195".')
+        key, chosen = ("taps", self.taps) if self.kind == "orifice" else ("type", self.shape)
+        if chosen is None and len(family) == 1:
+            return next(iter(family.values()))
+        if chosen not in family:
+            problem = f'has no {key} = "{chosen}"' if chosen else f'needs the key "{key}"'
+            raise ValueError(
+                f'kind = "{self.kind}" with equation = "{self.equation}" {problem}. '
+                + suggest(chosen or "", family)
+            )
+        return family[chosen]
+
+    @property
+    def beta(self) -> float:
+        return self.bore_m / self.pipe_m
+
+    @property
+    def pipe_alpha_per_k(self) -> list[float]:
+        return alpha_per_k(self.pipe_material, self.pipe_expansion_per_k)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return ("p1" if self.pressure_tap == "upstream" else "p2", "t1", "dp")
+
+    @property
+    def signal(self) -> str:
+        return "dp"
+
+    def example_signals(self, share: float, p1_pa: float) -> dict[str, float]:
+        dp_pa = share * abs(share) * min(0.3 * p1_pa, 300e3)
+        return {"dp": dp_pa, "p2": p1_pa - dp_pa}
+
+    def curve(self) -> Plugin:
+        """`plugins.build(curve, beta, pipe_m)` is C as a function of the pipe's Reynolds number."""
+        if self.cd is None:
+            return self.element.curve
+        if self.cd.points:
+            reynolds, cds = map(list, zip(*self.cd.points, strict=True))
+            return plugin(MODULES + "calibrated", "points", reynolds=reynolds, cds=cds)
+        if self.cd.value:
+            return plugin(MODULES + "nozzles", "level", cd=self.cd.value)
+        if self.kind == "orifice":
+            return plugin(MODULES + "orifice", "fitted", taps=self.taps, c0=self.cd.c0)
+        return plugin(MODULES + "nozzles", "ptc195", c0=self.cd.c0)
+
+    @property
+    def reynolds_range(self) -> Range:
+        """Of the pipe. A fitted constant may be extrapolated upwards: ASME PTC 19.5-2004, 4-13."""
+        if self.cd is None:
+            return self.element.reynolds(self.beta, self.pipe_m)
+        if self.cd.points:
+            return self.cd.points[0][0], self.cd.points[-1][0]
+        if self.cd.value:
+            return self.cd.reynolds or (0.0, NO_LIMIT)
+        lowest = 1e4
+        if self.kind == "orifice":  # keep well clear of the boundary layer term's pole
+            lowest = max(30_000.0, 6.0 * (30.78 / (1.0 - self.beta**2)) ** 2)
+        low, high = self.cd.reynolds or (lowest, NO_LIMIT)
+        return max(low, lowest), high
+
+    def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
+        element, (lowest, highest) = self.element, self.reynolds_range
+        unranged = self.cd and self.cd.value and not self.cd.reynolds
+        idle_pa = max(_IDLE_BELOW_PA, _IDLE_SHARE_OF_SPAN * feed.spans.get("dp", 0.0))
+        return plugin(
+            MODULES + "meter",
+            "DifferentialMeter",
+            **self.line_settings(feed),
+            bore_m=self.bore_m,
+            pipe_m=self.pipe_m,
+            bore_alpha_per_k=self.alpha_per_k,
+            pipe_alpha_per_k=self.pipe_alpha_per_k,
+            cd=self.curve(),
+            reynolds=[0.5 * lowest, lowest, highest],
+            expansion=element.expansion,
+            largest_drop=1.0 - element.lowest_pressure_ratio + _ROUNDING,
+            downstream_tap=self.pressure_tap == "downstream",
+            idle_below_pa=self.idle_below_pa or idle_pa,
+            averaging_us=round(1e6 * self.averaging_s),
+            pulsation_limit=self.pulsation_limit,
+            flags=status.CD_RANGE_UNSTATED if unranged else 0,
+            # A calibration gives C for any beta, but not the expansion factor.
+            gas_flags=status.BETA_HIGH if self.beta > element.betas[1] + _ROUNDING else 0,
+        )

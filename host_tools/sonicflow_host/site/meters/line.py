@@ -1,0 +1,55 @@
+"""What the sections share of the meters that work from the density in the pipe."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from sonicflow_host.site.fields import Number, Temperature, one_of
+from sonicflow_host.site.meters.base import Feed, MeterSection, MissingInputError
+from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
+from sonicflow_host.site.meters.pressures import pressure_floors
+
+
+class LineSection(MeterSection):
+    table: ClassVar[str | None] = "line"
+
+    phase: Annotated[str, one_of("gas", "liquid")] | None = None  # see line/recipe.py
+    meter_factor: Annotated[Number, Field(ge=0.5, le=2)] = 1.0
+    material: Material | None = None
+    expansion_per_k: Expansion | None = Field(None, alias="expansion")
+    reference_k: Temperature = Field(293.15, alias="reference_temperature")
+
+    @model_validator(mode="after")
+    def _check_expansion(self) -> Self:
+        if self.material and self.expansion_per_k is not None:
+            raise ValueError("material and expansion both set the thermal expansion. Keep one.")
+        return self
+
+    @property
+    def alpha_per_k(self) -> list[float]:
+        return alpha_per_k(self.material, self.expansion_per_k)
+
+    @property
+    def stated_phase(self) -> str | None:
+        return self.phase
+
+    @property
+    @abstractmethod
+    def signal(self) -> str:
+        """The input that rises with the flow."""
+
+    @abstractmethod
+    def example_signals(self, share: float, p1_pa: float) -> dict[str, float]:
+        """The inputs besides p1 and t1, at a share of a flow that is high for this meter."""
+
+    def line_settings(self, feed: Feed) -> dict[str, Any]:
+        """Of the firmware's `LineMeter`. Raises MissingInputError unless every input is fed."""
+        for name in self.inputs:
+            if name not in feed.inputs:
+                raise MissingInputError(name)
+        return {
+            "meter_factor": self.meter_factor,
+            "lowest_pa": pressure_floors(feed, None)["lowest_pa"],
+            "reference_k": self.reference_k,
+        }
