@@ -201,7 +201,10 @@ def _linear_map(name: str, kind: Kind) -> tuple[float, float]:
     spelled = re.sub(r"(?<=[a-z])([23])", r"^\1", "1" + name if name.startswith("/") else name)
     try:
         unit = _registry().parse_units(spelled)
-        zero, far = (_registry().Quantity(x, unit).m_as(kind.si_unit) for x in (0.0, 1e6))
+        zero = _registry().Quantity(0.0, unit).m_as(kind.si_unit)
+        if zero and kind.si_unit != "K":  # a logarithmic unit, such as dB
+            raise unknown
+        far = _registry().Quantity(1e6, unit).m_as(kind.si_unit)
     except (pint.PintError, ValueError):
         raise unknown from None
     return float(f"{(far - zero) / 1e6:.14g}"), float(zero)

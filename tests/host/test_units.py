@@ -59,6 +59,7 @@ def test_units_as_people_type_them(kind, si, texts):
         ("1 m**9**9**9", LENGTH, "not a unit of length"),
         ("1/0 in", LENGTH, "not a unit of length"),
         ("9" * 400 + " mm", LENGTH, "this is not a length"),
+        ("3 dB", units.ANGLE, "not a unit of angle"),
         ("2 vol%", units.MOLE_FRACTION, "not a unit of a mole fraction"),
         ("2 mass %", units.MOLE_FRACTION, "not a unit of a mole fraction"),
     ],

@@ -15,21 +15,14 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import replacing
 from sonicflow_host.progress import Advance
 from sonicflow_host.readers.log import Gap, Log, open_log
-from sonicflow_host.readers.table import Column, Table
+from sonicflow_host.readers.table import Table
 from sonicflow_host.runtimes.result import Reading
 from sonicflow_host.runtimes.session import Session, open_session, session_settings
-from sonicflow_host.site.meters.base import INPUTS, MeterSection, MissingInputError
+from sonicflow_host.site.columns import input_column
+from sonicflow_host.site.meters.base import MissingInputError
 from sonicflow_host.site.site import Site
 
 _BATCH_ROWS = 500
-_DIFFERENCES = ("dp",)
-_OTHER_HEADINGS = {
-    "p1": ("inlet pressure", "upstream pressure", "pressure", "p", "p in", "p up"),
-    "t1": ("inlet temperature", "gas temperature", "temperature", "temp", "t", "t in"),
-    "p2": ("outlet pressure", "downstream pressure", "back pressure", "p out", "p down"),
-    "dp": ("differential pressure", "delta p", "\N{GREEK CAPITAL LETTER DELTA}p"),
-    "rh": ("relative humidity", "humidity"),
-}
 
 _WriteRow = Callable[[int, float, bool, Reading], None]
 
@@ -75,7 +68,7 @@ def replay(
     _refuse_overwriting(rows_file, site.path, Path(log_path))
     with open_log(
         Path(log_path),
-        [_column(site, site.runs[index], name) for name in site.runs[index].inputs],
+        [input_column(site, site.runs[index], name) for name in site.runs[index].inputs],
         atmosphere_pa=site.atmosphere_pa,
         choices=[f"{name}={choice}" for name, choice in (columns or {}).items()],
         max_gap_s=None if max_gap is None else _max_gap_s(max_gap),
@@ -132,28 +125,11 @@ def _meter(
             on_progress(log.table.sheet.share_read())
 
 
-def _column(site: Site, meter: MeterSection, name: str) -> Column:
-    """An input is looked for under its channel's name first."""
-    channel = meter.channels.get(name, name)
-    others = {run.channels.get(each, each) for run in site.runs for each in run.inputs} - {channel}
-    # With several runs, a general heading could belong to any of them.
-    aliases = (name, *_OTHER_HEADINGS.get(name, ())) if len(site.runs) == 1 else ()
-    return Column(
-        name,
-        INPUTS[name].kind,
-        tuple(alias for alias in aliases if alias not in others),
-        required=False,
-        blanks=True,
-        difference=name in _DIFFERENCES,
-        heading=channel,
-    )
-
-
 def _settings(site: Site, index: int, inputs: Sequence[str], table: Table) -> Settings:
     try:
         return session_settings(site, index, inputs)
     except MissingInputError as missing:
-        column = _column(site, site.runs[index], missing.name)
+        column = input_column(site, site.runs[index], missing.name)
         raise table.missing(column, missing.alternative) from None
 
 

@@ -1,6 +1,7 @@
 """A gas analysis, and a grid of C* and viscosity, from a user's table."""
 
 import re
+from itertools import chain, repeat
 from math import isnan
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.analysis import Amount, component_key
 from sonicflow_host.gases.grid import GivenGrid
-from sonicflow_host.readers.numbers import NumberError, Numbers, is_number
+from sonicflow_host.readers.header import bare, fits
+from sonicflow_host.readers.numbers import NumberError, Numbers, is_number, split_unit
 from sonicflow_host.readers.sheet import Sheet, open_sheets
 from sonicflow_host.readers.table import Column, open_table
 
@@ -62,11 +64,14 @@ def read_analysis(path: Path) -> tuple[Amount, ...]:
 
 def _read_across(sheet: Sheet, header_index: int) -> tuple[Amount, ...]:
     (header_line, headings), *rows = sheet.head[header_index:]
+    below: list[str] = []
+    if len(rows) > 1 and not any(is_number(split_unit(cell)[0]) for cell in rows[0][1]):
+        below = [bare(cell) for cell in rows.pop(0)[1]]
     if len(rows) != 1:
         raise sheet.error(
             header_line,
             f"the components have {len(rows)} rows below them",
-            "Keep only the one analysis to use, with any unit in the headings.",
+            "Keep only the one analysis to use, with any unit in or below the headings.",
         )
     line, cells = rows[0]
     if not len(headings) >= len(cells) >= max(i for i, h in enumerate(headings, 1) if h.strip()):
@@ -79,13 +84,18 @@ def _read_across(sheet: Sheet, header_index: int) -> tuple[Amount, ...]:
     for cell in cells:
         numbers.learn(cell)
     amounts = []
-    for heading, cell in zip(headings, cells, strict=False):
+    for heading, written, unit_below in zip(
+        headings, cells, chain(below, repeat("")), strict=False
+    ):
+        cell, own_unit = split_unit(written)
         is_total = heading.strip().lower().startswith(("total", "sum"))
-        if is_total or not (component_key(heading) or is_number(cell)):
+        is_amount = is_number(written) or fits(own_unit, units.MOLE_FRACTION)
+        if is_total or not (component_key(heading) or is_amount):
             continue
-        unit = _UNIT_IN_HEADING.search(heading)
+        in_heading = _UNIT_IN_HEADING.search(heading)
+        unit = own_unit or (in_heading[1] if in_heading else unit_below) or None
         try:
-            scale = units.parse_unit(unit[1], units.MOLE_FRACTION).scale if unit else 1.0
+            scale = units.parse_unit(unit, units.MOLE_FRACTION).scale if unit else 1.0
             label = _UNIT_IN_HEADING.sub("", heading).strip()
             amounts.append(Amount(label, scale * numbers.read(cell), unit is not None))
         except (NumberError, units.UnitError) as error:

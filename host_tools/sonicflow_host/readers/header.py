@@ -16,7 +16,7 @@ _LONGEST_HEADING = 120
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\})")
 _BEFORE_UNIT = re.compile(r" in |[ _,/]+|(?=[°%])")
 _REFERENCE = re.compile(
-    r"[ _,]*(?:\((?:g|a|gauge|abs|absolute)\)|(?<![^\W_])(?:gauge|abs|absolute)(?![^\W_]))",
+    r"[ _,]*(?:\([ga]\)|\(?(?<![^\W_])(?:gau?ge|rel(?:ative)?|abs(?:olute)?)(?![^\W_])\)?)",
     re.IGNORECASE,
 )
 
@@ -157,10 +157,10 @@ def _match(column: Column, index: int, heading: str) -> Found | None:
     return _with_reference(found)
 
 
-def _with_reference(found: Found) -> Found:
+def _with_reference(found: Found, below: str = "") -> Found:
     """In "p1 gauge [bar]", the name says what the unit leaves out."""
-    marks = "".join(_REFERENCE.findall(found.heading)).lower()
-    if found.column.kind is units.PRESSURE and "g" in marks and found.unit:
+    marks = "".join(_REFERENCE.findall(f"{found.heading} ({below})")).lower()
+    if found.column.kind is units.PRESSURE and re.search("g|rel", marks) and found.unit:
         gauge = f"{found.unit}(g)"
         if fits(gauge, units.PRESSURE):
             return replace(found, unit=gauge)
@@ -170,7 +170,7 @@ def _with_reference(found: Found) -> Found:
 def _is_units_row(cells: list[str], candidates: list[Found]) -> bool:
     if any(is_number(cell) and cell.strip() != "1" for cell in cells):
         return False
-    under = [(f.column, _bare(cells[f.index])) for f in candidates if f.index < len(cells)]
+    under = [(f.column, bare(cells[f.index])) for f in candidates if f.index < len(cells)]
     labels = [cell for column, cell in under if column.text and column.kind is units.RATIO]
     if not all(is_missing(cell) or key(cell) in ("unit", "units") for cell in labels):
         return False
@@ -182,7 +182,7 @@ def _is_units_row(cells: list[str], candidates: list[Found]) -> bool:
 
 def _with_unit_below(sheet: Sheet, found: Found, below: Cells) -> Found:
     line, cells = below
-    unit = _bare(cells[found.index]) if found.index < len(cells) else ""
+    unit = bare(cells[found.index]) if found.index < len(cells) else ""
     kind = found.column.kind
     if is_missing(unit):
         return found
@@ -197,10 +197,10 @@ def _with_unit_below(sheet: Sheet, found: Found, below: Cells) -> Found:
         raise sheet.error(
             line, f'"{found.heading}" has another unit below it, "{unit}"', "Remove the wrong one."
         )
-    return found
+    return _with_reference(found, unit)
 
 
-def _bare(cell: str) -> str:
+def bare(cell: str) -> str:
     cell = cell.strip()
     return cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
 

@@ -86,7 +86,8 @@ def open_sheets(path: Path) -> Iterator[list[Sheet]]:
 
 
 def _text_sheet(path: Path, source: Delimited, share_read: Callable[[], float]) -> Sheet:
-    rows = _filled(source)
+    # A table copied from a web page may come with its code fence.
+    rows: Iterator[Cells] = (row for row in _filled(source) if not row[1][0].startswith("```"))
     start = list(islice(rows, 10))
     rows = chain(start, rows)
     first = start[0][1][0].strip() if start else ""

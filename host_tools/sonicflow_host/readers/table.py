@@ -30,6 +30,7 @@ MOST_ROWS = 100_000  # a log has no limit
 _MISSING_NUMBERS = frozenset((-999, -999.25, -999.9, -6999, -7999, -9999, -9999.9, -32768, -99999))
 _SUMMARIES = ("total", "totals", "sum", "summe", "mean", "average")
 _STEADY_ROWS = 10  # this many cells with the same decimals show a fixed format
+_UNFINISHED_NUMBER = re.compile(r"[-+]?(\d*[.,]|[\d.,]+[eE][-+]?)?")
 _DECIMALS = re.compile(r"[.,]\d+(?:[eE][-+]?\d+)?$")
 
 
@@ -244,21 +245,23 @@ class Table:
         is_comment = first.startswith("#") and not first[1:2].isalnum()
         return (
             (is_comment and cells[0].strip() == first and not first.startswith("##"))
-            or (first.startswith(("#", "```")) and len(cells) == 1 and not is_missing(first))
+            or (first.startswith("#") and len(cells) == 1 and not is_missing(first))
             or any(cells == header_cells for _, header_cells in self._header.rows)
         )
 
     def _is_cut(self, line: int, cells: list[str], above: deque[list[str]]) -> bool:
         """Whether a last line with no line end has lost any of what is read."""
         index = self._last_index
-        earlier = [row[index].strip() for row in above if index < len(row)]
+        earlier = [row[index].strip() if index < len(row) else "" for row in above]
         if len(cells) > index + 1 or not earlier or not all(earlier):
             return False
-        last = cells[index].strip() if index < len(cells) else ""
-        if len(last) >= len(earlier[-1]):
+        if len(cells) < min(map(len, above)):
+            return True
+        last = cells[index].strip()
+        if _UNFINISHED_NUMBER.fullmatch(last):
+            return True
+        if len(last) >= len(earlier[-1]) or not is_number(last):
             return False
-        if not last or (is_number(earlier[-1]) and not (is_number(last) and last[-1].isdigit())):
-            return not (any(map(str.isalpha, last)) and is_missing(last))
         decimals = {_decimals(cell) for cell in earlier}
         if len(earlier) == _STEADY_ROWS and len(decimals) == 1 and _decimals(last) < min(decimals):
             return True

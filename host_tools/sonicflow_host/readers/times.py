@@ -37,6 +37,7 @@ class TimeError(ValueError):
     """The caller adds the place."""
 
 
+@lru_cache(maxsize=8)
 def time_zone(name: str) -> tzinfo:
     known = {zone.lower(): zone for zone in available_timezones()}
     if name.lower() not in known:

@@ -195,6 +195,12 @@ def test_a_cut_last_line_is_left_out(read, lost):
     assert "line 21: the last line is cut short" in log.notes[0]
 
 
+@pytest.mark.parametrize("end", ["2,1", "2,1.5e-", "2,"])
+def test_a_last_line_that_lost_a_column_or_an_exponent_is_left_out(read, end):
+    rest = "" if "e" in end else ",open"
+    assert read(f"time [s],p1 [Pa],valve\n0,9{rest}\n1,8{rest}\n{end}")[1] == [9, 8]
+
+
 def test_a_whole_last_line_needs_no_line_end(read):
     assert read("time [s],p1 [Pa]\n0,12.5\n1,11.5\n2,9")[1] == [12.5, 11.5, 9]
 

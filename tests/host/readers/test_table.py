@@ -140,7 +140,17 @@ def test_what_is_ambiguous_or_wrong_is_refused(read, message):
 
 
 @pytest.mark.parametrize(
-    "header", ["p1 [barg]", "P1 (bar(g))", "p1 gauge [bar]", "p1 (g) [bar]", "p1_barg", "p1\nbar g"]
+    "header",
+    [
+        "p1 [bar]\ngauge",
+        "p1 rel [bar]",
+        "p1 [barg]",
+        "P1 (bar(g))",
+        "p1 gauge [bar]",
+        "p1 (g) [bar]",
+        "p1_barg",
+        "p1\nbar g",
+    ],
 )
 def test_a_gauge_column_takes_the_atmosphere(read, header):
     assert read(f"{header}\n6\n", COLUMNS[:1], atmosphere_pa=95e3) == [695e3]
