@@ -15,7 +15,6 @@ from sonicflow_host.virtual.rig import Rig
 _PATH = shipped("examples/pico-meter.toml")
 _METER = tomllib.loads(_PATH.read_text("utf-8"))
 DRIVER_PIN = 2
-OF_OTHER_METERS = ("dp_pa", "density_kg_m3", "volume_flow_m3_s")  # a nozzle need not give them
 START_S = 1_900_000_000
 DISPENSER = {
     "site": {"name": "Forecourt 3"},

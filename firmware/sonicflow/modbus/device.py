@@ -28,7 +28,8 @@ class Device:
         self._refusal = ""
         self._selected = b""
         self.decoded: dict[str, Any] = {}  # for one request; the server then empties it
-        if outputs := self._parts.get("outputs"):
+        outputs: Any = self._parts.get("outputs")
+        if outputs:
             self._per_kg = outputs.volume_ml(UG_PER_KG), outputs.energy_j(UG_PER_KG)
         if "records" in self._parts:
             from sonicflow.records.decode import decode

@@ -13,7 +13,8 @@ _LONGEST_FRAME = const(256)
 _ROOM = const(320)
 _QUIET_WAIT_US = const(4000)
 _BLIND_US = const(200_000)  # by then a master may have given up, and would misread a reply
-_LAST_WAIT_US = const(1000)  # too short for any other work
+_BUSY_WAIT_US = const(1000)
+_LAST_WAIT_US = const(3000)  # a pass of the other work between cycles can take this long
 _HURRY_US = const(15_000)  # as long as a collection of garbage
 
 
@@ -70,7 +71,7 @@ class Line:
             return b""
         left_us = self._gap_us - ticks_diff(now_us, self._heard_us)
         if left_us > 0:
-            self.wait_us = min(left_us, _LAST_WAIT_US)
+            self.wait_us = min(left_us, _BUSY_WAIT_US)
             self.hurried = self._count < 10 and self._buffer[0] == self._unit
             return b""
         burst, reply = bytes(self._buffer[: self._count]), self._reply
@@ -89,13 +90,14 @@ class Line:
         crc, clock = bytearray(2), self._clock
         if self._driver:
             self._driver.value(1)
-        gc.disable()  # a collection now would open a gap in the frame
         self._sent_by_us = clock.ticks_add(clock.ticks_us(), (len(reply) + 2) * self._character_us)
         self._uart.write(reply)
+        # A collection now would open a gap in the frame. With no heap, the call uses the stack.
+        gc.disable()
         word = crc16(reply)
+        gc.enable()
         crc[0], crc[1] = word & 0xFF, word >> 8
         self._uart.write(crc)
-        gc.enable()
         self._reply, self._like_request, self._sending = reply + crc, like_request, True
         self.hurried = bool(self._driver)
         self.wait_us = 0
@@ -121,15 +123,19 @@ class Line:
 
     def _finish(self, left_us: int, slack_us: int) -> bool:
         """Whether the reply, with `left_us` to go, is out."""
-        if left_us > 0 and self._count > 1:  # one byte alone may be the driver's own 00
-            self._echoes = True
-        cycle_in_the_way = self._driver and slack_us < _QUIET_WAIT_US and left_us > slack_us
-        if left_us > (max(slack_us, 0) + self._hold_us if cycle_in_the_way else _LAST_WAIT_US):
+        block_us = _LAST_WAIT_US if self._driver else 0
+        if self._driver and slack_us < _QUIET_WAIT_US:
+            block_us = max(block_us, slack_us + self._hold_us)
+        done = left_us <= block_us
+        if done:
+            self._uart.flush()
+            self.release()
+        else:
             self.hurried = bool(self._driver) and left_us < _HURRY_US + _QUIET_WAIT_US
-            self.wait_us = min(left_us - _LAST_WAIT_US, _QUIET_WAIT_US)
-            return False
-        self._uart.flush()
-        self.release()
-        if self._echoes is None and self._count < 2:
+            self.wait_us = min(left_us - block_us, _QUIET_WAIT_US)
+        heard = self._count + self._uart.any() > 1  # one byte alone may be the driver's own 00
+        if heard and left_us > 0:  # too soon for a request
+            self._echoes = True
+        elif done and not heard and self._echoes is None:
             self._echoes = False
-        return True
+        return done

@@ -8,6 +8,8 @@ from sonicflow.modbus.protocol import ILLEGAL_ADDRESS, Illegal, require
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from sonicflow.modbus.device import Device
 
 # By a field's type. The second and third floats are of a value in billionths and millionths.
@@ -63,7 +65,7 @@ class Registers:
                 offset = shift + offsets[field]
                 if offset >= count or (offset < 0 and offset + widths[field] <= 0):
                     continue
-                value = get(keys[field]) if get else getattr(values, keys[field], None)
+                value: Any = get(keys[field]) if get else getattr(values, keys[field], None)
                 kind, at = types[field], _MARGIN + 2 * offset
                 if kind < _FIRST_INTEGER:
                     value = (

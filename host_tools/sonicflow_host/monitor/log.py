@@ -9,6 +9,7 @@ from sonicflow_host.monitor.snapshot import Run
 from sonicflow_host.monitor.watcher import Point
 
 _INPUTS = {"p1": ("p1_pa", "Pa"), "t1": ("t1_k", "K"), "p2": ("p2_pa", "Pa"), "dp": ("dp_pa", "Pa")}
+_DEAD_FLAGS = {"p1": "p1_sensor", "t1": "t1_sensor", "p2": "p2_sensor", "dp": "flow_sensor"}
 _RESULTS = ("board flow [kg/s]", "board measured [kg]", "board estimated [kg]", "status", "flags")
 
 
@@ -71,7 +72,7 @@ def _inputs_of(run: Run) -> list[str]:
     return [
         name
         for name, (field, _) in _INPUTS.items()
-        if (getattr(run, field) is not None or f"{name}_sensor" in run.flags)
+        if (getattr(run, field) is not None or _DEAD_FLAGS[name] in run.flags)
         and not (name == "p2" and "back_pressure_declared" in run.flags)
     ]
 

@@ -3,7 +3,8 @@
 import random
 import struct
 
-from tests.modbus_rig import DISPENSER, Master, framed, request, write_request
+from sonicflow_host.virtual.usb_console import stepping_console
+from tests.modbus_rig import DISPENSER, Master, framed, request, rig_of, write_request
 
 FRAMES = 100_000
 GOOD, GOOD_REPLY = request(4, 0, 2), framed("010404449A522B")
@@ -97,14 +98,41 @@ def test_no_bad_frame_is_answered_or_changes_anything(tmp_path):
     assert executed == [("modbus", "start", {})]
 
 
-def test_any_sound_request_gets_a_sound_reply(tmp_path):
-    master, chance = Master(tmp_path, DISPENSER, baud=115200), random.Random(6)
-    for _ in range(1000):
-        function = chance.choice((1, 2, 3, 4, 5, 6, 15, 16))
-        address = chance.choice((0, 0, 2000, 3000, 3020, 3040, 4000, 5600, 6000, 65400))
-        address += chance.choice((0, chance.randrange(130)))
-        count = chance.choice((1, 2, 3, chance.randrange(130), chance.randrange(65536)))
-        size = chance.choice((2 * count, (count + 7) // 8, 3)) % 247
-        tail = bytes([size]) + chance.randbytes(size) if function > 6 else b""
-        master.exception(request(function, address, count, tail))
-    assert master.computer.parts["modbus"].report()["last_failure"] is None
+def any_sound_request(chance):
+    function = chance.choice((1, 2, 3, 4, 5, 6, 15, 16))
+    address = chance.choice((0, 0, 2000, 3000, 3020, 3030, 3040, 4000, 5600, 6000, 65400))
+    address += chance.choice((0, chance.randrange(130)))
+    count = chance.choice((1, 2, 3, chance.randrange(130), chance.randrange(65536)))
+    size = chance.choice((2 * count, (count + 7) // 8, 3)) % 247
+    return request(
+        function, address, count, bytes([size]) + chance.randbytes(size) if function > 6 else b""
+    )
+
+
+def test_micropython_takes_bad_frames_sound_requests_and_its_own_echo():
+    chance = random.Random(6)
+    with rig_of(DISPENSER, baud=115200).board("sim") as board:
+        board.run(0.5)
+        board.flash.erase_us = 0  # what an erase does has a test of its own
+        board.uart.watchers.append(lambda data, _: board.uart.send(data))
+
+        def ask(data):
+            board.uart.send(data)
+            board.run(0.015 + len(data) * 1e-4)
+            reply = b""
+            while more := board.uart.take():
+                reply += more
+                assert len(reply) <= 256
+                board.run(0.012)
+            return reply
+
+        for _ in range(400):
+            for piece in bad_pieces(chance):
+                assert ask(piece) == b"", piece.hex()
+            sound = any_sound_request(chance)
+            reply = ask(sound)
+            assert reply == framed(reply[:-2]), sound.hex()
+            assert reply[1] & 0x7F == sound[1]
+        assert ask(bytes(range(256)) * 3 + GOOD) == GOOD_REPLY
+        status = stepping_console(board).request("status")
+        assert (board.resets, status["parts"]["modbus"]["last_failure"]) == ([], None)

@@ -11,13 +11,19 @@ WRITE, READ, READ_REPLY = request(6, 3002, 1), request(4, 0, 2), framed("0104044
 
 
 class Wire:
-    def __init__(self):
+    def __init__(self, driver=False):
         machine = VirtualMachine()
         self.clock = machine.clock
         self.clock.start_us = 2**30 - 10_000
         self.uart = machine.UART(0, baudrate=19200, parity=0)
         self.line = Line(
-            self.uart, None, self.clock, unit=1, character_us=CHARACTER_US, gap_us=GAP_US, hold_us=0
+            self.uart,
+            machine.Pin(2, machine.Pin.OUT) if driver else None,
+            self.clock,
+            unit=1,
+            character_us=CHARACTER_US,
+            gap_us=GAP_US,
+            hold_us=6000,
         )
 
     def listen(self, duration_us=30_000):
@@ -78,6 +84,14 @@ def test_that_holds_when_a_long_cycle_hides_the_replys_end(echo):
     wire.uart.feed(WRITE)
     wire.clock.sleep_us(10_000)
     assert wire.listen() == [WRITE]
+
+
+def test_an_echo_that_comes_while_the_line_waits_for_the_replys_end_is_dropped():
+    wire = Wire(driver=True)
+    wire.reply(WRITE, echo=True)
+    assert wire.line.listen(wire.clock.ticks_us(), 0) == b""  # a cycle is due
+    assert wire.clock.now_us == 8 * CHARACTER_US
+    assert wire.listen() == []
 
 
 def test_what_may_be_the_first_echo_is_never_carried_out():

@@ -157,3 +157,16 @@ def test_bad_input_is_explained(module, arguments, words):
 )
 def test_options_that_do_not_go_together(arguments):
     assert CliRunner().invoke(monitor.command, arguments.split()).exit_code == 2
+
+
+def test_a_read_only_board_with_two_runs_can_be_watched_and_not_operated():
+    nozzle = {"kind": "toroidal", "exit": "4 mm"}
+    runs = [nozzle | {"name": "a", "throat": "1 mm"}, nozzle | {"name": "=b", "throat": "2 mm"}]
+    with rig_of({"runs": runs, "alarm": {}}, read_only=True).board("sim") as board:
+        board.run(0.5)
+        with board.live(3):
+            a, b = run(monitor, "--modbus", board.uart_port, "--once", "--json")["runs"]
+            with pytest.raises(SonicflowError, match="read_only = true"):
+                run(control, "acknowledge", "--modbus", board.uart_port)
+    assert b["name"] == "=b"
+    assert b["mass_flow_kg_s"] == pytest.approx(4 * a["mass_flow_kg_s"], rel=3e-3)

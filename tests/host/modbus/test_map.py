@@ -6,14 +6,14 @@ from sonicflow.reading import VALUES
 from sonicflow.records.layout import KINDS
 from sonicflow_host.modbus import manual
 from sonicflow_host.modbus import map as regs
-from tests.modbus_rig import DISPENSER, OF_OTHER_METERS, START_S, Master
+from tests.modbus_rig import DISPENSER, START_S, Master
 
 ROOT = Path(__file__).parents[3]
 BLOCKS = ("RUN", "BOARD", "STORED", "LIMIT", "READ_BACK", "RECORD", "RECORD_RUN", "CHANNEL")
 
 
 def map_lines():
-    """Each register with its address in the first two copies of its block."""
+    """Each register with its address in the first few copies of its block."""
     return {
         f"{name} {r.name} {r.code} {' '.join(str(base + r.offset) for base in block.bases[:4])}"
         for name in (*BLOCKS, "DISCRETE")
@@ -66,4 +66,4 @@ def test_the_firmware_has_a_value_for_every_register(tmp_path):
             values = getattr(device, source)(int(source.startswith("record")))
             if key in values if isinstance(values, dict) else hasattr(values, key):
                 missing.remove((source, key))
-    assert missing <= {("reading", name) for name in OF_OTHER_METERS}
+    assert missing == set()

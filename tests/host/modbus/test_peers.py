@@ -16,7 +16,7 @@ from sonicflow_host.console import BoardConsole
 from sonicflow_host.modbus import map as regs
 from sonicflow_host.records.fetch import read_records
 from sonicflow_host.virtual.usb_console import stepping_console
-from tests.modbus_rig import DISPENSER, OF_OTHER_METERS, START_S, rig_of
+from tests.modbus_rig import DISPENSER, START_S, rig_of
 
 KINDS_OF_NUMBER = {
     "H": "UINT16",
@@ -108,7 +108,7 @@ def expected_run(status):
     fill, outputs, flow = parts["dispenser"], parts["outputs"], run["mass_flow_kg_s"]
     counted_kg = (run["totals"]["measured_ug"] + run["totals"]["estimated_ug"]) / 1e9
     return (
-        dict.fromkeys(OF_OTHER_METERS) | run | run["totals"] | rounded(run["totals"]) | {
+        run | run["totals"] | rounded(run["totals"]) | {
             "test": 1234.5678, "status": 0, "flags": 0, "run_name": run["name"],
             "standard_flow_m3_s": flow * outputs["standard_volume_ml"] / 1e6 / counted_kg,
             "energy_flow_w": flow * outputs["energy_j"] / counted_kg,

@@ -5,7 +5,11 @@ from itertools import pairwise
 from rich.console import Console
 
 from sonicflow_host.monitor import terminal
+from sonicflow_host.monitor.usb_link import UsbLink
 from sonicflow_host.monitor.view import view_of
+from sonicflow_host.monitor.watcher import Watcher
+from sonicflow_host.virtual.usb_console import stepping_console
+from tests.modbus_rig import rig_of
 
 
 def drawn(state):
@@ -51,3 +55,13 @@ def test_the_loop_check_gives_the_signal_of_a_broken_wire(dispenser):
     text = drawn(dispenser.poll())
     for words in ("0.000 mA", "signal low", "fault: p1 sensor", "Mass flow --", "relay off"):
         assert words in text
+
+
+def test_a_board_that_could_not_start_shows_why():
+    with rig_of().board("sim") as board:
+        files = board.flash.read_files()
+        table = next(name for name in files if name.endswith("gas.sft"))
+        board.flash.write_files({table: b"damaged"})
+        text = drawn(Watcher(lambda: UsbLink(stepping_console(board)), 60).state)
+    assert "The board did not start: gas.sft" in text
+    assert "fault: corrupt settings" in text
