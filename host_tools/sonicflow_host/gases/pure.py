@@ -14,7 +14,7 @@ _NEAR_SATURATION = 0.9999  # of the vapour pressure. The flash refuses anything 
 
 
 class CoolPropFluid:
-    """A pure fluid or dry air. Any air takes its viscosity and dew line from the one-fluid model."""
+    """A pure fluid, or air, which takes its viscosity and dew line from the one-fluid model."""
 
     def __init__(self, name: str, air: Composition = ()) -> None:
         self.name = name

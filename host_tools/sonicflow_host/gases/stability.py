@@ -14,6 +14,7 @@ from sonicflow_host.gases.state import Composition
 
 _BELOW_PLANE = -1e-7  # of RT; the noise of the potentials stays above this
 _PASSES = 150
+_LONGEST_LEAP = 0.3  # in ln x. A longer one can pass over a shallow minimum next to the feed.
 _WATER_BELOW_K = 645.0
 _WATER_M3_MOL = 18.0e-6
 _DRY_ICE_M3_MOL = 28.2e-6
@@ -112,7 +113,7 @@ def _extrapolation(steps: Sequence[float], last_steps: Sequence[float]) -> float
     """How many more steps a geometric series would add. Near a critical point it is many."""
     overlap = sum(a * b for a, b in zip(steps, last_steps, strict=True))
     ratio = sum(a * a for a in steps) / overlap if overlap > 0.0 else 0.0
-    return min(ratio / (1.0 - ratio), 10.0) if ratio < 1.0 else 0.0
+    return min(ratio / (1.0 - ratio), _LONGEST_LEAP / max(map(abs, steps))) if ratio < 1.0 else 0.0
 
 
 def _water_pressure_pa(t_k: float) -> float:

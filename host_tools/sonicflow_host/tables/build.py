@@ -16,7 +16,7 @@ from sonicflow_host.gases.state import compressibility
 from sonicflow_host.progress import Advance
 from sonicflow_host.tables import budget
 from sonicflow_host.tables.fitting import Fit, GridTooLargeError, Weigh, fit_grid
-from sonicflow_host.tables.lines import Line, boiling_line, dry_line
+from sonicflow_host.tables.lines import Line, boiling_line, dry_line, single
 from sonicflow_host.tables.table import LARGEST_BYTES, Table, encode
 
 _NEAR_CRITICAL = 1.35  # T / Tc. A range that reaches below this bends too sharply for 20 ppm.
@@ -24,7 +24,7 @@ _NEAR_CRITICAL = 1.35  # T / Tc. A range that reaches below this bends too sharp
 
 def build_table(recipe: Recipe, advance: Advance = lambda _share: None) -> Table:
     fluid = recipe_fluid(recipe)
-    _check_within_equation(fluid, recipe)
+    check_within_equation(fluid, recipe)
     near_critical = recipe.temperature_range_k[0] < _NEAR_CRITICAL * fluid.critical_k
     error_ppm = recipe.error_ppm or (50.0 if near_critical else 20.0)
     dry = dry_line(fluid, recipe)
@@ -110,7 +110,7 @@ def _fit_properties(
 def _as_given(recipe: Recipe, grid: GivenGrid, name: str) -> Fit:
     """The given nodes are the table's, so it adds no error to them."""
     arrays = grid.arrays(recipe.grid_pressures_pa, recipe.grid_temperatures_k)
-    pressures_pa, temperatures_k = np.array(arrays[name + ".p"]), np.array(arrays[name + ".t"])
+    pressures_pa, temperatures_k = (single(arrays[f"{name}.{axis}"]) for axis in "pt")
     values = np.reshape(arrays[name], (len(pressures_pa), -1))
     if np.isnan(values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1]).all():
         raise SonicflowError(
@@ -120,7 +120,7 @@ def _as_given(recipe: Recipe, grid: GivenGrid, name: str) -> Fit:
     return Fit(pressures_pa, temperatures_k, values, 0.0, 0)
 
 
-def _check_within_equation(fluid: Fluid, recipe: Recipe) -> None:
+def check_within_equation(fluid: Fluid, recipe: Recipe) -> None:
     if (
         recipe.pressure_range_pa[1] > fluid.highest_pa
         or recipe.temperature_range_k[1] > fluid.highest_k

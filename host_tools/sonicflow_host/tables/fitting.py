@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from sonicflow_host.gases.recipe import Recipe
-from sonicflow_host.tables.lines import Floats, Line
+from sonicflow_host.tables.lines import Floats, Line, single
 
 Evaluate = Callable[[float, float], float]
 Weigh = Callable[[Floats, Floats, Floats], Floats]
@@ -71,7 +71,7 @@ def fit_grid(
 
 def _rounded(axis: Floats) -> Floats:
     """Nodes are float32 numbers, so that the board has the very grid that was checked."""
-    return np.unique(axis.astype(np.float32)).astype(np.float64)
+    return np.unique(single(axis))
 
 
 def _sample(evaluate: Evaluate, axes: list[Floats], dry: Line, past_line: bool) -> Floats:

@@ -56,26 +56,26 @@ def dry_line(fluid: Fluid, recipe: Recipe) -> Line:
     """
     low_k, high_k = recipe.grid_temperatures_k
     floor_k = low_k - _SEARCH_BELOW_K
-
-    def driest_k(p_pa: float) -> float:
-        top_k = high_k
-        while not properties(fluid, p_pa, top_k):
-            top_k *= 1.1
-            if top_k > 2.0 * fluid.highest_k:
-                raise _untraceable(fluid, p_pa, high_k)
-        return (
-            warmest_wet_k(lambda t_k: bool(properties(fluid, p_pa, t_k)), floor_k, top_k) or floor_k
-        )
-
-    line = _trace(driest_k, recipe, _SAFETY_K)
+    line = _trace(
+        lambda p_pa: lowest_dry_k(fluid, p_pa, floor_k, high_k) or floor_k, recipe, _SAFETY_K
+    )
     _check_dry_line(fluid, recipe, line)
     return line
+
+
+def lowest_dry_k(fluid: Fluid, p0_pa: float, floor_k: float, top_k: float) -> float:
+    """The T0 above which the throat is dry, or 0 under the floor. It may lie above the top."""
+    while not properties(fluid, p0_pa, top_k):
+        if top_k > 2.0 * fluid.highest_k:
+            raise _untraceable(fluid, p0_pa, top_k)
+        top_k *= 1.1
+    return warmest_wet_k(lambda t0_k: bool(properties(fluid, p0_pa, t0_k)), floor_k, top_k)
 
 
 def _trace(boundary_k: Callable[[float], float], recipe: Recipe, lift_k: float) -> Line:
     """Halve each chord until it lies close to the boundary, or is found to span a cliff in it."""
     boundary_k = cache(boundary_k)
-    pending = _single(np.linspace(*recipe.grid_pressures_pa, 17)[::-1]).tolist()
+    pending = single(np.linspace(*recipe.grid_pressures_pa, 17)[::-1]).tolist()
     kept = [pending.pop()]
     cliffs = []
     while pending:
@@ -104,18 +104,18 @@ def _trace(boundary_k: Callable[[float], float], recipe: Recipe, lift_k: float) 
     return Line(line.pressures_pa, np.round(line.temperatures_k, 2))
 
 
-def _single(values: ArrayLike) -> Floats:
+def single(values: ArrayLike) -> Floats:
     """Rounded to float32, as a table holds them."""
     return np.asarray(values, dtype=np.float32).astype(np.float64)
 
 
 def _halfway(low_pa: float, high_pa: float) -> float:
-    return float(_single(0.5 * (low_pa + high_pa)))
+    return float(single(0.5 * (low_pa + high_pa)))
 
 
 def _raised(line: Line, low_pa: float, high_pa: float, top_k: float) -> Line:
     """The line, with a block of that height standing on it between two pressures."""
-    edges_pa = _single([low_pa * (1.0 - 1e-5), low_pa, high_pa, high_pa * (1.0 + 1e-5)])
+    edges_pa = single([low_pa * (1.0 - 1e-5), low_pa, high_pa, high_pa * (1.0 + 1e-5)])
     pressures_pa = np.union1d(line.pressures_pa, edges_pa.clip(*line.pressures_pa[[0, -1]]))
     inside = (pressures_pa >= edges_pa[1]) & (pressures_pa <= edges_pa[2])
     return Line(pressures_pa, np.maximum(line.at(pressures_pa), np.where(inside, top_k, 0.0)))

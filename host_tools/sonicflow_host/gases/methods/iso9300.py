@@ -35,7 +35,8 @@ _ANNEX_C_GROUPS = {
 }
 _ANNEX_C_OTHERS = 1e-3  # traces of helium or argon pass; the correlation sees them as methane
 _ANNEX_C_METHANE = 0.7  # well under its leanest range; a gas with less is none of its business
-_ANNEX_E_BETA = (25.879, -32.693, 34.276, -6.0199, 1.1156, -0.1122, 0.0047)  # eq. E.4
+_EQUATION_E4 = (25.879, -32.693, 34.276, -6.0199, 1.1156, -0.1122, 0.0047)
+ANNEX_E_BETA = (0.15, 0.5)
 
 
 def annex_b(gas: str, composition: Composition) -> Method:
@@ -139,7 +140,7 @@ def annex_e(
         gas = "methane"  # E.2
     if gas not in _FITTED:
         raise ValueError("Annex E covers nitrogen, argon, air, methane and natural gas.")
-    weight = polynomial(_ANNEX_E_BETA, beta)
+    weight = polynomial(_EQUATION_E4, beta)
     shares = {"C0": 1.0 - recovery_factor, "C1": recovery_factor}  # eqs. E.2 and E.3
     series = [
         (weight * share * coefficient, *exponents)

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.gases.methods.iso9300 import annex_e
+from sonicflow_host.gases.methods.iso9300 import ANNEX_E_BETA, annex_e
 from sonicflow_host.gases.named import is_air
 from sonicflow_host.site.fields import one_of
 from sonicflow_host.site.gas import GasSection, check_ranges
@@ -14,7 +14,6 @@ from sonicflow_host.site.plugin import Plugin, plugin
 
 _CORRECTIONS = "sonicflow.tables.corrections."
 _HYGROMETERS = {"relative": "rh", "dew_point": "dew_point"}
-_ANNEX_E_BETA = (0.15, 0.5)
 
 
 class GasCorrections(MeterSection):
@@ -62,7 +61,7 @@ class GasCorrections(MeterSection):
         if self.stagnation != "iso9300-e":
             return []
         try:
-            if nozzles > 1 or not _ANNEX_E_BETA[0] <= round(beta, 9) <= _ANNEX_E_BETA[1]:
+            if nozzles > 1 or not ANNEX_E_BETA[0] <= round(beta, 9) <= ANNEX_E_BETA[1]:
                 raise ValueError(
                     f"Annex E is for one nozzle in a pipe with beta from 0.15 to 0.5, and this "
                     f"meter has {nozzles} with beta = {beta:.3g}."
