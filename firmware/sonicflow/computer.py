@@ -4,6 +4,7 @@ from sonicflow import __version__, plugins
 from sonicflow.commands import Commands
 from sonicflow.compat import finite_or_none
 from sonicflow.hardware import Hardware
+from sonicflow.parts import Part
 from sonicflow.reading import VALUES
 from sonicflow.signals.inputs import Inputs
 from sonicflow.status import STATUS_NAMES, flag_names
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
     from sonicflow.bundle import Bundle
     from sonicflow.buses import Clock
-    from sonicflow.parts import Part
     from sonicflow.run import Run
 
 
@@ -53,6 +53,10 @@ class Computer:
             self.parts[name] = part = plugins.build(recipe, self)
             self._parts_in_order.append(part)
         self._parts_in_order.reverse()
+        # Even an empty call costs a Pico tens of microseconds.
+        in_order = self._parts_in_order
+        self._cycling = [part.cycle for part in in_order if type(part).cycle is not Part.cycle]
+        self._serving = [part.serve for part in in_order if type(part).serve is not Part.serve]
         bundle.settings = {}  # the heap is better used
 
     def cycle(self, dt_us: int) -> None:
@@ -60,8 +64,8 @@ class Computer:
         self.inputs.update(dt_us)
         for run in self.runs:
             run.cycle(dt_us)
-        for part in self._parts_in_order:
-            part.cycle(dt_us)
+        for act in self._cycling:
+            act(dt_us)
         self.uptime.add(dt_us)
         self.cycles = (self.cycles + 1) & 0x3FFFFFFF
 
@@ -69,10 +73,10 @@ class Computer:
         """Do the work between cycles. Returns the microseconds until there is more."""
         clock = self.hardware.clock
         wait_us = self.inputs.poll(now_us)
-        for part in self._parts_in_order:
+        for serve in self._serving:
             later_us = clock.ticks_us()
             spent_us = clock.ticks_diff(later_us, now_us)
-            wait_us = min(wait_us, spent_us + part.serve(later_us, slack_us - spent_us))
+            wait_us = min(wait_us, spent_us + serve(later_us, slack_us - spent_us))
         return wait_us
 
     def make_safe(self, why: str) -> None:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _TIMED_CYCLES = const(64)
 _GARBAGE_BYTES = const(8192)  # more than a cycle and the work after it leave behind
+_SLOW_WORK_US = const(13_500)  # a collection or a command starts only with this much in hand,
+_MOST_BUSY_CYCLES = const(10)  # unless it has waited this long: a busy board must still answer
 _LEAVING_CYCLES = const(10)  # how long the reply to `update` may hold up the update
 
 
@@ -29,6 +31,8 @@ class Loop:
         self._clock = computer.hardware.clock
         self._durations_us = array("i", range(_TIMED_CYCLES))
         self._longest_us = self._collection_us = 0
+        self._leisure_us = min(_SLOW_WORK_US, 3 * computer.period_us // 4)
+        self._busy_cycles = 0
         self._leave_in = -1  # cycles, once `update` has been asked for
         self._collect_every = self._collect_in = max(1, _heap_free_bytes() // _GARBAGE_BYTES)
         self._last_us = self._clock.ticks_us()
@@ -44,7 +48,10 @@ class Loop:
             now_us = clock.ticks_us()
             slack_us = clock.ticks_diff(self._due_us, now_us)
             wait_us = computer.serve(now_us, slack_us)
-            leisure = 2 * slack_us > period_us and not computer.hurried
+            leisure = slack_us > self._leisure_us or self._busy_cycles > _MOST_BUSY_CYCLES
+            leisure = leisure and not computer.hurried
+            if leisure:
+                self._busy_cycles = 0
             if leisure and self._collect_in <= 0:
                 self._collect()
                 continue
@@ -77,6 +84,7 @@ class Loop:
         computer.overruns += missed
         self._due_us = clock.ticks_add(self._due_us, (missed + 1) * computer.period_us)
         self._collect_in -= 1
+        self._busy_cycles += 1
 
     def _collect(self) -> None:
         """A collection with time in hand forestalls one that would come in the middle of a cycle."""
@@ -91,7 +99,7 @@ class Loop:
             self._leave_in = _LEAVING_CYCLES
 
     def _timing(self) -> dict[str, int]:
-        """The median of the last 64 cycles; the longest cycle and collection since the last call."""
+        """The median of the last 64 cycles; the longest cycle plus collection since last asked."""
         longest_us = self._longest_us + self._collection_us
         self._longest_us = self._collection_us = 0
         return {
