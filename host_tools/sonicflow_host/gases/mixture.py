@@ -12,7 +12,7 @@ from sonicflow_host.gases.viscosity import MixtureViscosity
 
 _LOWEST_K = 60.0
 _STAIR_K = 2.0
-_STAIR_PRESSURES_PA = [0.2e6 * 1.3**i for i in range(24)]  # to 83 MPa
+_STAIR_PRESSURES_PA = [0.2e6 * 1.15**i for i in range(44)]  # to 81 MPa
 
 
 class MixtureFluid:

@@ -12,7 +12,7 @@ from sonicflow_host.line.recipe import LineRecipe, line_recipe
 from sonicflow_host.progress import notice, progress
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.site import Site
-from sonicflow_host.tables.store import _builder_fingerprint, site_table
+from sonicflow_host.tables.store import builder_fingerprint, site_table
 from sonicflow_host.tables.table import SUFFIX, Table
 
 
@@ -32,7 +32,7 @@ def table_plugin(site: Site, name: str) -> Plugin:
 
 def line_table(recipe: LineRecipe) -> Table:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    key = hashlib.sha256(repr(recipe).encode() + _builder_fingerprint() + sources).hexdigest()[:20]
+    key = hashlib.sha256(repr(recipe).encode() + builder_fingerprint() + sources).hexdigest()[:20]
     path = folders.cache() / "tables" / f"{recipe.gas}-line-{key}{SUFFIX}"
     if path.exists():
         try:

@@ -34,7 +34,7 @@ def read_table_file(path: Path) -> Table:
 
 
 def cached_table(recipe: Recipe) -> Table:
-    key = hashlib.sha256(repr(recipe).encode() + _builder_fingerprint()).hexdigest()[:20]
+    key = hashlib.sha256(repr(recipe).encode() + builder_fingerprint()).hexdigest()[:20]
     path = folders.cache() / "tables" / f"{recipe.gas}-{key}{SUFFIX}"
     if path.exists():
         try:
@@ -50,7 +50,7 @@ def cached_table(recipe: Recipe) -> Table:
 
 
 @cache
-def _builder_fingerprint() -> bytes:
+def builder_fingerprint() -> bytes:
     """Changes with any code or library that could change a table's bytes."""
     package = Path(__file__).parents[1]
     sources = sorted(
