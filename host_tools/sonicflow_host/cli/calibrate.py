@@ -1,5 +1,6 @@
 """`sonicflow calibrate`"""
 
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,13 +56,21 @@ def _share(flag: str, text: str) -> float:
     return share
 
 
-@click.group("calibrate")
+class _Methods(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """A site file in the method's place means `points`."""
+        return super().resolve_command(ctx, ["points", *args] if Path(args[0]).suffix else args)
+
+
+@click.group("calibrate", cls=_Methods)
 def command() -> None:
     """Fit a calibration, and give the lines for the site file.
 
+    With no method named, it is `points`.
+
     \b
     Example:
-      sonicflow calibrate points examples/air-calibrated.toml examples/air-certificate.csv
+      sonicflow calibrate examples/air-calibrated.toml examples/air-certificate.csv
     """
 
 
@@ -102,6 +111,8 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
     from sonicflow_host.engineering.fitting import Form
     from sonicflow_host.engineering.measurements import Source
 
+    if isnan(options["exponent"] or 0.0):
+        raise click.UsageError("--exponent must be a number.")
     if options["degree"] and options["form"] != "polynomial":
         raise click.UsageError("--degree goes with --form polynomial.")
     bench = _bench(site_path, options["run"])

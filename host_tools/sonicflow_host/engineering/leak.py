@@ -83,6 +83,11 @@ def _masses(bench: Bench[Any], source: Source, volume_m3: float) -> tuple[Floats
             f"{source.path}: too few rows for a leak check: {len(rows)} are whole",
             f"It needs {_FEWEST_ROWS} or more, at different times. Log for some minutes.",
         )
+    if len({p_pa for _, p_pa, _ in rows}) == 1:
+        raise SonicflowError(
+            f"{source.path}: p1 never changes, so a leak may be hidden in its last digit",
+            "Log with more digits, or for longer.",
+        )
     blocks = np.array([b.mean(axis=0) for b in np.array_split(rows, min(_BLOCKS, len(rows)))])
     masses_kg = []
     for time_s, p_pa, t_k in blocks.tolist():

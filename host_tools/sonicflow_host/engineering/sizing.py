@@ -18,7 +18,7 @@ from sonicflow_host.site.load import parse_site
 from sonicflow_host.tables.store import site_table
 from sonicflow_host.tables.table import LARGEST_BYTES
 
-_ROOM_K = 20.0  # either side of the duty, in a range that is made up for it
+_ROOM = 0.07  # of the duty's temperature, either side of it, in a range that is made up for it
 
 
 def size_site(path: Path, run: str | None, options: Mapping[str, str | None]) -> Findings:
@@ -40,9 +40,9 @@ def size_gas(gas: str, kind: str, pipe: str | None, options: Mapping[str, str | 
     section: dict[str, Any] = {"name": name}
     low_pa, high_pa, low_k, high_k = READY[name].inlet_range if name in READY else (0, 0, 0, 0)
     if not (low_pa <= p1_pa <= high_pa and low_k <= t1_k <= high_k):
-        pressures_pa = (max(100.0, round_down(p1_pa / 50, 1)), round_up(p1_pa, 2))
+        pressures_pa = (max(100.0, round_down(p1_pa / 50, 1)), max(1e3, round_up(p1_pa, 2)))
         section["pressure_range"] = [f"{p_pa / 1e6:g} MPa" for p_pa in pressures_pa]
-        section["temperature_range"] = [f"{t1_k + d_k:.0f} K" for d_k in (-_ROOM_K, _ROOM_K)]
+        section["temperature_range"] = [f"{t1_k * (1 + x):.4g} K" for x in (-_ROOM, _ROOM)]
     meter = job("unsized", kind.lower(), "--kind")(
         {"kind": kind} | ({"pipe": pipe} if pipe else {})
     )

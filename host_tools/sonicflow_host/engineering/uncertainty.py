@@ -88,8 +88,11 @@ def _model(bench: Bench[Any], disturb: Disturb, point: Point) -> Model:
 
     def flow_kg_s(shares: Mapping[str, float]) -> float:
         changed, factor = disturb(plain, shares)
-        reading = changed.at({name: x * (1.0 + shares.get(name, 0.0)) for name, x in point.items()})
-        return factor * (reading.mass_flow_kg_s or nan)
+        moved = {name: x * (1.0 + shares.get(name, 0.0)) for name, x in point.items()}
+        try:
+            return factor * (changed.at(moved).mass_flow_kg_s or nan)
+        except SonicflowError:  # the change has left the range of a method or an equation of state
+            return nan
 
     return flow_kg_s
 

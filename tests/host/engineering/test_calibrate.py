@@ -99,6 +99,13 @@ def test_a_mistyped_point_is_named(tmp_path, site):
     assert "Line 5 stands apart" in found["notes"][0]
 
 
+def test_a_curve_that_swings_between_its_points_is_pointed_out(tmp_path, site):
+    points = zip((3e4, 3.3e4, 3.6e4, 1e6, 1.1e6), (0.985, 0.981, 0.983, 0.986, 0.984), strict=True)
+    path = write_csv(tmp_path / "c.csv", "Re,Cd", points)
+    found = result_of("calibrate", site, path, "--form=polynomial", "--degree=3")
+    assert "swings" in found["notes"][0]
+
+
 def series_files(tmp_path, reference_meter="cd = 0.99", gas='name = "nitrogen"'):
     """A 0.4 mm reference upstream of the nozzle under test, whose Cd is 0.97."""
     points = []
@@ -144,6 +151,11 @@ def test_a_reference_must_be_sound(tmp_path, site, options, message):
         ("p1 [MPa],t1 [K],flow [g/s]\n1,295,0\n", (), "above zero"),
         ("p1 [MPa],t1 [K],flow [g/s]\n90,295,1\n", (), "off_table"),
         ("Re,Cd\n1e5,0.5\n1.01e5,0.9\n1.02e5,1.3\n", (), "fitted curve cannot be used"),
+        (
+            "Re,Cd\n" + "".join(f"{1e5 + 500 * i},0.980{i % 3}\n" for i in range(8)),
+            ("--form", "polynomial", "--degree", "6"),
+            "span too little",
+        ),
         ("Re,Cd\n1e5,0.98\n", ("--nozzle", "2"), "this meter has 1"),
     ],
 )
@@ -257,6 +269,12 @@ def test_a_leak_is_told_from_a_change_of_temperature(tmp_path, site, leak_kg_s, 
     assert found["leak_kg_s"] == approx(leak_kg_s, abs=max(2e-10, 2 * found["expanded_kg_s"]))
     assert found["passed"] == (failure is None)
     assert failure in str(done.exception) if failure else not done.exception
+
+
+def test_a_pressure_that_never_changes_proves_nothing(tmp_path, site):
+    log = write_csv(tmp_path / "l.csv", "time [s],p1 [MPa],t1 [K]", [(t, 1, 290) for t in range(9)])
+    with pytest.raises(SonicflowError, match="never changes"):
+        result_of("calibrate", "leak", site, log, "--volume=1 L", "--flow=1 g/s")
 
 
 def test_as_a_user_runs_it(sonicflow, tmp_path):

@@ -140,6 +140,17 @@ def test_a_point_on_the_edge_of_the_range_has_a_budget(budget):
     assert found["monte_carlo"]["agrees"]
 
 
+def test_a_certificate_does_not_cover_the_other_nozzles_of_a_set(tmp_path):
+    text = f"""gas.name = "air"
+        [meter]
+        kind = "toroidal"
+        nozzles = [{{ throat = "1 mm", cd = 0.98 }}, {{ throat = "2 mm" }}]
+        [meter.uncertainty]
+        {NOTHING}area = {{ limit = "0 %" }}"""
+    found = result_of("uncertainty", write(tmp_path / "s.toml", text), "--p1=1 MPa", "--t1=290 K")
+    assert found["expanded_k2_percent"] == approx(hypot(0.3, 0.1), rel=1e-3)
+
+
 def test_students_t_on_the_board():
     for dof, within in ((2, 0.008), (5, 3e-4), (18.2, 1e-5), (1e6, 1e-6)):
         assert student_95(1 / dof) == approx(stats.t.ppf(0.975, dof), rel=within)
@@ -189,6 +200,7 @@ def test_only_an_ok_reading_has_a_live_uncertainty_and_the_flow_is_unchanged():
     ("terms", "message"),
     [
         ("", "not whole.*p1 = .*t1 = .*cd = "),
+        ('p1 = "0.1 %"', "what kind of figure"),
         (NOTHING, "add up to nothing"),
         (NOTHING + 'drift = { standard = "1 %" }', '"drift" needs "of"'),
         (NOTHING + 'x = { of = "throot", standard = "1 %" }', 'Did you mean "throat"'),

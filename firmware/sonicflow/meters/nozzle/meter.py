@@ -5,7 +5,12 @@ from math import pi, sqrt
 from sonicflow import status
 from sonicflow.compat import INFINITY, const
 from sonicflow.meters.expansion import length_ratio
-from sonicflow.meters.nozzle.choke import flow_share, isentrope_skew, unchoking_ratio
+from sonicflow.meters.nozzle.choke import (
+    back_pressure_limit,
+    flow_share,
+    isentrope_skew,
+    unchoking_ratio,
+)
 from sonicflow.meters.nozzle.stagnation import pressure_drop, probe_drop
 from sonicflow.meters.nozzle.throat import Throat
 from sonicflow.status import BACK_PRESSURE_HIGH, FAULT, IDLE, OK, SUSPECT, SUSPECT_FLAGS, UNCHOKED
@@ -158,13 +163,11 @@ class NozzleMeter:
             flags |= throat.flags | throat.curve.flags(reynolds, cd)
             reynolds *= cd
             unchokes_at = unchoking_ratio(critical_drop, skew, throat.diffuser)
-            limit = throat.limit(self._choke_rule, reynolds, critical_ratio, unchokes_at)
+            limit = back_pressure_limit(self._choke_rule, reynolds, critical_ratio, unchokes_at)
             if limit < lowest_limit:
                 lowest_limit, reading.cd, reading.reynolds = limit, cd, reynolds
-            # The estimate falls from here to 0 at p2 = p1. Only a tested limit lies higher.
-            if back_ratio > unchokes_at and back_ratio > limit:
+            if back_ratio > unchokes_at:  # the estimate falls from here to 0 at p2 = p1
                 p1_pa = reading.p1_pa
-                unchokes_at = limit if limit > unchokes_at else unchokes_at
                 cd *= flow_share((p1_pa - p2_pa) / (p1_pa - unchokes_at * p0_pa), skew)
             effective_m2 += cd * throat.area_m2
         reading.mass_flow_kg_s = flux_kg_m2_s * effective_m2

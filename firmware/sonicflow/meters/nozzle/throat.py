@@ -3,7 +3,7 @@
 from math import pi
 
 from sonicflow import plugins
-from sonicflow.meters.nozzle.choke import back_pressure_limit, diffuser_shape
+from sonicflow.meters.nozzle.choke import diffuser_shape
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,5 +26,4 @@ class Throat:
         ratio = diameter_m / exit_m if exit_m else 1.0
         self.diffuser = diffuser_shape(ratio * ratio)
         self.curve: "CdCurve" = plugins.build(cd)
-        self.limit = back_pressure_limit  # an option may replace this, or the curve
         self.flags = flags

@@ -77,6 +77,16 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
     line, curve = site_line(str(source.path), settings | {"reynolds": span, "basis": form.basis})
     # The residuals are those of the line as printed, through the firmware's own code.
     fitted = _as_function(curve)
+    dense = np.geomspace(span[0], span[1], 300)
+    if not np.abs(fitted(dense) - fit(dense**-n)).max() < 1e-6:
+        raise SonicflowError(
+            f"{source.path}: the points span too little for this curve: its terms cancel",
+            "Choose a simpler --form or a lower --degree.",
+        )
+    if np.ptp(fitted(dense)) > 1.5 * np.ptp(cd) + 1e-4:
+        findings.notes.append(
+            "The curve swings between the points: add some, or fit a simpler one."
+        )
     findings.site_lines.append(line)
     findings.values["cd"] = curve.model_dump(exclude_unset=True)
     findings.lines += [
@@ -88,7 +98,6 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
         findings.notes.append("The points bend away from this curve: try --form rational.")
 
     def draw(axes: "Axes") -> None:
-        dense = np.geomspace(span[0], span[1], 300)
         axes.semilogx(reynolds, cd, "o", label="points", zorder=3)
         axes.plot(dense, fitted(dense), label="fit")
         standard = _as_function(STANDARD_CURVES[bench.meter.kind])

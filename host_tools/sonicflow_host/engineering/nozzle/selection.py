@@ -163,7 +163,7 @@ def _require_choked(bench: NozzleBench, point: Point) -> None:
             f"no nozzle meets this duty: p2 = {pressure_text(p2_pa)} would unchoke it",
             f"At a Reynolds number of {number(reading, 'reynolds'):.3g} the standards allow "
             f"p2/p0 = {limit:.3f}.",
-            f"Lower --p2 to {pressure_text(highest_pa)}, or raise --p1 to about "
+            f"Lower --p2 to {pressure_text(highest_pa)}, or raise --p1 to "
             f"{pressure_text(round_up(p2_pa / limit, 2))}.",
         )
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -35,6 +35,13 @@ class Term(Section):
     k: Annotated[Number, Field(ge=1, le=15)] = 2.0
     dof: Annotated[Number, Field(ge=2)] | None = None
     correlation: Mapping[str, Annotated[Number, Field(ge=-1, le=1)]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _require_table(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise ValueError('say what kind of figure this is, like { expanded = "0.1 %", k = 2 }.')
+        return value
 
     @model_validator(mode="after")
     def _check_one_amount(self) -> Self:

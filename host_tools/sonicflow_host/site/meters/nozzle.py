@@ -157,11 +157,15 @@ class NozzleSection(GasCorrections):
                 raise MissingInputError(name)
         self.require_gas_inputs(feed)
         meter = self._plain_plugin(gas, feed)
+        tests = [
+            test and (test.ratio, test.reynolds) for test in (n.unchoking for n in self.nozzles)
+        ]
+        if any(tests):
+            meter = plugin(
+                OPTIONS + "unchoking", "MeasuredLimits", tests=tests, **meter["settings"]
+            )
         if any(gammas := [_ideal_gamma(nozzle, gas) for nozzle in self.nozzles]):
             meter = plugin(OPTIONS + "ideal_basis", "with_ideal_basis", meter=meter, gammas=gammas)
-        if any(nozzle.unchoking for nozzle in self.nozzles):
-            tests = [nozzle.unchoking and nozzle.unchoking.model_dump() for nozzle in self.nozzles]
-            meter = plugin(OPTIONS + "unchoking", "with_measured_limits", meter=meter, tests=tests)
         if self.live_uncertainty and (budget := self.budget()):
             meter = budget.around(meter)
         meter = self.transients.around(meter)

@@ -37,7 +37,7 @@ def nozzle_budget(meter: "NozzleSection", terms: Mapping[str, Term]) -> Budget:
     defaults = {
         f"{name} (default)": Term(of=name, expanded=text)
         for name, text in supplied.items()
-        if name not in stated
+        if name not in stated or name in needed  # a certificate does not cover the rest of a set
     }
     return Budget.of({**terms, **defaults}, quantities)
 

@@ -1,7 +1,11 @@
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
+from sonicflow_host.site.load import parse_site
 from tests.sites import meter_points, nozzle_site
 
 
@@ -31,3 +35,19 @@ def test_a_nozzle_that_unchokes_early_is_held_to_that_at_any_reynolds_number():
     choked, early = readings(0.33, 5e6, [0.32, 0.4])
     assert (choked.status, early.status) == ("ok", "unchoked")
     assert early.mass_flow_kg_s == choked.mass_flow_kg_s
+
+
+def test_a_test_that_finds_the_standards_limit_changes_nothing_in_a_set():
+    def site(line):
+        text = f"""gas.name = "nitrogen"
+            meter.kind = "toroidal"
+            meter.pipe = "10 mm"
+            meter.nozzles = [{{ throat = "2 mm", exit = "4 mm" }}, {{ throat = "1 mm" {line} }}]"""
+        return parse_site(tomllib.loads(text), Path("site.toml"))
+
+    points = [(5e5, 293.15, r * 5e5) for r in (0.1, 0.3, 0.7, 0.95, 1.0)] + [(9e7, 293.15, 0.0)]
+    tested = meter_points(site(", unchoking = { ratio = 0.25, reynolds = 1e4 }"), points)
+    for found, plain in zip(tested, meter_points(site(""), points), strict=True):
+        assert (found.status, found.flags) == (plain.status, plain.flags)
+        for name in ("mass_flow_kg_s", "choke_margin", "p2_pa"):
+            assert (found.values[name] or 0) == approx(plain.values[name] or 0)
