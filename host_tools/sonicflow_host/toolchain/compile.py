@@ -11,6 +11,7 @@ from sonicflow_host.toolchain.building import cached, fingerprint
 
 HOT_MODULES = (
     "sonicflow/meters/nozzle/*.py",
+    "sonicflow/records/ledger.py",
     "sonicflow/run.py",
     "sonicflow/signals/channel.py",
     "sonicflow/signals/rtd.py",

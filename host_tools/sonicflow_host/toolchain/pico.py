@@ -31,7 +31,11 @@ _ADVICE = (
 _PLAIN_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
 # A Pico has no network, and Debian's source has no Mbed TLS.
 _TLS_IN_CMAKE = ("set(MICROPY_SSL_MBEDTLS ON)", "mbedtls_port.c", "micropy_lib_mbedtls")
-_TLS_OPTIONS = ("PY_HASHLIB_SHA1", "PY_CRYPTOLIB", "SSL_MBEDTLS", "PY_SSL")
+_OPTIONS = {
+    **dict.fromkeys(("PY_HASHLIB_SHA1", "PY_CRYPTOLIB", "SSL_MBEDTLS", "PY_SSL"), 0),
+    # The usual 64 entries overflow on a dispenser, and the heap is then scanned twice. Costs 2 kB.
+    "ALLOC_GC_STACK_SIZE": 1024,
+}
 
 
 def pico_image() -> Path:
@@ -64,13 +68,13 @@ def _image(modules: dict[str, bytes]) -> Path:
         with tempfile.TemporaryDirectory(prefix="sonicflow-") as scratch:
             target.write_bytes(uf2.pack_for_rp2040(_build(Path(scratch), modules)))
 
-    recipe = fingerprint(_PLAIN_MANIFEST, _TLS_OPTIONS, modules)
+    recipe = fingerprint(_PLAIN_MANIFEST, _OPTIONS, modules)
     return cached(f"pico-{sources.VERSION}-{recipe}.uf2", make)
 
 
 def _build(scratch: Path, modules: dict[str, bytes]) -> bytes:
     port = sources.unpack_micropython(scratch, "rp2", ("pico-sdk", "tinyusb")) / "ports/rp2"
-    _leave_out_tls(port)
+    _configure(port)
     manifest = _PLAIN_MANIFEST
     if modules:
         for name, code in modules.items():
@@ -103,10 +107,10 @@ def _build(scratch: Path, modules: dict[str, bytes]) -> bytes:
     return (build / "firmware.bin").read_bytes()
 
 
-def _leave_out_tls(port: Path) -> None:
+def _configure(port: Path) -> None:
     recipe = port / "CMakeLists.txt"
     lines = recipe.read_text().splitlines(keepends=True)
     recipe.write_text("".join(x for x in lines if not any(word in x for word in _TLS_IN_CMAKE)))
     with (port / "mpconfigport.h").open("a") as header:
-        for option in _TLS_OPTIONS:
-            header.write(f"#undef MICROPY_{option}\n#define MICROPY_{option} (0)\n")
+        for option, value in _OPTIONS.items():
+            header.write(f"#undef MICROPY_{option}\n#define MICROPY_{option} ({value})\n")
