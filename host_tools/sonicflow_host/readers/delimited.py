@@ -14,6 +14,7 @@ Cells = tuple[int, list[str]]
 
 _SEPARATORS = ("\t", ";", "|", ",")  # the first wins a tie, since a comma may be a decimal mark
 _SAMPLE_LINES = 300
+_SAMPLE_CHARACTERS = 2000  # of each line
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(]\S+(?: \S+)?[\])](?!\S))?)')  # p1 [bar] is one
 
 
@@ -22,7 +23,7 @@ class Delimited:
         self._path = path
         sample = list(islice(lines, _SAMPLE_LINES))
         self._lines = chain(sample, lines)
-        self._separator = _separator(sample)
+        self._separator = _separator([line[:_SAMPLE_CHARACTERS] for line in sample])
         self.unended_line: int | None = None  # set on reaching a last line that has no line end
 
     def __iter__(self) -> Iterator[Cells]:

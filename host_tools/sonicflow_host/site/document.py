@@ -17,12 +17,14 @@ _LONGEST_LINE = 10_000
 _NAMED_BY_THE_USER = ("channels", "converters")  # the keys right below these keep their case
 _ENDS_VALUE = r"(?=[^\S\n]*(?:[,\]}#=.]|$))"
 _PIECE = re.compile(
-    r'(?P<sound>"""(?s:.*?)(?:"""|\Z)|\'\'\'(?s:.*?)(?:\'\'\'|\Z)|#.*'
+    r'(?:"""(?s:.*?)(?:"""|\Z)|\'\'\'(?s:.*?)(?:\'\'\'|\Z)|#.*'
     rf"""|"(?:[^"\\\n]|\\.)*"{_ENDS_VALUE}|'[^'\n]*'{_ENDS_VALUE})"""
     rf'|["\u201c\u201d\u201e\u00ab](?P<double>.{{0,200}}?)["\u201c\u201d\u00bb]{_ENDS_VALUE}'
     rf"|['\u2018\u2019\u201a](?P<single>.{{0,200}}?)['\u2018\u2019]{_ENDS_VALUE}"
     r"|(?P<blank>^```.*|[\u200b\ufeff\x1a]|[^\S\n\t ])"
-    r"|(?P<minus>[\u2212\u2013])",
+    r"|(?P<minus>[\u2212\u2013])"
+    # Nothing can mend this line; trying again at each of its quotes would take quadratic time.
+    r"""|[\\"'\u2018\u2019\u201a\u201c\u201d\u201e\u00ab].*""",
     re.MULTILINE,
 )
 _PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
@@ -70,7 +72,7 @@ def _as_typed(piece: re.Match[str]) -> str:
         return f'"{piece["double"]}"'
     if piece["single"] is not None:
         return f"'{piece['single']}'"
-    return piece["sound"] or ("-" if piece["minus"] else " ")
+    return "-" if piece["minus"] else " " if piece["blank"] else piece[0]
 
 
 def _with_lower_case_keys(path: Path, value: Any, place: tuple[str, ...]) -> Any:

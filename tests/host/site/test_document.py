@@ -64,6 +64,7 @@ REFUSED = {
     "true or false, in lower case": "a = True\n",
     "line 2: a = 2: .*only once": "a = 1\na = 2\n",
     "meter.cd is given twice": "[meter]\ncd = 1\nCd = 2\n",
+    "line 1: .*not valid TOML: invalid statement": ('\\"' * 4900 + "\n") * 24,
     "rich text, not plain text": "{\\rtf1\\ansi",
     "more than 250,000 bytes": "\n" * 250_001,
     "more than 10,000 characters": "#" * 10_001,
