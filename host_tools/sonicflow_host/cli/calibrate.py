@@ -82,9 +82,11 @@ def command() -> None:
     type=click.Choice(["power", "constant", "polynomial", "rational"]),
     default="power",
     show_default=True,
-    help="a - b Re^-n; one number; a polynomial in Re^-n; or a quotient of two quadratics.",
+    help="a - b Re^-n; one number; a polynomial in Re^-n; or one over a quadratic.",
 )
-@click.option("--degree", type=click.IntRange(2, 6), help="Of a polynomial; 2 by default.")
+@click.option(
+    "--degree", type=click.IntRange(2, 6), help="Of a polynomial or a numerator; 2 by default."
+)
 @click.option(
     "--exponent", type=click.FloatRange(0.05, 2), help="n; by default that of the standard's curve."
 )
@@ -113,8 +115,8 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
 
     if isnan(options["exponent"] or 0.0):
         raise click.UsageError("--exponent must be a number.")
-    if options["degree"] and options["form"] != "polynomial":
-        raise click.UsageError("--degree goes with --form polynomial.")
+    if options["degree"] and options["form"] not in ("polynomial", "rational"):
+        raise click.UsageError("--degree goes with --form polynomial or rational.")
     bench = _bench(site_path, options["run"])
     source = Source(path, options["choices"], _bench(reference) if reference else None)
     form = Form(options["form"], options["degree"] or 2, options["exponent"], options["basis"])

@@ -1,7 +1,10 @@
 """Least-squares curves through a calibration's points, for any kind of meter."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import combinations, product
 from math import ceil, floor, log10, sqrt
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -19,7 +22,7 @@ class Form:
     """The curve that the user asked for."""
 
     name: str = "power"  # or "constant", "polynomial", "rational"
-    degree: int = 2  # of a polynomial
+    degree: int = 2  # of a polynomial, or of a rational form's numerator
     exponent: float | None = None  # n of Re^-n; by default that of the meter's standard
     basis: str = "actual"  # of the Reynolds number
 
@@ -53,7 +56,9 @@ def distinct_levels(x: Floats) -> int:
 
 def fit(place: str, form: Form, x: Floats, y: Floats) -> Fit:
     """One point more than the curve has coefficients is the least that leaves a residual."""
-    degree = {"constant": 0, "power": 1, "polynomial": form.degree, "rational": 4}[form.name]
+    degree = {"constant": 0, "power": 1, "polynomial": form.degree, "rational": form.degree + 2}[
+        form.name
+    ]
     levels = distinct_levels(x)
     if len(x) < degree + 2 or levels < degree + 1:
         raise SonicflowError(
@@ -62,7 +67,11 @@ def fit(place: str, form: Form, x: Floats, y: Floats) -> Fit:
             f"It needs {degree + 2} or more, at {degree + 1} different flows or more.",
             "Add points, or choose a simpler --form or a lower --degree.",
         )
-    return fit_rational(x, y) if form.name == "rational" else _fit_polynomial(x, y, degree)
+    return (
+        fit_rational(x, y, form.degree)
+        if form.name == "rational"
+        else _fit_polynomial(x, y, degree)
+    )
 
 
 def _fit_polynomial(x: Floats, y: Floats, degree: int) -> Fit:
@@ -72,37 +81,60 @@ def _fit_polynomial(x: Floats, y: Floats, degree: int) -> Fit:
     return Fit(np.pad(coefficients, (0, degree + 1 - len(coefficients))).tolist(), [1.0])
 
 
-def fit_rational(x: Floats, y: Floats) -> Fit:
-    """A quotient of two quadratics that has no pole, and no bend narrower than the points show.
-
-    The denominator is (u - centre)^2 + width^2, with u from -1 to 1 across the points. For any
-    centre and width the numerator is a linear fit, so only those two are searched.
-    """
-    from scipy.optimize import least_squares
-
+def fit_rational(x: Floats, y: Floats, degree: int = 2) -> Fit:
+    """A polynomial over a quadratic, with no pole near the points."""
     to_u = Polynomial([-(x.max() + x.min()), 2.0]) / np.ptp(x)
     u = to_u(x)
-    powers = np.vander(u, 3, increasing=True)
+    powers = np.vander(u, degree + 1, increasing=True)
+    fits = []
+    for bottom in (_complex_poles(u, y, powers), _real_poles(u, y, powers)):
+        top = Polynomial(np.linalg.lstsq(powers / bottom(u)[:, None], y)[0])(to_u)
+        scale = bottom(to_u).coef[0]
+        fits.append(Fit((top.coef / scale).tolist(), (bottom(to_u).coef / scale).tolist()))
+    return min(fits, key=lambda each: each.scatter(x, y))
 
-    def solve(shape: Floats) -> tuple[Floats, float, Floats]:
+
+def _complex_poles(u: Floats, y: Floats, powers: Floats) -> Polynomial:
+    """(u - centre)^2 + width^2, which bends the curve no more sharply than the points can show."""
+    levels = np.unique(u.round(2))
+
+    def bottom(shape: Floats) -> Floats:
         centre = shape[0]
-        nearest = np.sort(np.abs(np.unique(u.round(2)) - centre))[1]
-        width = float(np.hypot(np.exp(shape[1]), max(0.02, 0.5 * nearest) * (abs(centre) < 1.0)))
-        design = powers / ((u - centre) ** 2 + width**2)[:, None]
-        top = np.linalg.lstsq(design, y)[0]
-        return top, width, 1e6 * (design @ top - y)
+        least = max(0.02, 0.5 * np.sort(np.abs(levels - centre))[1]) if abs(centre) < 1.0 else 0.0
+        return np.array([centre**2 + np.exp(2.0 * shape[1]) + least**2, -2.0 * centre, 1.0])
 
-    starts = [np.array([c, w]) for c in np.linspace(-1.5, 1.5, 31) for w in np.linspace(-3, 1, 9)]
-    starts.sort(key=lambda shape: float(np.sum(solve(shape)[2] ** 2)))
-    bounds = ([-5.0, -3.9], [5.0, 4.0])
-    best = min(
-        (least_squares(lambda shape: solve(shape)[2], s, bounds=bounds) for s in starts[:4]),
-        key=lambda result: result.cost,
-    ).x
-    top, width, _ = solve(best)
-    bottom = (to_u - best[0]) ** 2 + width**2
-    scale = bottom.coef[0]
-    return Fit((Polynomial(top)(to_u).coef / scale).tolist(), (bottom.coef / scale).tolist())
+    starts = product(np.linspace(-1.5, 1.5, 31), np.linspace(-3.0, 1.0, 9))
+    return _best_denominator(bottom, starts, ([-5.0, -3.9], [5.0, 4.0]), u, y, powers)
+
+
+def _real_poles(u: Floats, y: Floats, powers: Floats) -> Polynomial:
+    """(1 - a u) (1 - b u), with both poles beyond the points."""
+
+    def bottom(shape: Floats) -> Floats:
+        return np.array([1.0, -shape[0] - shape[1], shape[0] * shape[1]])
+
+    starts = combinations(np.linspace(-0.9, 0.9, 13), 2)
+    return _best_denominator(bottom, starts, ([-0.95, -0.95], [0.95, 0.95]), u, y, powers)
+
+
+def _best_denominator(
+    bottom: Callable[[Floats], Floats],
+    starts: Iterable[Any],
+    bounds: tuple[list[float], list[float]],
+    u: Floats,
+    y: Floats,
+    powers: Floats,
+) -> Polynomial:
+    """Under any denominator the numerator is a linear fit, so only its two numbers are searched."""
+    from scipy.optimize import least_squares
+
+    def residuals_ppm(shape: Floats) -> Floats:
+        design = powers / np.polynomial.polynomial.polyval(u, bottom(shape))[:, None]
+        return np.asarray(1e6 * (design @ np.linalg.lstsq(design, y)[0] - y))
+
+    nearest = sorted(map(np.array, starts), key=lambda s: float(np.sum(residuals_ppm(s) ** 2)))
+    found = (least_squares(residuals_ppm, start, bounds=bounds) for start in nearest[:4])
+    return Polynomial(bottom(min(found, key=lambda result: result.cost).x))
 
 
 def round_down(value: float, digits: int = 4) -> float:

@@ -74,7 +74,7 @@ def test_the_rational_form_follows_the_transition_that_a_power_law_misses(tmp_pa
     path = write_csv(tmp_path / "c.csv", "reynolds,cd", zip(reynolds, cd, strict=True))
     power = result_of("calibrate", "points", site, path)
     assert "--form rational" in power["notes"][-1]
-    for form in (["rational"], ["polynomial", "--degree", "6"]):
+    for form in (["rational"], ["rational", "--degree", "3"], ["polynomial", "--degree", "6"]):
         found = result_of("calibrate", "points", site, path, "--form", *form)
         assert found["residual_std_ppm"] < power["residual_std_ppm"] / 3
         calibrated = nozzle_site(meter=found["site_lines"][0])
@@ -91,6 +91,14 @@ def test_a_rational_curve_is_recovered_exactly(tmp_path, site):
     found = result_of("calibrate", "points", site, path, "--form", "rational")
     assert found["residual_max_ppm"] < 0.1
     assert found["cd"]["denominator"] == approx([1, -0.002 / 3.25e-6, 1 / 3.25e-6], rel=1e-3)
+
+
+def test_so_is_one_whose_poles_are_real_and_lie_beyond_the_points(tmp_path, site):
+    reynolds = np.geomspace(2.5e4, 1.4e6, 12)
+    x = reynolds**-0.5
+    cd = 0.99 - 1e-6 / (x - 0.0004) + 2e-5 / (x - 0.008)
+    path = write_csv(tmp_path / "c.csv", "reynolds,cd", zip(reynolds, cd, strict=True))
+    assert result_of("calibrate", site, path, "--form", "rational")["residual_max_ppm"] < 0.1
 
 
 def test_a_mistyped_point_is_named(tmp_path, site):
