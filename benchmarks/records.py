@@ -44,6 +44,7 @@ def wear() -> None:
 
 
 def cuts() -> None:
+    print("whole after a cut at every step", run_on_littlefs("cuts.py", "sweep", "fram", 1))
     for store in ("fram", "flash"):
         found = run_on_littlefs("cuts.py", "random", store, 10_000)
         print(f"{store}: whole after each of 10,000 cuts", found, flush=True)

@@ -1,6 +1,6 @@
 """For MicroPython: what the records cost in heap and time. Prints one line of JSON."""
 
-# ruff: noqa: ANN
+# ruff: noqa: ANN001, ANN002, ANN201, ANN204
 
 import gc
 import json

@@ -3,12 +3,13 @@
 from struct import pack, pack_into, unpack_from
 
 from sonicflow.compat import NAN, const
+from sonicflow.reading import Reading
 from sonicflow.records.layout import TICKET
+from sonicflow.totals import Totals
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from sonicflow.reading import Reading
-    from sonicflow.totals import Totals
+    from sonicflow.run import Run
 
 LIVE_BYTES = const(88)  # totals, extremes and recent sums: saved every cycle
 BOOK_BYTES = const(160)  # three opening totals and two periods' sums: saved when they change
@@ -22,8 +23,10 @@ class Ledger:
     float32 then takes more than 1,440 additions, which keeps an average within 0.01 %.
     """
 
-    def __init__(self, totals: "Totals", live: bytearray, at: int, book: bytes) -> None:
-        self._totals = totals
+    def __init__(self, run: "Run | None", live: bytearray, at: int, book: bytes) -> None:
+        """`run` is None for one that the site no longer has."""
+        self._totals = run.totals if run else Totals()
+        self._reading = run.reading if run else Reading()
         self._live = live
         self._at = at
         self._openings = list(unpack_from("40s40s40s", book))
@@ -49,8 +52,12 @@ class Ledger:
         self.copy_totals()
         return bytes(self._live[self._at : self._at + 40])
 
-    def note_flow(self, reading: "Reading", dt_us: int) -> None:
-        """Take in a cycle in which gas flowed."""
+    def cycle(self, dt_us: int) -> None:
+        self.copy_totals()
+        if self._reading.mass_flow_kg_s > 0.0:
+            self._note_flow(self._reading, dt_us)
+
+    def _note_flow(self, reading: Reading, dt_us: int) -> None:
         flow_kg_s, p1_pa, t1_k = reading.mass_flow_kg_s, reading.p1_pa, reading.t1_k
         extremes = self._extremes
         # Each test is written so that the NaN of a fresh ticket gives way to a first value.

@@ -29,7 +29,7 @@ from sonicflow.records.pace import Pace
 from sonicflow.records.store import HEALTH_NAMES, Store
 from sonicflow.records.vault import QUEUE_BYTES
 from sonicflow.status import IDLE
-from sonicflow.totals import US_PER_S, Totals
+from sonicflow.totals import US_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
     from sonicflow.drivers.ds3231 import Ds3231
     from sonicflow.records.protocols import Fram
+    from sonicflow.records.vault import Vault
     from sonicflow.run import Run
 
 KEEP = (1000, 900, 420, 1000, 2000)  # 35 and 400 days, and some to spare for changes of the clock
@@ -90,7 +91,8 @@ class Recorder(Part):
         self._logged_health = 0
         self._minute_s = 0
         self._counted = b""
-        last_s = self._restore(*recover(store))
+        live, other_live, refilled = recover(store)
+        last_s = self._restore(live, other_live)
         self.clock = WallClock(clock_chip, last_s)
         self.last_ticket = self.record(TICKET, store.stored[TICKET])
         for kind in (TICKET, HOURLY, DAILY):
@@ -100,6 +102,8 @@ class Recorder(Part):
             self._close_ticket(end, last_s)
         self._turn_periods(last_s)
         self.log_event("board", "reset", "", reset_cause)
+        if refilled:
+            self.log_event("board", "totals_in", "flash", "fram")
         self._commit()
 
     def _restore(self, saved: bytes, other: bytes) -> int:
@@ -120,13 +124,12 @@ class Recorder(Part):
         self._ticket_hashes: bytes = fields[15]
         self._ledgers = []
         for index in range(count):
-            totals = self._runs[index].totals if index < len(self._runs) else Totals()
+            run = self._runs[index] if index < len(self._runs) else None
             book = books[_BOOKS_BYTES + index * BOOK_BYTES :]
-            ledger = Ledger(totals, live, _RUNS_AT + index * LIVE_BYTES, book)
+            ledger = Ledger(run, live, _RUNS_AT + index * LIVE_BYTES, book)
             ledger.raise_totals(saved)
             ledger.raise_totals(other)
             self._ledgers.append(ledger)
-        self._metered = tuple(zip(self._runs, self._ledgers))
         last_s: int = unpack_from("<I", live, _TIME_AT)[0]
         return last_s
 
@@ -224,20 +227,21 @@ class Recorder(Part):
     # The part's duties
 
     def cycle(self, dt_us: int) -> None:
+        """It is in small pieces because a bytecode frame of over 11 words comes from the heap."""
         self.clock.pending_us += dt_us
         self._cycled = True
-        for run, ledger in self._metered:
-            ledger.copy_totals()
-            if run.reading.mass_flow_kg_s > 0.0:
-                ledger.note_flow(run.reading, dt_us)
-        store = self.store
+        for ledger in self._ledgers:
+            ledger.cycle(dt_us)
         if self._dirty:
             self._commit()
-        elif store.vault:
-            try:
-                store.vault.save(store.live, self._checked, store.generation)
-            except OSError:
-                store.leave_fram()
+        elif self.store.vault:
+            self._save(self.store.vault)
+
+    def _save(self, vault: "Vault") -> None:
+        try:
+            vault.save(self.store.live, self._checked, self.store.generation)
+        except OSError:
+            self.store.leave_fram()
 
     def serve(self, now_us: int, slack_us: int) -> int:
         """Keep time and close the periods that are over. Write to flash at most once a cycle."""

@@ -16,8 +16,11 @@ _HEADS_AT = const(57)
 _LIVE_AT = const(97)
 
 
-def recover(store: "Store") -> tuple[bytes, bytes]:
-    """Fill the store from FRAM or flash. Gives the live part, and that of the copy that lost."""
+def recover(store: "Store") -> tuple[bytes, bytes, bool]:
+    """Fill the store from FRAM or flash.
+
+    Gives the live part, that of the copy that lost, and whether the FRAM is refilled from flash.
+    """
     try:
         with open(store.folder + "/state", "rb") as file:
             saved = file.read()
@@ -58,7 +61,7 @@ def recover(store: "Store") -> tuple[bytes, bytes]:
         store.queue = b"".join(waiting)
     elif state is not held:
         store.mirror(0, store.queue)
-    return live, other_live
+    return live, other_live, bool(store.vault and state and state is not held)
 
 
 def repair(store: "Store") -> None:

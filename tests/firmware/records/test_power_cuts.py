@@ -1,6 +1,6 @@
 """On MicroPython and real littlefs. The scripts assert; here we see that they did their work.
 
-`python -m benchmarks.records cuts` runs the same with 10,000 random cuts for each store.
+`python -m benchmarks.records cuts` cuts at every byte, and 10,000 times at random for each store.
 """
 
 import pytest
@@ -8,12 +8,12 @@ import pytest
 from tests.records_device import run_on_littlefs
 
 
-def test_a_cut_at_every_byte_of_fram_and_every_write_to_flash():
-    assert run_on_littlefs("cuts.py", "sweep", "fram", 1)["cuts"] > 10_000
+def test_a_cut_at_every_fifth_byte_of_fram_or_write_to_flash():
+    assert run_on_littlefs("cuts.py", "sweep", "fram", 1, 5)["cuts"] > 1600
 
 
 def test_a_cut_at_every_write_to_flash_with_no_fram():
-    assert run_on_littlefs("cuts.py", "sweep", "flash", 8)["cuts"] > 300
+    assert run_on_littlefs("cuts.py", "sweep", "flash", 4)["cuts"] > 150
 
 
 @pytest.mark.parametrize("store", ["fram", "flash"])

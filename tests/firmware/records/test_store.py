@@ -141,6 +141,7 @@ def test_a_new_fram_takes_the_totals_from_flash(rig):
     rig.fram.memory[:] = b"\xff" * 8192
     rig.restart()
     assert (rig.faults, rig.totals["measured_ug"]) == ([], FILL_UG)
+    assert rig.records(EVENT)[-1]["name"] == "totals_in"
 
 
 def test_a_wiped_filesystem_leaves_totals_and_numbers_whole(rig):

@@ -1,6 +1,6 @@
 """For MicroPython: cuts the power, restarts, and asserts that nothing was lost or counted twice.
 
-Arguments: "sweep" or "random", "fram" or "flash", and a count. Prints what it did as JSON.
+Arguments: "sweep" or "random", "fram" or "flash", and that function's numbers. Prints JSON.
 """
 
 # ruff: noqa: B905
@@ -25,6 +25,7 @@ from sonicflow.totals import COUNTER_NAMES
 
 KEEP = (42, 20, 5, 20, 20)  # so that old files are deleted often
 SAVE_INTERVAL_S = 60
+FIRST_START_STEPS = 1200  # of a blank FRAM, and two cycles; it is then like any other
 
 
 class Trial:
@@ -137,7 +138,7 @@ def script(trial):
     trial.rest(10, 9)
 
 
-def sweep(with_fram, repeats):
+def sweep(with_fram, repeats, stride=1, first_step=0):
     """Cut at every step of the script: on a new board, and where a ticket starts a new file."""
     cuts = 0
     for fills in (0, 84):
@@ -155,7 +156,7 @@ def sweep(with_fram, repeats):
         fram, unix_s = board.fram and bytes(board.fram), board.clock.unix_s
         flash = open("saved.bin", "w+b")  # noqa: SIM115 - it lasts as long as the script
         copy_file(board.file, flash)
-        steps = 0
+        steps = first_step
         while True:
             for _ in range(repeats):  # each tears the write at another place
                 copy_file(flash, board.file)
@@ -163,14 +164,14 @@ def sweep(with_fram, repeats):
                 trial = Trial(board)
                 trial.seen = [dict(seen) for seen in first.seen]
                 trial.checked, trial.least, trial.most = first.checked[:], first.most, first.most
-                trial.restart(steps)
+                board.start(steps)
                 script(trial)
                 finished = board.supply.on
                 trial.restart()
                 cuts += 1
-            if finished:
+            if finished or (not fills and steps > FIRST_START_STEPS):
                 break
-            steps += 1
+            steps += stride
         if fills:
             assert board.recorder.store.archive.firsts[TICKET] == [43, 85]
             assert board.recorder.store.archive.firsts[DAILY]
@@ -203,4 +204,4 @@ def at_random(with_fram, cuts):
 
 random.seed(1)
 method = sweep if sys.argv[1] == "sweep" else at_random
-print(json.dumps(method(sys.argv[2] == "fram", int(sys.argv[3]))))
+print(json.dumps(method(sys.argv[2] == "fram", *map(int, sys.argv[3:]))))
