@@ -4,7 +4,6 @@ from sonicflow_host.readers.table import Column
 from sonicflow_host.site.meters.base import INPUTS, MeterSection
 from sonicflow_host.site.site import Site
 
-_DIFFERENCES = ("dp",)
 _OTHER_HEADINGS = {
     "p1": ("inlet pressure", "upstream pressure", "pressure", "p", "p in", "p up"),
     "t1": ("inlet temperature", "gas temperature", "temperature", "temp", "t", "t in"),
@@ -26,6 +25,6 @@ def input_column(site: Site, meter: MeterSection, name: str) -> Column:
         tuple(alias for alias in aliases if alias not in others),
         required=False,
         blanks=True,
-        difference=name in _DIFFERENCES,
+        difference=INPUTS[name].difference,
         heading=channel,
     )
