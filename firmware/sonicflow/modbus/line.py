@@ -15,7 +15,8 @@ _QUIET_WAIT_US = const(4000)
 _BLIND_US = const(200_000)  # by then a master may have given up, and would misread a reply
 _BUSY_WAIT_US = const(1000)
 _LAST_WAIT_US = const(3000)  # a pass of the other work between cycles can take this long
-_HURRY_US = const(15_000)  # as long as a collection of garbage
+_HURRY_US = const(30_000)  # a collection of garbage, and a wait before it
+_LINGER_US = const(10_000)  # in which a busy master begins its next request
 
 
 class Line:
@@ -51,7 +52,7 @@ class Line:
         self._buffer = memoryview(bytearray(_ROOM))
         self._count = 0
         self._looked_us = self._heard_us = self._sent_by_us = clock.ticks_us()
-        self._sending = self._like_request = False
+        self._sending = self._like_request = self._lingers = False
         self._reply = b""
         self._echoes: bool | None = None
 
@@ -66,7 +67,8 @@ class Line:
             self._count, self._reply = 0, b""
         if self._sending and not self._finish(ticks_diff(self._sent_by_us, now_us), slack_us):
             return b""
-        self.wait_us, self.hurried = _QUIET_WAIT_US, False
+        self._lingers = self._lingers and ticks_diff(now_us, self._sent_by_us) < _LINGER_US
+        self.wait_us, self.hurried = _QUIET_WAIT_US, self._lingers
         if not self._count:
             return b""
         left_us = self._gap_us - ticks_diff(now_us, self._heard_us)
@@ -99,7 +101,9 @@ class Line:
         crc[0], crc[1] = word & 0xFF, word >> 8
         self._uart.write(crc)
         self._reply, self._like_request, self._sending = reply + crc, like_request, True
-        self.hurried = bool(self._driver)
+        self.hurried = True
+        # Long jobs are better done during the next reply, if that is long enough for them.
+        self._lingers = len(reply) * self._character_us > 2 * _HURRY_US
         self.wait_us = 0
 
     def release(self) -> None:
@@ -131,7 +135,7 @@ class Line:
             self._uart.flush()
             self.release()
         else:
-            self.hurried = bool(self._driver) and left_us < _HURRY_US + _QUIET_WAIT_US
+            self.hurried = left_us < _HURRY_US
             self.wait_us = min(left_us - block_us, _QUIET_WAIT_US)
         heard = self._count + self._uart.any() > 1  # one byte alone may be the driver's own 00
         if heard and left_us > 0:  # too soon for a request
