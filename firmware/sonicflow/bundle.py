@@ -32,23 +32,29 @@ class Bundle:
         """Raises BundleError unless every file is there and has the hash that the index gives."""
         self._folder = folder + "/"
         index = self._read_json(INDEX_FILE)
-        if index.get("format") != FORMAT:
+        if not isinstance(index, dict) or index.get("format") != FORMAT:
             raise BundleError(f"{INDEX_FILE} is not of format {FORMAT}")
-        for name, sha256 in index["files"].items():
+        files, hashes = index.get("files"), index.get("hashes")
+        if not (isinstance(files, dict) and SETTINGS_FILE in files and isinstance(hashes, dict)):
+            raise BundleError(INDEX_FILE + " is damaged")
+        for name, sha256 in files.items():
             if file_sha256(self._folder + name) != sha256:
                 raise BundleError(name + " is missing or has been altered")
-        self.hashes: dict[str, str] = index["hashes"]
+        self.hashes: dict[str, str] = hashes
         self._fluids: dict[str, Any] = {}
         # Tables come first, while the heap still has room for their arrays in one piece.
-        for name in index["files"]:
+        for name in files:
             if name.endswith(TABLE_SUFFIX):
                 from sonicflow.tables.file import read_table
 
                 with open(self._folder + name, "rb") as file:
                     self._fluids[name[:-4]] = read_table(file)[1]
         self.settings: dict[str, Any] = _with_floats(self._read_json(SETTINGS_FILE))
-        for name in self._fluids:
-            self._fluids[name] = plugins.build(self.settings[name], self._fluids[name])
+        for name in ("gas", "line"):
+            if self.settings.get(name):
+                if name not in self._fluids:
+                    raise BundleError(INDEX_FILE + " is damaged")
+                self._fluids[name] = plugins.build(self.settings[name], self._fluids[name])
 
     def build_run(self, index: int, channels: "dict[str, Channel]") -> Run:
         settings = self.settings["runs"][index]

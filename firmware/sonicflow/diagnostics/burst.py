@@ -62,6 +62,8 @@ class Diagnostics(Part):
             raise Refused("a burst is under way; wait for it to end")
         if fast and self._commands.is_sealed():
             raise Refused("a sealed meter keeps its converters' rates; use the normal rate")
+        if target.signal_unit == "pulses":
+            raise Refused(f"{channel} counts pulses, so it has no samples to record")
         converter = next(each for each in self._inputs.converters if target in each.channels)
         try:
             self._tap = _Tap(converter, target, self._samples, fast)

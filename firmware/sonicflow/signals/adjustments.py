@@ -99,6 +99,8 @@ class Adjustments:
     ) -> "tuple[float, float, Adjustment]":
         """What the sensor reads and what it should, without a barometer's share; its adjustment."""
         channel = self._inputs.named(name)
+        if channel.signal_unit == "pulses":
+            raise Refused(f"{name} counts pulses, and has no zero or span; set a meter_factor")
         if channel.fault or channel.forced or channel.forced_us > 0:
             raise Refused(f"{name} has a fault or is forced; put that right first")
         return (

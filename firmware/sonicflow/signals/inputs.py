@@ -19,9 +19,9 @@ _LONGEST_START_US = const(1_000_000)
 
 
 class Inputs:
-    """Each of `channels` has a `name` and a Channel's settings; a barometer comes before the
-    channels that name it as their `atmosphere`. Each of `converters` is a recipe for a driver,
-    with the names of its `channels`.
+    """Each of `channels` has a `name` and a Channel's settings, or a recipe; a barometer comes
+    before the channels that name it as their `atmosphere`. Each of `converters` is a recipe for a
+    driver, with the names of its `channels`.
     """
 
     def __init__(
@@ -38,7 +38,8 @@ class Inputs:
             name = settings.pop("name")
             if "atmosphere" in settings:
                 settings["atmosphere"] = self.channels[settings["atmosphere"]]
-            self.channels[name] = Channel(**settings)
+            own = "module" in settings
+            self.channels[name] = build(settings, hardware) if own else Channel(**settings)
             self._in_order.append(self.channels[name])
         self.converters: list[Converter] = [
             build(recipe, hardware, [self.channels[name] for name in recipe["channels"]])

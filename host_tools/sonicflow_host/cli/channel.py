@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sonicflow_host.console import BoardConsole
 
 _MAY_BE_NEGATIVE = {"ignore_unknown_options": True}  # "-40 degC" is a value, not an option
-_SIGNALS = {"A": (1e3, "mA"), "V/V": (100.0, "% of supply")}
+_SIGNALS = {"A": (1e3, "mA"), "V/V": (100.0, "% of supply"), "s": (1e6, "us")}
 
 
 def _board_options(function: Callable[..., None]) -> Callable[..., None]:

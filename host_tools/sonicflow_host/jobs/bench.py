@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from statistics import median
 
 from sonicflow_host.bundle import Settings
+from sonicflow_host.jobs.sampling import example_point, run_range
+from sonicflow_host.plant.elements import site_elements
 from sonicflow_host.plant.scenarios import make_plant
 from sonicflow_host.plant.scenarios.common import highest_pa, usual_k
 from sonicflow_host.progress import progress
@@ -32,27 +34,34 @@ class Bench:
 
 
 def sweep_rows(site: Site, index: int) -> list[Row]:
-    """Counts for a minute in which the pressure falls through the range, and the gas cools."""
-    top_pa, t1_k = highest_pa(site), usual_k(site)
-    low_pa = site.gas.recipe.pressure_range_pa[0] if site.gas else 0.0
-    rows: list[Row] = []
-    for cycle in range(_SWEEP_CYCLES):
-        gone = cycle / _SWEEP_CYCLES
-        p1_pa = low_pa + (top_pa - low_pa) * (0.95 - 0.85 * gone)
-        given = {"p1": p1_pa, "p2": 0.2 * p1_pa}
-        values = [given.get(name, t1_k - 10 * gone) for name in site.runs[index].inputs]
-        rows.append((_PERIOD_US, *to_counts(values, _spans(site, index))))
-    return rows
+    """Counts for a minute in which the pressure falls, and the fluid cools."""
+    points = _sweep(site, index)
+    spans = _spans(points)
+    return [(_PERIOD_US, *to_counts(point, spans)) for point in points]
 
 
 def sweep_settings(site: Site, index: int) -> Settings:
-    scaling = ideal_scaling(_spans(site, index))
+    scaling = ideal_scaling(_spans(_sweep(site, index)))
     return session_settings(site, index, site.runs[index].inputs, scaling=scaling)
 
 
-def _spans(site: Site, index: int) -> list[float]:
-    inputs = site.runs[index].inputs
-    return [highest_pa(site) if name in ("p1", "p2") else 2 * usual_k(site) for name in inputs]
+def _sweep(site: Site, index: int) -> list[list[float]]:
+    shares = [cycle / _SWEEP_CYCLES for cycle in range(_SWEEP_CYCLES)]
+    if element := site_elements(site).get(index):  # its flow falls through the range instead
+        p_pa, t_k = element.usual_state()
+        states = [(p_pa * (1 - 0.02 * gone), t_k - gone, 0.3 + 0.5 * gone) for gone in shares]
+    else:
+        low_pa, top_pa = run_range(site, index)[:2]
+        top_pa, t_k = highest_pa(site) if site.gas else top_pa, usual_k(site)
+        states = [
+            (low_pa + (top_pa - low_pa) * (0.95 - 0.85 * gone), t_k - 10 * gone, 0.2)
+            for gone in shares
+        ]
+    return [example_point(site, index, *state) for state in states]
+
+
+def _spans(points: list[list[float]]) -> list[float]:
+    return [1.05 * max(column) for column in zip(*points, strict=True)]
 
 
 def bench_meter(
@@ -87,7 +96,7 @@ def bench_meter(
 
 
 def bench_board(site: Site, cycles: int, *, native: bool = True) -> Bench:
-    """The site's whole firmware on the emulated Pico, wired to its usual scenario, once gas flows."""
+    """The whole firmware on the emulated Pico, wired to its usual scenario, once gas flows."""
     from sonicflow_host.site.hardware import site_board
     from sonicflow_host.virtual.rig import Rig
     from sonicflow_host.virtual.usb_console import stepping_console

@@ -32,10 +32,10 @@ def calc_point(
     try:
         settings = session_settings(site, index, list(inputs), Feed(frozenset(inputs), {}, True))
     except MissingInputError as missing:
-        example = f"1 {INPUTS[missing.name].kind.usual[0]}"
+        example = f'{_flag(missing.name)} "1 {INPUTS[missing.name].kind.usual[0]}"'
         raise SonicflowError(
             f"{_flag(missing.name)} is missing, and a meter of kind {meter.kind} needs it",
-            f'Give it with its unit, such as {_flag(missing.name)} "{example}". {missing.alternative}'.strip(),
+            f"Give it with its unit, such as {example}. {missing.alternative}".strip(),
         ) from None
     with open_session(site, settings, runtime) as session:
         return session.read([row])[0], session.description

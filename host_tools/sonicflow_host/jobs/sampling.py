@@ -22,7 +22,7 @@ _NUDGES = (-1e-4, -3e-6, 0.0, 3e-6, 1e-4)  # each boundary is met at these relat
 
 
 def example_point(site: Site, index: int, p1_pa: float, t1_k: float, ratio: float) -> list[float]:
-    """A run's inputs. `ratio` is a nozzle's p2/p1; for any meter the flow falls to 0 as it nears 1."""
+    """A run's inputs. `ratio` is a nozzle's p2/p1; any meter's flow falls to 0 as it nears 1."""
     section = site.runs[index]
     given = {"p1": p1_pa, "p2": ratio * p1_pa} | _QUIET_INPUTS
     if isinstance(section, LineSection):

@@ -133,13 +133,16 @@ def _near_boundary(point: Point, status: str, meter: Meter) -> bool:
 
 
 def _failures(found: Verification, gives_flow: bool) -> list[str]:
+    from_exact = f"the flow is more than {found.allowed_vs_exact_ppm:g} ppm from exact"
+    from_cpython = f"the flow is more than {_VS_CPYTHON_PPM:g} ppm from cpython"
+    estimate = (
+        f"the estimate is more than {_ESTIMATE_VS_CPYTHON_PPM:g} ppm of the choked flow "
+        "from cpython"
+    )
     checks = {
-        f"the flow is more than {found.allowed_vs_exact_ppm:g} ppm from exact": found.max_vs_exact_ppm
-        > found.allowed_vs_exact_ppm,
-        f"the flow is more than {_VS_CPYTHON_PPM:g} ppm from cpython": found.max_vs_cpython_ppm
-        > _VS_CPYTHON_PPM,
-        f"the estimate is more than {_ESTIMATE_VS_CPYTHON_PPM:g} ppm of the choked flow from cpython": found.max_estimate_vs_cpython_ppm
-        > _ESTIMATE_VS_CPYTHON_PPM,
+        from_exact: found.max_vs_exact_ppm > found.allowed_vs_exact_ppm,
+        from_cpython: found.max_vs_cpython_ppm > _VS_CPYTHON_PPM,
+        estimate: found.max_estimate_vs_cpython_ppm > _ESTIMATE_VS_CPYTHON_PPM,
         "a status differs from cpython's away from any boundary": found.status_mismatches,
         "a flow is given where exact finds a fault": found.missed_faults,
         "a reading differs from sim's": found.differences_from_sim,

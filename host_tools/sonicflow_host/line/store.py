@@ -17,8 +17,15 @@ from sonicflow_host.tables.table import SUFFIX, Table
 
 
 def site_tables(site: Site, names: Iterable[str | None] | None = None) -> dict[str, Table]:
-    """Those named, or those of all the runs, by the name that a meter's section gives as `table`."""
-    wanted = {run.table for run in site.runs} if names is None else set(names)
+    """Those named, or those of all the runs. A name is the `table` of a meter's section."""
+    used = {run.table for run in site.runs}
+    if site.gas and site.gas.table and "gas" not in used:
+        raise site.error(
+            "[gas] table",
+            "it names a sonic nozzle's table, and the site has no nozzle that needs one",
+            "Remove it. The other meters' table is built when it is needed.",
+        )
+    wanted = used if names is None else set(names)
     tables = {"gas": site_table(site)} if "gas" in wanted else {}
     return tables | ({"line": line_table(line_recipe(site))} if "line" in wanted else {})
 

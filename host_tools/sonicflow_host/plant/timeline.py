@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from sonicflow_host.virtual.wiring import Wiring
@@ -22,6 +23,7 @@ class Truth(NamedTuple):
 
 class Plant(ABC):
     step_us = 50_000
+    elements: Mapping[int, Callable[[str, Truth], float]] = {}  # by run; see plant/elements.py
 
     @abstractmethod
     def truth(self) -> Truth: ...
@@ -32,6 +34,8 @@ class Plant(ABC):
 
     def sensed(self, run_index: int, name: str, truth: Truth) -> float:
         """The true value of one input of one run. Every temperature is the inlet's."""
+        if run_index in self.elements:
+            return self.elements[run_index](name, truth)
         return {"p1": truth.p1_pa, "p2": truth.p2_pa}.get(name, truth.t1_k)
 
     def connect(self, wiring: Wiring) -> None:  # noqa: B027 - most plants have nothing to connect

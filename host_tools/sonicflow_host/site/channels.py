@@ -6,26 +6,37 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sonicflow.drivers import max31856
+from sonicflow.signals.pulses import HIGHEST_HZ
 from sonicflow.signals.rtd import ZERO_DEGC_K
 from sonicflow_host import units
 from sonicflow_host.site.converters import Divider, Resistance, refuse_keys_outside
 from sonicflow_host.site.fields import Duration, Section, one_of
 from sonicflow_host.site.meters.base import INPUTS
+from sonicflow_host.site.pins import PinNumber
 
 # What a transmitter may measure, by SI unit: all that any meter takes as an input.
 QUANTITIES = {each.kind.si_unit: each.kind for each in reversed(INPUTS.values())}
 RTD_OHM = {"pt100": 100.0, "pt1000": 1000.0}
 SIGNAL_UNITS = {"current": "A", "voltage": "V", "ratiometric": "V/V"}  # of the transmitters
+TIMED = ("transit", "transit-difference")  # an ultrasonic path's two times, from a TDC7200
 
-_EVERY_KIND = ("converter", "kind", "span", "calibration", "filter")
-_TRANSMITTER = ("input", "signal", "limits", "divider", "atmosphere")
+_OWN_QUANTITIES = {"pulse": units.FREQUENCY} | dict.fromkeys(TIMED, units.TIME)
+_SPAN_EXAMPLES = {
+    "pulse": '["0 Hz", "2 kHz"]',
+    "transit": '["50 us", "200 us"]',
+    "transit-difference": '["-2 us", "2 us"]',
+}
+_CONVERTED = ("converter", "calibration", "filter")
+_TRANSMITTER = (*_CONVERTED, "input", "signal", "limits", "divider", "atmosphere")
 _KEYS = {
     "current": (*_TRANSMITTER, "shunt"),
     "voltage": _TRANSMITTER,
     "ratiometric": _TRANSMITTER,
-    "pt100": ("wires",),
-    "pt1000": ("wires",),
-    "thermocouple": ("type",),
+    "pt100": (*_CONVERTED, "wires"),
+    "pt1000": (*_CONVERTED, "wires"),
+    "thermocouple": (*_CONVERTED, "type"),
+    "pulse": ("pin",),
+    **dict.fromkeys(TIMED, _CONVERTED),
 }
 _SIGNAL_EXAMPLES = {
     "current": '["4 mA", "20 mA"]',
@@ -95,9 +106,10 @@ def _signal_level(text: str, kind: str) -> float:
 
 
 class ChannelSection(Section):
-    converter: str
+    converter: str = ""  # a pulse input has none
     kind: Annotated[str, one_of(*_KEYS)]
     input: tuple[int, ...] = ()  # one input against ground, or a differential pair
+    pin: PinNumber | None = None
     shunt_ohm: Resistance | None = Field(None, alias="shunt")
     divider: Divider = 1.0
     stated_signal: tuple[float, float] | None = Field(None, alias="signal")
@@ -148,7 +160,7 @@ class ChannelSection(Section):
     @classmethod
     def _read_span(cls, written: object, info: ValidationInfo) -> Span:
         texts = _two(written, '["0 MPa", "100 MPa"]')
-        quantity = units.TEMPERATURE
+        quantity = _OWN_QUANTITIES.get(info.data.get("kind", ""), units.TEMPERATURE)
         if info.data.get("kind", "current") in SIGNAL_UNITS:
             quantity = _quantity_of(texts[1], _quantity_of(texts[0], units.PRESSURE))
         (start, gauge), (end, end_gauge) = (units.parse_with_gauge(t, quantity) for t in texts)
@@ -201,9 +213,13 @@ class ChannelSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        refuse_keys_outside(self, (*_EVERY_KIND, *_KEYS[self.kind]), f'kind = "{self.kind}"')
+        refuse_keys_outside(self, ("kind", "span", *_KEYS[self.kind]), f'kind = "{self.kind}"')
+        if not self.converter and self.kind != "pulse":
+            raise ValueError('the key "converter" is missing. Add it.')
         if self.kind in SIGNAL_UNITS:
             self._check_transmitter()
+        elif self.kind in _OWN_QUANTITIES:
+            self._check_timing()
         else:
             self._check_thermometer()
         self._check_calibration()
@@ -228,6 +244,19 @@ class ChannelSection(Section):
             )
         if self.limits and (self.limits[0] >= self.signal[1] or self.limits[1] <= self.signal[0]):
             raise ValueError("limits leave none of the signal's range healthy. Check their unit.")
+
+    def _check_timing(self) -> None:
+        if not self.stated_span or self.span.start > self.span.end:
+            raise ValueError(f"it needs a rising span, such as span = {_SPAN_EXAMPLES[self.kind]}.")
+        if self.kind != "pulse":
+            return
+        if self.pin is None:
+            raise ValueError("pin is missing. Add the GPIO number, such as pin = 6.")
+        if self.span.start or self.span.end > HIGHEST_HZ:
+            raise ValueError(
+                "a pulse input's span runs from 0 Hz to its highest rate, "
+                f"{HIGHEST_HZ // 1000} kHz at most. Check it, or divide the pulses down."
+            )
 
     def _check_thermometer(self) -> None:
         if self.kind == "thermocouple" and not self.thermocouple:

@@ -21,6 +21,7 @@ _KEYS = {
     "ads1115": ("address", "rate", "excitation"),
     "max31865": ("chip_select", "reference_resistor", "mains"),
     "max31856": ("chip_select", "mains"),
+    "tdc7200": ("chip_select", "direction", "clock"),
     "internal": ("reference",),
 }
 RATES_HZ = {"ads1220": ads1220.RATES_HZ, "ads1115": ads1115.RATES_HZ}
@@ -46,6 +47,8 @@ class ConverterSection(Section):
     chip: Annotated[str, one_of(*_KEYS)]
     chip_select: PinNumber | None = None
     data_ready: PinNumber | None = None
+    direction: PinNumber | None = None
+    clock_hz: Annotated[Frequency, Field(ge=1e6, le=16e6)] = Field(8e6, alias="clock")
     address: Annotated[int, Field(strict=True)] = 0x48
     rate_hz: Frequency | None = Field(None, alias="rate")
     excitation: Excitation | None = None
@@ -73,6 +76,10 @@ class ConverterSection(Section):
                 'reference_resistor is missing. Read it off the module; "430 ohm" is usual for a '
                 'Pt100 and "4300 ohm" for a Pt1000.'
             )
+        if self.chip == "tdc7200" and None in (self.chip_select, self.direction):
+            raise ValueError(
+                "a TDC7200 has no default pins. Add both, such as chip_select = 6, direction = 7."
+            )
         return self
 
     @property
@@ -86,6 +93,8 @@ class ConverterSection(Section):
                 "chip_select": board.pin_or_default(self.chip_select, "ads1220_select"),
                 "data_ready": board.pin_or_default(self.data_ready, "ads1220_ready"),
             }
+        if self.chip_select is not None and self.direction is not None:
+            return {"chip_select": self.chip_select, "direction": self.direction}
         if self.bus == "spi":
             return {"chip_select": board.pin_or_default(self.chip_select, "temperature_select")}
         return {}

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sonicflow.drivers import ads1115, ads1220, internal_adc, max31856, max31865
+from sonicflow.drivers import ads1115, ads1220, internal_adc, max31856, max31865, tdc7200
 from sonicflow.drivers.converter import Converter
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.board import BoardSection
-from sonicflow_host.site.channels import RTD_OHM, SIGNAL_UNITS, ChannelSection
+from sonicflow_host.site.channels import RTD_OHM, SIGNAL_UNITS, TIMED, ChannelSection
 from sonicflow_host.site.converters import RATES_HZ, ConverterSection
 from sonicflow_host.site.scaling import Resolution, signal_limits
 
@@ -51,7 +51,8 @@ def _refuse_shared_inputs(converter: ConverterSection, channels: Channels) -> No
         users[(converter.excitation.input,)] = "its excitation"
     for name, channel in channels.items():
         place = f"[channels.{name}]"
-        if (user := users.setdefault(channel.input[:1], place)) != place:
+        wired = (TIMED.index(channel.kind),) if channel.kind in TIMED else channel.input[:1]
+        if (user := users.setdefault(wired, place)) != place:
             raise SonicflowError(
                 f'{place} uses the same input of the converter "{channel.converter}" as {user}',
                 "Give it another input, or a converter of its own.",
@@ -139,6 +140,26 @@ def _plan_max31856(_: BoardSection, converter: ConverterSection, channels: Chann
     )
 
 
+def _plan_tdc7200(board: BoardSection, converter: ConverterSection, channels: Channels) -> Driver:
+    name, longest = max(channels.items(), key=lambda item: item[1].span.end)
+    longest_s, most_s = longest.span.end, 0xFFFF / converter.clock_hz
+    if longest.kind != "transit" or longest_s > most_s:
+        raise SonicflowError(
+            f'[channels.{name}]: the converter "{longest.converter}" needs a channel of kind '
+            f'"transit" that has its longest span, of {1e6 * most_s:.0f} us at most',
+            "Check the kinds and the spans. A slower clock times a longer path.",
+        )
+    shot_us = round(1.5e6 * longest_s) + _SERVICE_US  # the sound must also die away
+    settings = {
+        "differences": [channel.kind != "transit" for channel in channels.values()],
+        "shot_us": shot_us,
+        "rest_us": max(0, board.period_us - 2 * (shot_us + _SERVICE_US)),
+    }
+    resolution = Resolution(1 / converter.clock_hz / tdc7200.COUNTS_PER_CLOCK, -(2**28), 2**28)
+    scan_us = max(board.period_us, 2 * shot_us)
+    return Driver(tdc7200.Tdc7200, settings, [resolution] * len(channels), scan_us)
+
+
 def _plan_internal(board: BoardSection, converter: ConverterSection, channels: Channels) -> Driver:
     counts_per_v = internal_adc.COUNTS_PER_V
     # The top per cent is left out: the last code is a clipped one, and its voltage is uncertain.
@@ -221,5 +242,6 @@ _CHIPS: dict[str, tuple[Callable[..., Driver], Sequence[str]]] = {
     "ads1115": (_plan_ads1115, tuple(SIGNAL_UNITS)),
     "max31865": (_plan_max31865, tuple(RTD_OHM)),
     "max31856": (_plan_max31856, ("thermocouple",)),
+    "tdc7200": (_plan_tdc7200, TIMED),
     "internal": (_plan_internal, ("current", "voltage")),
 }

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.board import BoardSection
+from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.inputs import InputPlan
 from sonicflow_host.site.meters.base import INPUTS, Feed, MissingInputError
 from sonicflow_host.site.pins import Pins, check_pins
@@ -13,7 +14,7 @@ from sonicflow_host.site.site import Site
 
 
 def site_board(site: Site) -> BoardSection:
-    board: BoardSection = site.sections.get("board") or BoardSection()
+    board: BoardSection = site.sections.get("board") or BoardSection.model_validate({})
     return board
 
 
@@ -22,7 +23,8 @@ def input_plan(site: Site) -> InputPlan:
         raise site.error(
             "[channels]",
             "a board needs its sensors described, and there is no such section",
-            "Add [converters.NAME] and [channels.NAME] sections; `sonicflow init --board pico` shows how.",
+            "Add [converters.NAME] and [channels.NAME] sections; "
+            "`sonicflow init --board pico` shows how.",
         )
     with _naming_the_file(site):
         return InputPlan(
@@ -40,6 +42,8 @@ def board_feed(site: Site, index: int) -> Feed:
             for name, channel in names.items()
             if channel in plan.channels or name in meter.channels
         }
+    if "dp" in spans:
+        _check_differential(site, names["dp"], plan.channels[names["dp"]])
     feed = Feed(
         frozenset(spans), {name: abs(span.end - span.start) for name, span in spans.items()}
     )
@@ -52,6 +56,22 @@ def board_feed(site: Site, index: int) -> Feed:
             f"Add that section. {missing.alternative}".strip(),
         ) from None
     return feed
+
+
+def _check_differential(site: Site, name: str, channel: ChannelSection) -> None:
+    if channel.span.gauge:
+        raise site.error(
+            f"[channels.{name}] span",
+            "a differential pressure is not a gauge pressure",
+            'Write the plain unit, such as "50 kPa".',
+        )
+    if channel.filter_s:
+        raise site.error(
+            f"[channels.{name}] filter",
+            "the root of an averaged differential pressure overstates a flow that pulsates",
+            f'Remove it. averaging = "{channel.filter_s:g} s" in the meter\'s section '
+            "averages the root.",
+        )
 
 
 def check_hardware(site: Site) -> None:

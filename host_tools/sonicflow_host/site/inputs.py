@@ -15,6 +15,8 @@ from sonicflow_host.site.plugin import plugin
 from sonicflow_host.site.scaling import channel_settings
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
+_PULSES = "sonicflow.signals.pulses"
+_STATE_MACHINES = 4
 
 
 class InputPlan:
@@ -65,7 +67,7 @@ class InputPlan:
                     f"[channels] has one named {name!r}",
                     "A name is a letter and then up to 23 letters, digits, _ or -.",
                 )
-            if channel.converter not in self.converters:
+            if channel.kind != "pulse" and channel.converter not in self.converters:
                 raise SonicflowError(
                     f'[channels.{name}] converter = "{channel.converter}" has no section',
                     suggest(channel.converter, self.converters)
@@ -110,11 +112,31 @@ class InputPlan:
                 {"name": name, "stale_us": stale_us, **channel_settings(fed[name], resolution)}
                 for name, resolution in zip(fed, driver.resolutions, strict=True)
             ]
+        channels += self._pulse_channels()
         channels.sort(key=lambda settings: "atmosphere" in settings)
         return {"channels": channels, "converters": recipes}
 
+    def _pulse_channels(self) -> list[dict[str, Any]]:
+        counted = self.channels_on("")
+        most = _STATE_MACHINES if self.board.profile.chip.startswith("RP") else 0
+        if len(counted) > most:
+            raise SonicflowError(
+                f"[channels.{list(counted)[most]}]: the {self.board.profile.title} counts "
+                f"{most or 'no'} pulse inputs",
+                f"The PIO of a Pico or a Pico 2 counts pulses, on up to {_STATE_MACHINES} pins.",
+            )
+        return [
+            {"name": name}
+            | plugin(_PULSES, "PulseChannel", number=i, pin=channel.pin, top_hz=channel.span.end)
+            for i, (name, channel) in enumerate(counted.items())
+        ]
+
     def _pins(self) -> dict[str, int | SpecialPin]:
-        pins: dict[str, int | SpecialPin] = {}
+        pins: dict[str, int | SpecialPin] = {
+            f"[channels.{name}] pin": channel.pin
+            for name, channel in self.channels.items()
+            if channel.pin is not None
+        }
         for name, converter in self.converters.items():
             if converter.bus:
                 pins |= self.board.bus_pins(converter.bus)

@@ -5,12 +5,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sonicflow.signals.rtd import ZERO_DEGC_K, rtd_rise
-from sonicflow_host.site.channels import RTD_OHM, SIGNAL_UNITS, ChannelSection
+from sonicflow_host.site.channels import RTD_OHM, SIGNAL_UNITS, TIMED, ChannelSection
 
 # NAMUR NE 43 for 4 to 20 mA, and the same shares of any other signal: 3.6 and 21 mA report a
 # failure, and a transmitter clamps at 3.8 and 20.5 mA. The healthy range stops 0.25 % short of
 # the clamps, so that the tolerance of shunt and converter cannot pass a clamped signal as good.
 _NE43_SHARES = tuple((ma - 4) / 16 for ma in (3.6, 3.81, 20.45, 21.0))
+_SIGNAL_UNITS = SIGNAL_UNITS | dict.fromkeys(TIMED, "s")
 
 
 class Resolution(NamedTuple):
@@ -27,6 +28,8 @@ def signal_limits(channel: ChannelSection) -> tuple[float, float, float, float]:
         low, high = channel.signal
         fail_low, least, most, fail_high = (low + share * (high - low) for share in _NE43_SHARES)
         least, most = channel.limits or (least, most)
+    elif channel.kind in TIMED:
+        fail_low, least, most, fail_high = -1.0, channel.span.start, channel.span.end, 1.0
     else:
         fail_low, least, most, fail_high = (
             _signal_at(channel, t_k)
@@ -69,7 +72,7 @@ def channel_settings(channel: ChannelSection, resolution: Resolution) -> dict[st
         "span": [channel.span.start + atmosphere_pa, channel.span.end + atmosphere_pa],
         "unit": channel.span.quantity.si_unit,
         "signal_per_count": per_count,
-        "signal_unit": "ohm" if rtd else SIGNAL_UNITS.get(channel.kind, "degC"),
+        "signal_unit": "ohm" if rtd else _SIGNAL_UNITS.get(channel.kind, "degC"),
     }
     if channel.atmosphere:
         settings["atmosphere_pa" if atmosphere_pa else "atmosphere"] = channel.atmosphere
@@ -91,6 +94,8 @@ def _signal_at(channel: ChannelSection, reading: float) -> float:
     """The signal of a perfect sensor. A thermocouple's converter gives degC, not volts."""
     if channel.kind in RTD_OHM:
         return RTD_OHM[channel.kind] * (1 + rtd_rise(reading))
+    if channel.kind in TIMED:
+        return reading
     if channel.kind == "thermocouple":
         return reading - ZERO_DEGC_K
     (low, high), span = channel.signal, channel.span

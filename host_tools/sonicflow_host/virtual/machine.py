@@ -76,6 +76,7 @@ class VirtualMachine:
         self.I2C = self._attach(_I2c)
         self.ADC = self._attach(_Adc)
         self.PWM = self._attach(_Pwm)
+        self.Counter = self._attach(_Counter)
         self.UART = self._attach(VirtualUart)
         self.WDT = self._attach(_Watchdog)
 
@@ -196,6 +197,14 @@ class _Pwm(_Peripheral):
 
     def duty_u16(self, duty: int) -> None:
         self.wiring.write_duty(self._pin, duty / 65535, self.clock.now_us)
+
+
+class _Counter(_Peripheral):
+    def __init__(self, number: int, source: _Pin) -> None:
+        self._pin = source.number
+
+    def value(self) -> int:
+        return self.wiring.read_pulses(self._pin, self.clock.now_us)
 
 
 class VirtualUart(_Peripheral):

@@ -12,14 +12,15 @@ from dataclasses import dataclass
 
 from sonicflow.signals.rtd import ZERO_DEGC_K, rtd_rise
 from sonicflow_host import units
-from sonicflow_host.site.channels import RTD_OHM, ChannelSection
+from sonicflow_host.site.channels import RTD_OHM, TIMED, ChannelSection
 from sonicflow_host.site.inputs import InputPlan
 from sonicflow_host.virtual.chips import ads1220
 from sonicflow_host.virtual.chips.ads1115 import Ads1115
 from sonicflow_host.virtual.chips.maxim import Max31856, Max31865
+from sonicflow_host.virtual.chips.tdc7200 import Tdc7200
 from sonicflow_host.virtual.wiring import Signal, Wiring
 
-Chip = ads1220.Ads1220 | Ads1115 | Max31865 | Max31856
+Chip = ads1220.Ads1220 | Ads1115 | Max31865 | Max31856 | Tdc7200
 
 _AT_REST = {units.PRESSURE: 101_325.0, units.TEMPERATURE: 293.15}
 _CLAMP_SHARES = (-0.2 / 16, 16.5 / 16)  # NAMUR NE 43: 3.8 and 20.5 mA
@@ -41,6 +42,10 @@ def typical_errors(channel: ChannelSection, chance: random.Random) -> Errors:
     """Assumed figures for a good industrial transmitter, and for a thin probe in flowing gas."""
     if channel.span.quantity == units.TEMPERATURE:
         return Errors(chance.uniform(-0.15, 0.15), 0.02, 2.0)
+    if channel.kind == "pulse":
+        return Errors()
+    if channel.kind in TIMED:
+        return Errors(noise=100e-12)
     width = abs(channel.span.end - channel.span.start)
     return Errors(chance.uniform(-5e-4, 5e-4) * width, 1e-4 * width, 0.005)
 
@@ -55,6 +60,15 @@ class Sensor:
         self._truth = truth
         self._chance = chance
         self._last: tuple[int, float, float] | None = None  # time, truth, lagged truth
+        self._pulses, self._counted_us = 0.0, 0
+
+    def pulses(self, now_us: int) -> int:
+        """All so far, at the rate that the sensor reads. A broken wire looks like no flow."""
+        if now_us > self._counted_us:
+            rate_hz = 0.0 if self.wire_broken else self.reading(now_us)
+            self._pulses += rate_hz * (now_us - self._counted_us) / 1e6
+            self._counted_us = now_us
+        return int(self._pulses)
 
     def reading(self, now_us: int) -> float:
         """What the sensor takes the quantity to be, with the error that its calibration found."""
@@ -121,6 +135,8 @@ class Instruments:
             chance = random.Random(f"{seed} {name}")
             errors = typical_errors(channel, chance) if realistic else Errors()
             self.sensors[name] = Sensor(channel, self._sensed(name), errors, chance)
+            if channel.pin is not None:
+                wiring.pulse_inputs[channel.pin] = self.sensors[name].pulses
         for name in plan.converters:
             self.plug_in(name)
 
@@ -169,6 +185,8 @@ class Instruments:
             return Max31865(sensor.ohms, section.reference_resistor_ohm or 0.0, channel.wires)
         if section.chip == "max31856":
             return Max31856(lambda t: sensor.reading(t) - ZERO_DEGC_K, channel.thermocouple or "")
+        if section.chip == "tdc7200":
+            return Tdc7200(self._flight_s(converter), section.clock_hz)
         if section.chip == "ads1220":
             return ads1220.Ads1220(self._pins_v(converter, ads1220.SUPPLY_V))
         excitation = section.excitation
@@ -176,6 +194,19 @@ class Instruments:
         if excitation:
             pins_v[excitation.input] = lambda _: excitation.voltage_v * excitation.divider
         return Ads1115(pins_v)
+
+    def _flight_s(self, converter: str) -> Signal:
+        """Against the flow, which the direction pin selects, it is both channels together."""
+        pin = self._plan.converters[converter].own_pins(self._plan.board)["direction"]
+        sensors = {c.kind: self.sensors[n] for n, c in self._plan.channels_on(converter).items()}
+
+        def flight_s(now_us: int) -> float:
+            if any(sensor.wire_broken for sensor in sensors.values()):
+                return math.inf
+            felt = sensors.values() if self._wiring.outputs.get(pin) else [sensors["transit"]]
+            return sum(sensor.reading(now_us) for sensor in felt)
+
+        return flight_s
 
     def _pins_v(self, converter: str, supply_v: float) -> dict[int, Signal]:
         def raised(sensor: Sensor, base_v: float) -> Signal:

@@ -36,6 +36,8 @@ class Wiring:
     analog_inputs_v: dict[int, Signal] = field(default_factory=dict)  # by pin
     digital_inputs: dict[int, Callable[[int], bool | None]] = field(default_factory=dict)
     """By pin; None is an open contact, which leaves the level to the pin's pull resistor."""
+    pulse_inputs: dict[int, Callable[[int], int]] = field(default_factory=dict)
+    """By pin, the rising edges so far."""
     output_watchers: list[Callable[[int, bool | None, int], None]] = field(default_factory=list)
     """Each is called with (pin, level, now_us) when an output changes."""
     outputs: dict[int, bool | None] = field(default_factory=dict)  # None: not driven
@@ -66,6 +68,10 @@ class Wiring:
     def read_pin(self, pin: int, now_us: int) -> bool | None:
         source = self.digital_inputs.get(pin)
         return source(now_us) if source else None
+
+    def read_pulses(self, pin: int, now_us: int) -> int:
+        source = self.pulse_inputs.get(pin)
+        return source(now_us) if source else 0
 
     def read_volts(self, pin: int, now_us: int) -> float:
         source = self.analog_inputs_v.get(pin)

@@ -17,8 +17,11 @@ SCENARIOS = {
 
 
 def make_plant(scenario: str | None, site: "Site") -> "Plant":
+    from sonicflow_host.plant.elements import site_elements
+
     module, _, name = SCENARIOS[scenario or usual_scenario(site)].partition(":")
     plant: Plant = getattr(importlib.import_module(f"{__name__}.{module}"), name)(site)
+    plant.elements = site_elements(site)
     return plant
 
 

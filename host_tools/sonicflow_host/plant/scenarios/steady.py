@@ -1,5 +1,6 @@
 """A regulated supply at half the site's highest pressure, flowing for ever."""
 
+from sonicflow_host.plant.elements import site_elements
 from sonicflow_host.plant.scenarios.common import first_nozzles, highest_pa, usual_k
 from sonicflow_host.plant.timeline import Plant, Truth
 from sonicflow_host.plant.vessel import Vessel
@@ -19,6 +20,10 @@ class Steady(Plant):
             nozzles = first_nozzles(site)
             flow = nozzles.flow(Vessel.filled(nozzles.fluid, 1.0, p0_pa, t0_k).gas, p2_pa)
             self._truth = Truth(flow.p1_pa, flow.t1_k, p2_pa, flow.mass_flow_kg_s, 0.0, flow.choked)
+        elif element := next(iter(site_elements(site).values()), None):
+            p1_pa, t1_k = element.usual_state()
+            flow_kg_s = element.usual_flow_kg_s(p1_pa, t1_k)
+            self._truth = Truth(p1_pa, t1_k, _BACK_PRESSURE_RATIO * p1_pa, flow_kg_s, 0.0, True)
 
     def truth(self) -> Truth:
         return self._truth

@@ -112,6 +112,12 @@ class DifferentialSection(LineSection):
                 "Add the result, such as cd = { c0 = 1.0054 }."
             )
         self._check_geometry()
+        lowest, highest = self.reynolds_range
+        if lowest >= highest:
+            raise ValueError(
+                f"cd: the curve of a fitted c0 holds from Re = {lowest:.0f}, which is above its "
+                "reynolds range. Give the calibration as points."
+            )
         return self
 
     def _check_geometry(self) -> None:

@@ -32,6 +32,8 @@ class Pins:
             case protocol.ADC_READ:
                 code = round(wiring.read_volts(argument, now_us) / _ADC_REFERENCE_V * _ADC_CODES)
                 return min(max(code, 0), _ADC_CODES - 1), b""
+            case protocol.PULSE_READ:
+                return wiring.read_pulses(argument, now_us) & protocol.PULSE_MASK, b""
             case protocol.SPI_TRANSFER:
                 return 0, wiring.spi_transfer(data, now_us)
             case protocol.I2C_START:

@@ -96,6 +96,17 @@ class PWM:
         link.tell(protocol.PWM_WRITE, self._pin, struct.pack("<I", duty))
 
 
+class Counter:
+    """In place of PIO, which `sim` cannot run."""
+
+    def __init__(self, number: int, source: Pin) -> None:
+        self._pin = source.number
+
+    def value(self) -> int:
+        link.spend(_CALL_US)
+        return link.ask(protocol.PULSE_READ, self._pin)[0]
+
+
 class SPI:
     def __init__(self, bus: int, baudrate: int = 1_000_000, **_: object) -> None:
         self._baudrate = baudrate

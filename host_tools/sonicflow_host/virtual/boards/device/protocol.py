@@ -10,6 +10,7 @@ WAIT_ASK = "<IH"  # microseconds wanted, room for USB bytes
 WAIT_NEWS = "<BBH"  # USB port open, USB reader taking data, USB bytes; then those, then the UART's
 
 FULL_DUTY = 65535
+PULSE_MASK = 0x3FFFFFFF
 LOW, HIGH, FLOATING = 0, 1, 2
 POWER_ON, WATCHDOG_TIMEOUT, RESET_REQUEST = 0, 1, 2  # as the RP2040's WATCHDOG_REASON reads
 
@@ -29,3 +30,4 @@ FLASH_PROGRAM = 12  # data: offset ("<I"), then the bytes -> microseconds busy
 WATCHDOG_FEED = 13  # data: microseconds until it bites ("<I"). The emulated Pico has its own.
 RESET = 14  # argument: the reason
 PWM_WRITE = 15  # argument: pin; data: duty, of FULL_DUTY ("<I")
+PULSE_READ = 16  # argument: pin -> its rising edges so far, within PULSE_MASK

@@ -5,6 +5,7 @@ const { Simulator } = require('rp2040js');
 const { attachBuses } = require('./buses');
 const { attachFlash } = require('./flash');
 const { Link } = require('./link');
+const { attachPio } = require('./pio');
 const { attachPwm } = require('./pwm');
 const { TimedUart } = require('./uart');
 const { UsbHost } = require('./usb');
@@ -78,6 +79,7 @@ load();
 attachFlash(board, settings.filesystem_offset);
 attachBuses(board);
 attachPwm(board);
+const playPulses = attachPio(board);
 attachWatchdog();
 hurryBusyWaits();
 const uarts = mcu.uart.map((uart) => new TimedUart(board, uart));
@@ -93,4 +95,5 @@ for (;;) {
   usb.update(Boolean(news[0]), Boolean(news[1]), news.subarray(4, usbEnd));
   for (const uart of uarts) uart.feed(news.subarray(usbEnd));
   runUntil(clock.nanos + 1000 * grantedMicros);
+  playPulses();
 }
