@@ -23,7 +23,7 @@ def errors_percent(fuel: str, seed: int | None) -> list[float]:
 
 
 def main() -> None:
-    sets = int(sys.argv[1]) if len(sys.argv) > 1 else 5
+    sets = int(sys.argv[1]) if len(sys.argv) > 1 else 3
     print("fuel      sensors     measured %  estimated %   whole %  share measured %")
     for fuel in ("hydrogen", "cng"):
         for seed in (None, *range(sets)):

@@ -55,18 +55,16 @@ class Computer:
         self._parts_in_order.reverse()
         # Even an empty call costs a Pico tens of microseconds.
         in_order = self._parts_in_order
-        self._cycling = [part.cycle for part in in_order if type(part).cycle is not Part.cycle]
+        self._steps = [self.inputs.update] + [run.cycle for run in self.runs]
+        self._steps += [part.cycle for part in in_order if type(part).cycle is not Part.cycle]
+        self._steps.append(self.uptime.add)
         self._serving = [part.serve for part in in_order if type(part).serve is not Part.serve]
         bundle.settings = {}  # the heap is better used
 
     def cycle(self, dt_us: int) -> None:
         """Parts act in the reverse of the order they were built in: each before those it uses."""
-        self.inputs.update(dt_us)
-        for run in self.runs:
-            run.cycle(dt_us)
-        for act in self._cycling:
-            act(dt_us)
-        self.uptime.add(dt_us)
+        for step in self._steps:
+            step(dt_us)
         self.cycles = (self.cycles + 1) & 0x3FFFFFFF
 
     def serve(self, now_us: int, slack_us: int) -> int:

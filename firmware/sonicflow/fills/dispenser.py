@@ -187,7 +187,7 @@ class Dispenser(Part):
     def _fill(self, flow_kg_s: float, dt_us: int) -> None:
         valves = self.valves
         self._waited_us = self._waited_us + dt_us if flow_kg_s <= self._stop_kg_s else 0
-        if self._blind():
+        if not self.run.totals.metered_ug and self._blind():  # a blind reading counts nothing
             self._shut(layout.METER_FAULT)
         elif self._alarms.trips & self._stop_on:
             self._shut(layout.ALARM_TRIP)
@@ -198,7 +198,7 @@ class Dispenser(Part):
             self._shut(layout.TIME_LIMIT)
         elif self._waited_us >= self._stop_delay_us:
             self._shut(layout.NO_FLOW)
-        elif valves.fitted and not valves.energised:
+        elif not valves.energised and valves.fitted:
             valves.set(FILL_VALVE | (self._stager.begin() if self._stager else -1))
         elif self._stager and not valves.moving:
             valves.set(FILL_VALVE | self._stager.choose(self.run.reading, dt_us))

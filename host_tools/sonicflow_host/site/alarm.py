@@ -10,6 +10,7 @@ from sonicflow.alarms.panel import NAMES
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
 from sonicflow_host.site.fields import Duration, Number, Section
+from sonicflow_host.site.meters.differential import DifferentialSection
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.meters.ratio import RatioSection
 from sonicflow_host.site.optional_pins import OptionalPin, chosen_pin, pins_in_use
@@ -25,7 +26,11 @@ Watch = tuple[int, str | None, dict[str, Any]]  # as sonicflow.alarms.panel.Pane
 _MOST_LIMITS = 8
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
 _LEADING_NUMBER = re.compile(r"^\s*[\d.,/+-]+([eE][-+]?\d+)?")
-_DEADBAND_SHARE = 0.01  # of a channel's span, or of a level of flow
+_DEADBAND_SHARE = 0.01  # of a channel's span, or else of the level
+_OF_A_READING = {
+    "flow": ("mass_flow_kg_s", units.MASS_FLOW),
+    "pulsation": ("pulsation", units.RATIO),
+}
 
 
 class _Timing(Section):
@@ -75,7 +80,7 @@ class Level(_Timing):
 
 
 class Limit(Section):
-    watch: str  # a channel, or "flow"
+    watch: str  # a channel, or a key of _OF_A_READING
     run: str | None = None
     warning: Level | None = None
     trip: Level | None = None
@@ -187,23 +192,30 @@ class AlarmSection(PartSection):
         index = site.run_index(limit.run, f"{place}.run")
         channels = site.sections.get("channels", {})
         channel = channels.get(limit.watch)
-        if channel is None and limit.watch != "flow":
+        if channel is None and limit.watch not in _OF_A_READING:
             raise site.error(
                 f"{place}.watch",
                 f'there is no channel "{limit.watch}"',
-                suggest(limit.watch, [*channels, "flow"]),
+                suggest(limit.watch, [*channels, *_OF_A_READING]),
+            )
+        field, kind = ("value", channel.span.quantity) if channel else _OF_A_READING[limit.watch]
+        if field == "pulsation" and not isinstance(site.runs[index], DifferentialSection):
+            raise site.error(
+                f"{place}.watch",
+                "only an orifice, a flow nozzle or a venturi gives a pulsation",
+                "Name such a run, or remove the limit.",
             )
         if channel is None:
             require_flow(site, index, f"{place}.watch")
         levels = {
-            key: _level_settings(site, f"{place}.{key}", level, channel) if level else []
+            key: _level_settings(site, f"{place}.{key}", level, kind, channel) if level else []
             for key, level in (("warning", limit.warning), ("trip", limit.trip))
         }
         if all(levels.values()) and levels["warning"][0] > levels["trip"][0]:
             raise site.error(place, "the warning would come after the trip", "Swap the two levels.")
         settings = {
             "bit": self.names.index(name),
-            "field": "value" if channel else "mass_flow_kg_s",
+            "field": field,
             "falling": limit.falling,
             **levels,
             **self._inhibit(limit.falling if limit.inhibit is None else limit.inhibit),
@@ -236,9 +248,10 @@ def refuse_declared_back_pressure(site: Site, index: int, user: str, *advice: st
         )
 
 
-def _level_settings(site: Site, place: str, level: Level, channel: Any) -> list[float]:
-    """Of a channel's level, or with no channel a flow's. A level from below is made negative."""
-    kind = channel.span.quantity if channel else units.MASS_FLOW
+def _level_settings(
+    site: Site, place: str, level: Level, kind: units.Kind, channel: Any
+) -> list[float]:
+    """Of a channel's level, or with no channel a reading's. A level from below is made negative."""
     atmosphere_pa = site.atmosphere_pa
     if channel and isinstance(channel.atmosphere, float):
         atmosphere_pa = channel.atmosphere
@@ -265,7 +278,7 @@ def _level_settings(site: Site, place: str, level: Level, channel: Any) -> list[
     if not low < value <= high:
         raise site.error(
             f'{place}.{key} = "{getattr(level, key)}"',
-            "this is outside what the channel can read" if channel else "a flow must be above 0",
+            "this is outside what the channel can read" if channel else "it must be above 0",
             "Check the value and its unit.",
         )
     if deadband < 0 or not low <= value - sign * deadband <= high:

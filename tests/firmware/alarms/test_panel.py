@@ -1,5 +1,7 @@
 """The alarms, from a sensor's signal to the relay's pin."""
 
+from math import pi, sin
+
 import pytest
 
 from sonicflow_host.virtual.machine import Reset
@@ -241,3 +243,15 @@ def test_a_cycle_that_never_comes_drops_the_relay_by_the_watchdog(alarm):
     with pytest.raises(Reset):
         bench.board.clock.sleep_ms(5000)
     assert bench.falls(RELAY) == [hung_us + 500_000]
+
+
+def test_a_pulsating_orifice_trips_its_limit(tmp_path):
+    limit = '[alarm.limits.shaking]\nwatch = "pulsation"\ntrip = { above = "10 %" }'
+    plant = Knobs(4e6, 4e6)
+    plant.dp = 20e3
+    bench = Bench(tmp_path, example("orifice", limit), plant)
+    bench.run(3)
+    assert bench.high(RELAY)
+    plant.dp = lambda now_us: 20e3 * (1 + 0.5 * sin(2e-6 * pi * now_us))  # flow swings by 52 %
+    bench.run(5)
+    assert bench.report("alarm")["trips"] == ["shaking"]

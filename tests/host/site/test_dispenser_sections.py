@@ -33,6 +33,7 @@ HYDROGEN, CNG, ALARM = "hydrogen-dispenser", "cng-dispenser", "choke-alarm"
         (ALARM, '[alarm.limits.supply_low]\nwatch = "p3"', (), 'no channel "p3"'),
         (ALARM, '[alarm.limits.supply_low]\nwatch = "flow"', (), "it needs a flow"),
         (ALARM, '[alarm.limits.fault]\nwatch = "p1"\ntrip.above = "9 bar"', (), "cannot be called"),
+        (ALARM, '[alarm.limits.supply_low]\nwatch = "pulsation"', (), "only an orifice"),
         (ALARM, "[outputs]", (), "it needs a flow"),
         (HYDROGEN, '[meter]\nback_pressure = "1 bar"', ["dispenser"], "a choke alarm cannot rest"),
         (HYDROGEN, '[meter]\nback_pressure = "1 bar"\n[alarm]\nchoke = false', (), "a fill cannot"),
