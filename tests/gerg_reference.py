@@ -76,7 +76,7 @@ class Gerg:
         )
 
     def dew_line(self):
-        """The dew point against the gas's molar density, to well past the cricondenbar."""
+        """The dew point against the gas's molar density, far down the retrograde branch."""
         if self._dew_line:
             return self._dew_line
 

@@ -42,7 +42,8 @@ def command(site_path: Path, folder: Path, as_json: bool) -> None:
             'kind = "ratio" only compares two pressures, so the site has no table',
             "There is nothing to build, and nothing was written.",
         )
-    results, lines = [], []
+    results: list[dict[str, Any]] = []
+    lines = []
     for name, table in tables.items():
         path = folder / (table.description["gas"] + ("" if name == "gas" else f"-{name}") + SUFFIX)
         write_bytes(path, table.data)

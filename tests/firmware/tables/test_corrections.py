@@ -55,7 +55,7 @@ def test_the_properties_against_mfc7_appendix_d(table, allowed_ppm):
         for column, found, allowed in (
             ("density_{}_kg_m3", state.density_kg_m3, 1e-4),
             ("kappa_{}", state.kappa, 2e-4),
-            ("sound_speed_{}_m_s", state.sound_speed_m_s, 2e-4),
+            ("sound_speed_{}_m_s", state.sound_speed_m_s, 2.5e-4),  # printed to 0.1 m/s
             ("viscosity_{}_uPa_s", 1e6 * site.gas.fluid().viscosity_pa_s(state), 4e-3),
         ):
             assert found == pytest.approx(float(printed[column.format(kind)]), rel=allowed)

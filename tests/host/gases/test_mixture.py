@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from sonicflow_host.gases.components import COMPONENTS
@@ -60,8 +59,7 @@ def test_steam_against_iso_9300_table_b_11():
 def test_the_dew_line_is_where_teqp_finds_two_phases_in_equilibrium(gas):
     reference, fluid = Gerg(gas), mixture(**GASES[gas])
     line = reference.dew_line()
-    pressures_pa = [reference.pressure_pa(mol_m3, float(line(mol_m3))) for mol_m3 in line.x]
-    assert np.argmax(pressures_pa) < len(pressures_pa) - 1, "it must pass the cricondenbar"
+    assert line(line.x[-1]) < line(line.x).max() - 20, "it must run far down the retrograde branch"
     for mol_m3 in line.x:
         warmer, colder = (
             fluid.at_density(mol_m3 * reference.kg_mol, float(line(mol_m3)) + rise_k)
