@@ -18,7 +18,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists the choices."""
     choices = {choice.lower(): choice for choice in known}
     few = len(choices) <= 20
-    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6 if few else 0.0)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6 if few else 0.45)
     if nearest:
         return f'Did you mean "{choices[nearest[0]]}"?'
-    return f"Choose from: {', '.join(choices.values())}."
+    return f"Choose from: {', '.join(list(choices.values())[:20])}{'.' if few else ', and more.'}"

@@ -18,6 +18,8 @@ _COMMANDS = {
     "size": "Choose a meter for a duty, and check its installation.",
     "calibrate": "Fit a calibration, and give the lines for the site file.",
     "uncertainty": "Work out the uncertainty budget of a flow.",
+    "traverse": "Plan a velocity traverse, or work out its flow.",
+    "tracer": "Find a flow from the dilution of a tracer.",
     "calc": "Work out one operating point.",
     "gas": "Show a gas, where it condenses, and how the standards' methods compare.",
     "tables": "Build and check a site's gas table.",
@@ -31,6 +33,7 @@ _COMMANDS = {
     "monitor": "Watch a running board, in the terminal or a browser.",
     "control": "Start or stop a fill, acknowledge alarms, set the clock.",
     "channel": "Check, force, zero or span an input.",
+    "prove": "Find a meter's factor against the sonic nozzle on the same board.",
     "export": "Save a board's tickets, records and audit trail.",
 }
 

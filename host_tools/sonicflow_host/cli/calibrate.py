@@ -8,7 +8,7 @@ import click
 
 from sonicflow_host import units
 from sonicflow_host.cli.common import json_option, run_option, site_argument
-from sonicflow_host.cli.findings import present, report_option
+from sonicflow_host.cli.findings import column_option, present, report_option
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.meters.budget import share_of
 from sonicflow_host.site.meters.calibration import BASES
@@ -29,13 +29,6 @@ _reference_option = click.option(
 
 
 def _shared_options(function: Any) -> Any:
-    column_option = click.option(
-        "--column",
-        "choices",
-        metavar="INPUT=NAME:UNIT",
-        multiple=True,
-        help="The heading and unit of a column. Either may be left out.",
-    )
     return column_option(run_option(report_option(json_option(function))))
 
 
@@ -79,10 +72,9 @@ def command() -> None:
 @click.argument("path", metavar="FILE", type=_FILE)
 @click.option(
     "--form",
-    type=click.Choice(["power", "constant", "polynomial", "rational"]),
-    default="power",
-    show_default=True,
-    help="a - b Re^-n; one number; a polynomial in Re^-n; or one over a quadratic.",
+    type=click.Choice(["power", "constant", "polynomial", "rational", "standard", "table"]),
+    help="A sonic nozzle: power (a - b Re^-n, the default), polynomial or rational. An orifice, "
+    "flow nozzle or venturi: standard (the default) or table. Others: table. Any: constant.",
 )
 @click.option(
     "--degree", type=click.IntRange(2, 6), help="Of a polynomial or a numerator; 2 by default."
@@ -97,13 +89,19 @@ def command() -> None:
     show_default=True,
     help="Which flow Re is taken from: the true one, that with Cd = 1, or an ideal gas's.",
 )
+@click.option(
+    "--laboratory",
+    metavar="SHARE",
+    help="A volume meter: the uncertainty of the true flow, for that of the factor.",
+)
 @_reference_option
 @_nozzle_option
 @_shared_options
 def points(site_path: Path, path: Path, reference: Path | None, **options: Any) -> None:
     """Fit a certificate, or points taken against a reference meter.
 
-    FILE has the columns reynolds and cd; or p1, t1 and flow; or p1, t1 and the reference's.
+    FILE has the columns reynolds and cd; or the meter's inputs and flow; or those and the
+    reference's. For a volume meter it may have actual, and frequency or indicated.
 
     \b
     Example:
@@ -119,7 +117,19 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
         raise click.UsageError("--degree goes with --form polynomial or rational.")
     bench = _bench(site_path, options["run"])
     source = Source(path, options["choices"], _bench(reference) if reference else None)
-    form = Form(options["form"], options["degree"] or 2, options["exponent"], options["basis"])
+    forms = job("forms", bench.meter.kind, site_path)
+    if options["form"] not in (None, *forms):
+        raise SonicflowError(
+            f"--form {options['form']} does not apply to a meter of kind {bench.meter.kind}",
+            f"Choose from: {', '.join(forms)}.",
+        )
+    form = Form(
+        options["form"] or forms[0],
+        options["degree"] or 2,
+        options["exponent"],
+        options["basis"],
+        options["laboratory"] and _share("--laboratory", options["laboratory"]),
+    )
     findings = job("fit", bench.meter.kind, site_path)(bench, source, form, options["nozzle"])
     present(findings, options["as_json"], options["report_path"], [site_path, path, reference])
 

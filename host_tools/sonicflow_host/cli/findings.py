@@ -1,4 +1,4 @@
-"""Options and output that `size`, `calibrate` and `uncertainty` share."""
+"""Options and output that the engineering commands share."""
 
 import textwrap
 from collections.abc import Callable, Iterable
@@ -18,6 +18,13 @@ report_option = click.option(
     metavar="FILE",
     type=click.Path(path_type=Path, dir_okay=False),
     help="Write an HTML report with plots, which needs no network.",
+)
+column_option = click.option(
+    "--column",
+    "choices",
+    metavar="INPUT=NAME:UNIT",
+    multiple=True,
+    help="The heading and unit of a column. Either may be left out.",
 )
 
 

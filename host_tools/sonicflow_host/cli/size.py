@@ -25,7 +25,11 @@ from sonicflow_host.cli.findings import other_input_options, present, report_opt
 @click.option("--tank-from", metavar="P", help="The tank's pressure at the start.")
 @click.option("--tank-to", metavar="P", help="The tank's pressure at the end.")
 @click.option("--bank", metavar="V", help="The supply's volume. Without it, p1 holds steady.")
-@other_input_options("p1", "t1", "p2")
+@click.option(
+    "--dp", metavar="P", help="An orifice, flow nozzle or venturi: dp at the highest flow."
+)
+@click.option("--dp-ripple", metavar="SHARE", help='Its amplitude over its mean, such as "20 %".')
+@other_input_options("p1", "t1", "p2", "dp")
 @run_option
 @report_option
 @json_option
@@ -41,14 +45,15 @@ def command(
 ) -> None:
     """Choose a meter for a duty, and check its installation.
 
-    With --flow it chooses the throat, or a set of them. Without, it checks the site's own meter.
-    Either way it lists what ISO 9300 and ASME MFC-7 ask of the geometry and the pipework.
+    With --flow it chooses the throat, a set of them, or a bore. Without, it checks the site's own
+    meter. Either way it lists what the standards ask of the geometry and the pipework.
 
     \b
     Example:
       sonicflow size --gas air --flow "50 g/s" --lowest-flow "2 g/s" --p1 "1 MPa" --p2 "1 bar"
       sonicflow size examples/hydrogen.toml --p1 "87.5 MPa" \\
           --tank "120 L" --tank-from "5 MPa" --tank-to "70 MPa" --bank "900 L"
+      sonicflow size examples/orifice.toml --flow "8 kg/s" --p1 "4 MPa" --dp "50 kPa"
     """
     if (site_path is None) == (gas is None):
         raise click.UsageError("Give either a SITE or --gas.")

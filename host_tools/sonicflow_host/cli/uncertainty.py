@@ -44,6 +44,6 @@ def command(
     from sonicflow_host.site.load import load_site
 
     bench = Bench.of(load_site(site_path), run)
-    disturb = job("disturb", bench.meter.kind, site_path)
-    findings = point_uncertainty(bench, disturb, inputs, ideal=ideal)
+    disturb, budget_at = (job(name, bench.meter.kind, site_path) for name in ("disturb", "budget"))
+    findings = point_uncertainty(bench, budget_at, disturb, inputs, ideal=ideal)
     present(findings, as_json, report_path, [site_path])

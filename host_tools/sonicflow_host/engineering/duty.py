@@ -16,9 +16,11 @@ _KINDS = {
     "tank_from": units.PRESSURE,
     "tank_to": units.PRESSURE,
     "bank": units.VOLUME,
+    "dp_ripple": units.RATIO,
 }
 _NEEDS = (
     ("lowest_flow", "flow"),
+    ("dp_ripple", "dp"),
     ("tank", "tank_from"),
     ("tank", "tank_to"),
     *((name, "tank") for name in ("tank_from", "tank_to", "bank")),
@@ -42,6 +44,7 @@ class Duty:
     lowest_flow_kg_s: float | None
     lowest_p1_pa: float | None
     fill: Fill | None
+    dp_ripple: float | None = None  # its amplitude over its mean
 
     @classmethod
     def of(cls, bench: Bench[Any], options: Mapping[str, str | None]) -> Self:
@@ -65,4 +68,11 @@ class Duty:
         fill = None
         if "tank" in si:
             fill = Fill(si["tank"], si["tank_from"], si["tank_to"], si.get("bank"))
-        return cls(point, si.get("flow"), si.get("lowest_flow"), si.get("lowest_p1"), fill)
+        return cls(
+            point,
+            si.get("flow"),
+            si.get("lowest_flow"),
+            si.get("lowest_p1"),
+            fill,
+            si.get("dp_ripple"),
+        )

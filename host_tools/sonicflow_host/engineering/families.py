@@ -5,14 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sonicflow_host.engineering.bench import Bench
+from sonicflow_host.engineering.bench import Bench, Point
 from sonicflow_host.engineering.duty import Duty
 from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.engineering.fitting import Form
+from sonicflow_host.engineering.line import budget as line_budget
+from sonicflow_host.engineering.line import coefficient, factor
+from sonicflow_host.engineering.line import sizing as line_sizing
 from sonicflow_host.engineering.measurements import Source
 from sonicflow_host.engineering.nozzle import blowdown, calibration, disturbance, sizing, unchoking
 from sonicflow_host.engineering.uncertainty import Disturb
 from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.site.meters import differential
+from sonicflow_host.site.meters.budget import Budget
 from sonicflow_host.site.meters.calibration import STANDARD_CURVES
 
 
@@ -29,6 +34,10 @@ class Family:
     ) = None
     unchoking: Callable[[Bench[Any], Source, float, int | None], Findings] | None = None
     disturb: Disturb | None = None
+    budget: Callable[[Bench[Any], Point], Budget | None] = lambda bench, _point: (
+        bench.meter.budget()
+    )
+    forms: tuple[str, ...] = ()  # that `fit` takes; the first is the usual one
 
 
 _NOZZLE = Family(
@@ -39,8 +48,27 @@ _NOZZLE = Family(
     blowdown=blowdown.scale_to_masses,
     unchoking=unchoking.find_limit,
     disturb=disturbance.disturb,
+    forms=("power", "constant", "polynomial", "rational"),
 )
-FAMILIES = dict.fromkeys(STANDARD_CURVES, _NOZZLE)
+_DIFFERENTIAL = Family(
+    unsized=line_sizing.unsized,
+    size=line_sizing.size,
+    fit=coefficient.fit_coefficient,
+    disturb=line_budget.disturb,
+    budget=line_budget.line_budget,
+    forms=("standard", "constant", "table"),
+)
+_VOLUME = Family(
+    fit=factor.fit_factor,
+    disturb=line_budget.disturb,
+    budget=line_budget.line_budget,
+    forms=("table", "constant"),
+)
+FAMILIES = (
+    dict.fromkeys(STANDARD_CURVES, _NOZZLE)
+    | dict.fromkeys(differential.KINDS, _DIFFERENTIAL)
+    | dict.fromkeys(("turbine", "displacement", "magnetic", "ultrasonic"), _VOLUME)
+)
 
 
 def job(name: str, kind: str, place: Path | str) -> Any:

@@ -21,10 +21,11 @@ _DISTINCT = 0.002  # of x; points closer than this are repeats of one
 class Form:
     """The curve that the user asked for."""
 
-    name: str = "power"  # or "constant", "polynomial", "rational"
+    name: str = "power"  # one of the family's forms
     degree: int = 2  # of a polynomial, or of a rational form's numerator
     exponent: float | None = None  # n of Re^-n; by default that of the meter's standard
     basis: str = "actual"  # of the Reynolds number
+    laboratory: float | None = None  # the expanded uncertainty of the true flow, as a share
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from sonicflow_host.engineering.fitting import round_down, round_up
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.names import canonical_name
 from sonicflow_host.gases.recipe import READY
+from sonicflow_host.line.recipe import inlet_range
+from sonicflow_host.line.store import site_tables
 from sonicflow_host.site.document import read_document
 from sonicflow_host.site.load import parse_site
-from sonicflow_host.tables.store import site_table
 from sonicflow_host.tables.table import LARGEST_BYTES
 
 _ROOM = 0.07  # of the duty's temperature, either side of it, in a range that is made up for it
@@ -79,9 +80,9 @@ def _size(bench: Bench[Any], options: Mapping[str, str | None]) -> Findings:
     duty = Duty.of(bench, options) if any(options.values()) else None
     findings = Findings(f"{bench.site.name}: sizing")
     size(findings, bench, duty)
-    if gas := bench.site.gas:
-        low_pa, high_pa, low_k, high_k = gas.recipe.inlet_range
-        findings.values["table_bytes"] = count = len(site_table(bench.site).data)
+    for table in site_tables(bench.alone).values():
+        low_pa, high_pa, low_k, high_k = inlet_range(bench.alone, 0)
+        findings.values["table_bytes"] = count = len(table.data)
         findings.lines.append(
             (
                 "gas table",

@@ -23,10 +23,16 @@ _AGREEMENT = 0.05  # between the two methods' intervals
 
 
 def point_uncertainty(
-    bench: Bench[Any], disturb: Disturb, options: Mapping[str, str | None], *, ideal: bool
+    bench: Bench[Any],
+    budget_at: Callable[[Bench[Any], Point], Budget | None],
+    disturb: Disturb,
+    options: Mapping[str, str | None],
+    *,
+    ideal: bool,
 ) -> Findings:
     """With `ideal`, the sensitivities are the flow equation's exponents, as in the standards."""
-    budget: Budget | None = bench.meter.budget()
+    point = bench.point_of(options)
+    budget = budget_at(bench, point)
     if budget is None:
         raise bench.site.error(
             "[meter.uncertainty]",
@@ -34,7 +40,6 @@ def point_uncertainty(
             'Add it, with a line for each term, such as p1 = { expanded = "0.1 %", k = 2 }.',
             "examples/air-calibrated.toml has a whole one.",
         )
-    point = bench.point_of(options)
     reading = bench.at(point)
     if reading.status != "ok":
         raise SonicflowError(
@@ -66,20 +71,23 @@ def point_uncertainty(
     findings.values["live_ppm"] = live_ppm = reading.values["uncertainty_ppm"]
     if live_ppm is not None:
         findings.lines.append(("the board would show", _percent(1e-6 * live_ppm)))
-    findings.plots += [
+    findings.plots.append(
         Plot(
             "Monte Carlo trials",
             "error of the flow, %",
             "probability density, 1/%",
             lambda axes: _draw_trials(axes, combined, simulated),
-        ),
-        Plot(
-            "Across the pressure range, at this temperature",
-            "p1, MPa",
-            "expanded uncertainty, %",
-            lambda axes: _draw_range(axes, bench, point),
-        ),
-    ]
+        )
+    )
+    if "live_uncertainty" in bench.meter.known_keys():  # the plot is of what the board would show
+        findings.plots.append(
+            Plot(
+                "Across the pressure range, at this temperature",
+                "p1, MPa",
+                "expanded uncertainty, %",
+                lambda axes: _draw_range(axes, bench, point),
+            )
+        )
     return findings
 
 

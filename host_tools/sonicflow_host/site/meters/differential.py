@@ -30,6 +30,7 @@ from sonicflow_host.site.meters.elements import (
 )
 from sonicflow_host.site.meters.line import LineSection
 from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
+from sonicflow_host.site.meters.pipework import Pipework
 from sonicflow_host.site.plugin import Plugin, plugin
 
 KINDS = ("orifice", "flow-nozzle", "venturi")
@@ -87,6 +88,7 @@ class DifferentialSection(LineSection):
     taps: Annotated[str, one_of(*TAPS), BeforeValidator(_spelled)] | None = None
     shape: Annotated[str, BeforeValidator(_spelled)] | None = Field(None, alias="type")
     cd: DifferentialCalibration | None = None
+    installation: Pipework = Pipework()
     pipe_material: Material | None = None
     pipe_expansion_per_k: Expansion | None = Field(None, alias="pipe_expansion")
     pressure_tap: Annotated[str, one_of("upstream", "downstream")] = "upstream"

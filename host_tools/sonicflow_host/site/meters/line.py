@@ -1,12 +1,14 @@
 """What the sections share of the meters that work from the density in the pipe."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from sonicflow_host.site.fields import Number, Temperature, one_of
 from sonicflow_host.site.meters.base import Feed, MeterSection, MissingInputError
+from sonicflow_host.site.meters.budget import Term
 from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
 from sonicflow_host.site.meters.pressures import pressure_floors
 
@@ -19,6 +21,7 @@ class LineSection(MeterSection):
     material: Material | None = None
     expansion_per_k: Expansion | None = Field(None, alias="expansion")
     reference_k: Temperature = Field(293.15, alias="reference_temperature")
+    uncertainty: Mapping[str, Term] | None = None  # read by `sonicflow uncertainty`
 
     @model_validator(mode="after")
     def _check_expansion(self) -> Self:

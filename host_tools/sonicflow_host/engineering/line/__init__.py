@@ -1,0 +1,1 @@
+"""Sizing, calibration and uncertainty of the meters that work from the density in the pipe."""

@@ -1,0 +1,103 @@
+"""What the flow of a meter that works from density depends on, for `uncertainty`."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from math import nan, sqrt
+from typing import Any
+
+from sonicflow_host import units
+from sonicflow_host.engineering.bench import Bench, Point
+from sonicflow_host.engineering.line.straight_lengths import SHORT_PENALTY, stretches
+from sonicflow_host.line.recipe import line_recipe
+from sonicflow_host.site.meters.base import INPUTS
+from sonicflow_host.site.meters.budget import Budget, Quantity, Term
+from sonicflow_host.site.meters.differential import DifferentialSection
+from sonicflow_host.site.meters.volume import PulseSection, UltrasonicSection
+
+
+def line_budget(bench: Bench[Any], point: Point) -> Budget | None:
+    """The site's terms. A PTC 19.5 element gets the standard's for C and the expansion factor."""
+    meter, liquid = bench.meter, line_recipe(bench.site).liquid
+    if meter.uncertainty is None:
+        return None
+    terms = dict(meter.uncertainty)
+    differential = isinstance(meter, DifferentialSection)
+    of_density = 0.5 if differential else 1.0
+    of_gas = 0.0 if liquid else of_density
+    paths = meter.weights if isinstance(meter, UltrasonicSection) else []
+    exponents = {
+        "p1": of_gas,
+        "p2": of_gas,
+        "t1": -of_gas,
+        "dp": 0.5,
+        "frequency": 1.0,
+        "volume_flow": 1.0,
+    }
+    for number, weight in enumerate(paths, 1):
+        exponents |= {f"delta_{number}": weight, f"transit_{number}": -2.0 * weight}
+    quantities = {name: Quantity(exponents[name], INPUTS[name].kind) for name in meter.inputs}
+    quantities |= {"density": Quantity(of_density), "flow": Quantity(1.0)}
+    if differential:  # ASME PTC 19.5-2004, 4-12
+        beta_4 = meter.beta**4
+        quantities |= {
+            "cd": Quantity(1.0),
+            "expansibility": Quantity(1.0),
+            "bore": Quantity(2.0 / (1.0 - beta_4), units.LENGTH, meter.bore_m),
+            "pipe": Quantity(-2.0 * beta_4 / (1.0 - beta_4), units.LENGTH, meter.pipe_m),
+        }
+        terms = _standard_terms(bench, point, liquid) | terms
+    if isinstance(meter, PulseSection):
+        quantities["k_factor"] = Quantity(-1.0)
+    if paths:
+        quantities["pipe"] = Quantity(2.0, units.LENGTH, meter.pipe_m)
+    try:
+        return Budget.of(terms, quantities)
+    except ValueError as error:
+        raise bench.site.error("[meter]", str(error)) from None
+
+
+def _standard_terms(
+    bench: Bench[DifferentialSection], point: Point, liquid: bool
+) -> dict[str, Term]:
+    """ASME PTC 19.5-2004, Table 3-11.3, for whichever of the two the site leaves out."""
+    meter, beta = bench.meter, bench.meter.beta
+    stated = {term.of or name for name, term in (meter.uncertainty or {}).items()}
+    shares = {}
+    if "cd" not in stated:
+        verdicts = {stretch.verdict for stretch in stretches(meter)}
+        if meter.cd or meter.equation == "iso5167" or "too short" in verdicts:
+            raise bench.site.error(
+                "[meter.uncertainty]",
+                "there is no term for cd, and PTC 19.5 gives none for this meter or pipework",
+                'Add it from the certificate or the standard, such as cd = { expanded = "0.5 %" }.',
+            )
+        slow = (bench.at(point).values["reynolds"] or 1e4) < 1e4
+        percent = {
+            "orifice": 0.6 + beta if slow else max(0.6, beta),
+            "flow-nozzle": 1.5 if beta > 0.7 else 1.0,
+            "venturi": 0.7,
+        }[meter.kind]
+        shares["cd"] = percent / 100 + SHORT_PENALTY * ("short" in verdicts)
+    if "expansibility" not in stated and not liquid:
+        per_drop = {"orifice": 4.0, "flow-nozzle": 2.0, "venturi": 4.0 + 100.0 * beta**8}[
+            meter.kind
+        ]
+        p1_pa = point["p1"] if "p1" in point else point["p2"] + point["dp"]
+        shares["expansibility"] = per_drop * point["dp"] / p1_pa / 100
+    return {
+        name: Term.model_validate({"expanded": f"{100 * share:.6g} %"})
+        for name, share in shares.items()
+    }
+
+
+def disturb(bench: Bench[Any], shares: Mapping[str, float]) -> tuple[Bench[Any], float]:
+    ratio = defaultdict(lambda: 1.0, {name: 1.0 + share for name, share in shares.items()})
+    if min(ratio.values(), default=1.0) <= 0.0:
+        return bench, nan
+    meter = bench.meter
+    if not isinstance(meter, DifferentialSection):
+        return bench, ratio["flow"] * ratio["density"] * ratio["pipe"] ** 2 / ratio["k_factor"]
+    changed = bench.changed(
+        bore_m=meter.bore_m * ratio["bore"], pipe_m=meter.pipe_m * ratio["pipe"]
+    )
+    return changed, ratio["flow"] * ratio["cd"] * ratio["expansibility"] * sqrt(ratio["density"])

@@ -1,0 +1,142 @@
+"""The calibration of a meter that senses a volume flow: ASME PTC 19.5-2004, 11-3 and 14-5."""
+
+from math import hypot, sqrt
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sonicflow_host.engineering.bench import Bench, fixes, number, verdict
+from sonicflow_host.engineering.findings import Findings, Listing, Plot
+from sonicflow_host.engineering.fitting import Floats, Form
+from sonicflow_host.engineering.line.levels import levels, mean_points
+from sonicflow_host.engineering.measurements import Source, measurement_columns, measurements
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.readers.table import Column, open_table
+from sonicflow_host.site.meters.base import VOLUME_FLOW
+from sonicflow_host.site.meters.volume import KPoint, PulseSection
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ACTUAL = Column("actual", VOLUME_FLOW, ("actual flow", "true volume flow"), required=False)
+_INDICATED = Column("indicated", VOLUME_FLOW, ("indicated flow", "reading"), required=False)
+
+
+def fit_factor(bench: Bench[Any], source: Source, form: Form, _position: int | None) -> Findings:
+    pulses = isinstance(bench.meter, PulseSection)
+    signal, actual_m3_s = _read(bench, source, pulses)
+    if len(signal) < 2:
+        raise SonicflowError(f"{source.path}: too few points", "Give two or more.")
+    factor = signal / actual_m3_s  # pulses in a cubic metre, or indicated over true
+    groups = levels(signal)
+    means = np.array([factor[group].mean() for group in groups])
+    middle = 0.5 * (means.max() + means.min())
+    linearity = float(0.5 * np.ptp(means) / middle)
+    repeats = len(factor) - len(groups)
+    squares = sum(float(np.sum((factor[g] / factor[g].mean() - 1.0) ** 2)) for g in groups)
+    scatter = sqrt(squares / repeats) if repeats else 0.0
+    errors_percent = 100 * (factor / (middle if pulses else 1.0) - 1.0)
+
+    findings = Findings(f"{bench.site.name}: calibration from {source.path.name}")
+    findings.values |= {
+        "k_factor_per_m3" if pulses else "indicated_over_true": middle,
+        "linearity_percent": 100 * linearity,
+        "repeatability_percent": 100 * scatter if repeats else None,
+        "errors_percent": errors_percent.tolist(),
+    }
+    findings.lines += [
+        ("K-factor", f"{middle / 1e3:.6g} pulses/L")
+        if pulses
+        else ("indicated over true", f"{middle:.6f}"),
+        ("linearity", f"{100 * linearity:.3g} % either side of that"),
+        (
+            "repeatability",
+            f"{100 * scatter:.3g} %, as a standard deviation"
+            if repeats
+            else "no point is repeated",
+        ),
+    ]
+    constant = form.name == "constant"
+    findings.site_lines += _site_lines(
+        pulses, [(0.0, middle)] if constant else mean_points(source.path, signal, factor)
+    )
+    if form.laboratory is not None:  # 14-5.3. A table follows the curve, which leaves its scatter.
+        expanded = form.laboratory + hypot(linearity if constant else 0.0, 2.0 * scatter)
+        findings.values["expanded_percent"] = 100 * expanded
+        term = "k_factor" if pulses else "flow"
+        findings.site_lines.append(
+            f'uncertainty.{term} = {{ expanded = "{100 * expanded:.3g} %" }}'
+        )
+    rows = [
+        (f"{3600 * q:.6g}", f"{e:+.3f}") for q, e in zip(actual_m3_s, errors_percent, strict=True)
+    ]
+    findings.listings.append(Listing("Points", ("true flow, m3/h", "error, %"), rows))
+
+    def draw(axes: "Axes") -> None:
+        axes.plot(3600 * actual_m3_s, errors_percent, "o")
+
+    findings.plots.append(Plot("Error", "true flow, m3/h", "%", draw))
+    return findings
+
+
+def _site_lines(pulses: bool, points: list[tuple[float, float]]) -> list[str]:
+    """From each signal and its factor."""
+    if len(points) == 1:
+        factor = points[0][1]
+        return [
+            f'k_factor = "{factor / 1e3:.7g} pulses/L"'
+            if pulses
+            else f"meter_factor = {1 / factor:.6f}"
+        ]
+    items = [
+        f'  {{ frequency = "{signal:.6g} Hz", k = "{factor / 1e3:.7g} pulses/L" }},'
+        if pulses
+        else f'  {{ reading = "{3600 * signal:.7g} m3/h", reference = "{3600 * signal / factor:.7g} m3/h" }},'
+        for signal, factor in points
+    ]
+    return ["k_factor = [" if pulses else "calibration = [", *items, "]"]
+
+
+def _read(bench: Bench[Any], source: Source, pulses: bool) -> tuple[Floats, Floats]:
+    """The signal, in Hz or m3/s, and the true volume flow: as given, or from a true mass flow."""
+    columns = [
+        _ACTUAL,
+        *([] if pulses else [_INDICATED]),
+        *measurement_columns(bench, source, is_log=False),
+    ]
+    with open_table(
+        source.path, columns, atmosphere_pa=bench.site.atmosphere_pa, choices=source.choices
+    ) as table:
+        name = "frequency" if pulses else "indicated"
+        if "actual" in table.found:
+            if name not in table.found:
+                raise table.missing(next(column for column in columns if column.name == name))
+            rows = list(table)
+            for row in rows:
+                if not (row[name] > 0.0 and row["actual"] > 0.0):
+                    raise table.error(
+                        row, "actual", "both flows must be above zero", "Remove the row."
+                    )
+            return np.array([row[name] for row in rows]), np.array([row["actual"] for row in rows])
+        taken = measurements(bench, source, table, is_log=False)
+        # With a factor of one, the volume flow that the meter gives is its signal.
+        unit = (
+            {"k_factor": (KPoint.model_validate({"k": "1 /m3"}),)}
+            if pulses
+            else {"calibration": ()}
+        )
+        plain = bench.changed(**unit, meter_factor=1.0, flow_range_m3_s=None, idle_below_m3_s=None)
+        points = []
+        for each, reading in zip(taken, plain.read([each.point for each in taken]), strict=True):
+            if not reading.mass_flow_kg_s:
+                raise table.sheet.error(
+                    each.line, f"the meter reads {verdict(reading)}", *fixes(reading)
+                )
+            points.append(
+                (
+                    number(reading, "volume_flow_m3_s"),
+                    each.flow_kg_s / number(reading, "density_kg_m3"),
+                )
+            )
+    signal, actual_m3_s = np.array(points).T
+    return signal, actual_m3_s
