@@ -32,9 +32,15 @@ _PLAIN_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asy
 # A Pico has no network, and Debian's source has no Mbed TLS.
 _TLS_IN_CMAKE = ("set(MICROPY_SSL_MBEDTLS ON)", "mbedtls_port.c", "micropy_lib_mbedtls")
 _OPTIONS = {
-    **dict.fromkeys(("PY_HASHLIB_SHA1", "PY_CRYPTOLIB", "SSL_MBEDTLS", "PY_SSL"), 0),
+    **{
+        f"MICROPY_{name}": 0
+        for name in ("PY_HASHLIB_SHA1", "PY_CRYPTOLIB", "SSL_MBEDTLS", "PY_SSL")
+    },
     # The usual 64 entries overflow on a dispenser, and the heap is then scanned twice. Costs 2 kB.
-    "ALLOC_GC_STACK_SIZE": 1024,
+    "MICROPY_ALLOC_GC_STACK_SIZE": 1024,
+    # Just after the port is opened, TinyUSB queues an event each millisecond. A collection can
+    # outlast the usual 16, and a lost event then silences the port until a reset.
+    "CFG_TUD_TASK_QUEUE_SZ": 128,
 }
 
 
@@ -113,4 +119,4 @@ def _configure(port: Path) -> None:
     recipe.write_text("".join(x for x in lines if not any(word in x for word in _TLS_IN_CMAKE)))
     with (port / "mpconfigport.h").open("a") as header:
         for option, value in _OPTIONS.items():
-            header.write(f"#undef MICROPY_{option}\n#define MICROPY_{option} ({value})\n")
+            header.write(f"#undef {option}\n#define {option} ({value})\n")

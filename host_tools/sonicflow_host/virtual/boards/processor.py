@@ -25,7 +25,7 @@ from sonicflow_host.virtual.boards.flash import FILESYSTEM_OFFSET
 RUNTIMES = ("sim", "pico")
 _HERE = Path(__file__).parent
 _REQUEST = struct.Struct(protocol.REQUEST)
-_STAND_INS_HEAP_BYTES = 20 * 1024  # what device/ takes, so that the firmware has a Pico's heap
+_STAND_INS_HEAP_BYTES = 17 * 1024  # what device/ takes, so that the firmware has a Pico's heap
 
 
 @dataclass(frozen=True)

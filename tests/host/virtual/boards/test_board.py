@@ -282,6 +282,21 @@ def test_the_usb_port_vanishes_with_the_cable_and_comes_back(start):
             assert port.read_until(b"42\r\n").endswith(b"42\r\n")
 
 
+def test_long_collections_just_after_the_port_is_opened_do_not_silence_it(start):
+    body = """
+        import gc
+        ballast = bytearray(150_000)
+        Pin(1, Pin.OUT)
+        time.sleep_ms(3)
+        gc.collect(); gc.collect(); print(1, ",", 2)
+    """
+    with start(body) as board:
+        path = board.console_port
+        assert board.run_until(lambda: 1 in board.wiring.outputs, 1.0)
+        with serial.Serial(path):
+            assert printed(board) == (1, 2)
+
+
 def test_the_firmware_has_about_the_same_heap_on_both():
     main = (PRELUDE + "import gc\ngc.collect()\nprint(gc.mem_free())").encode()
     with VirtualBoard("pico", files={"main.py": main}) as board:
