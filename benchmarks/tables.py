@@ -19,7 +19,8 @@ def main() -> None:
         data = build_table(recipe).data
         same = data == shipped(f"tables/{gas}.sft").read_bytes()
         print(
-            f"{gas:14} {time.process_time() - start_s:5.1f} s  {len(data):6} bytes  as shipped: {same}",
+            f"{gas:14} {time.process_time() - start_s:5.1f} s  {len(data):6} bytes  as "
+            f"shipped: {same}",
             flush=True,
         )
 

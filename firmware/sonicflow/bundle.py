@@ -4,6 +4,7 @@ import binascii
 import hashlib
 import json
 import struct
+import sys
 
 from sonicflow import plugins
 from sonicflow.compat import const
@@ -49,6 +50,9 @@ class Bundle:
 
                 with open(self._folder + name, "rb") as file:
                     self._fluids[name[:-4]] = read_table(file)[1]
+        # Their reader is needed no more, and a board has better use for its heap.
+        if sys.implementation.name != "cpython" and sys.modules.pop("sonicflow.tables.file", None):
+            delattr(sys.modules["sonicflow.tables"], "file")
         self.settings: dict[str, Any] = _with_floats(self._read_json(SETTINGS_FILE))
         for name in ("gas", "line"):
             if self.settings.get(name):

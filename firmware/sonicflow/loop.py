@@ -87,7 +87,7 @@ class Loop:
         self._busy_cycles += 1
 
     def _collect(self) -> None:
-        """A collection with time in hand forestalls one that would come in the middle of a cycle."""
+        """A collection with time in hand forestalls one in the middle of a cycle."""
         clock = self._clock
         start_us = clock.ticks_us()
         gc.collect()

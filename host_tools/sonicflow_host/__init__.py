@@ -1,4 +1,4 @@
-"""Sonicflow's host tools. The names in `__all__` are public (docs/python-api.md); all else is private."""
+"""Sonicflow's host tools. Only the names in `__all__` are public: see docs/python-api.md."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -64,7 +64,8 @@ def command(
         else:
             click.echo("  ".join(f"{name}={port}" for name, port in ports.items()))
         notice(
-            f"Running {scenario} on {runtime}: {board.description}. Type `help`, or stop with Ctrl-C."
+            f"Running {scenario} on {runtime}: {board.description}. Type `help`, or stop "
+            "with Ctrl-C."
         )
         with board.live(speed) as wait:
             hands.follow_stdin()

@@ -60,7 +60,8 @@ def flow(path: Path, choices: tuple[str, ...], as_json: bool, **given: Any) -> N
 
     \b
     Example:
-      sonicflow tracer flow examples/tracer-samples.csv --rate "0.1 L/min" --injected 2e6 --dye rhodamine-wt
+      sonicflow tracer flow examples/tracer-samples.csv --rate "0.1 L/min" \\
+          --injected 2e6 --dye rhodamine-wt
     """
     if bool(given["rate"]) == bool(given["mass_rate"]):
         raise click.UsageError("Give either --rate or --mass-rate.")

@@ -44,7 +44,8 @@ def command(
         ),
         (
             "statuses unlike cpython's",
-            f"{found.status_mismatches}, and {found.boundary_roundings} within rounding of a boundary",
+            f"{found.status_mismatches}, and {found.boundary_roundings} within rounding "
+            "of a boundary",
         ),
     ]
     if found.differences_from_sim is not None:
@@ -57,5 +58,6 @@ def command(
     if found.failures:
         raise SonicflowError(
             f"{site_path}: {runtime} failed the check: {'; '.join(found.failures)}",
-            "Do not deploy this site. Narrow its ranges, or use the interpreter and table that Sonicflow builds.",
+            "Do not deploy this site. Narrow its ranges, or use the interpreter and "
+            "table that Sonicflow builds.",
         )

@@ -48,7 +48,8 @@ class Nozzles:
         sonic = sonic_throat(self.fluid, upstream)
         if sonic is None:
             raise SonicflowError(
-                f"the simulated {self.fluid.name} condenses in the nozzle, from {p0_pa / 1e6:.3g} MPa "
+                f"the simulated {self.fluid.name} condenses in the nozzle, from "
+                f"{p0_pa / 1e6:.3g} MPa "
                 f"and {upstream.t_k:.1f} K, and the plant models gas only",
                 "Choose another scenario, or lower the top of [gas] pressure_range.",
             )

@@ -17,7 +17,7 @@ class Wall:
 
 @dataclass(frozen=True)
 class Vessel:
-    """With no `wall`, a bath holds the gas at its temperature. An infinite volume is the open air."""
+    """With no `wall`, a bath holds the gas at its temperature."""
 
     fluid: Fluid
     volume_m3: float
@@ -32,7 +32,8 @@ class Vessel:
         gas = fluid.at_pressure(p_pa, t_k)
         if gas is None:
             raise SonicflowError(
-                f"the simulated plant would hold liquid {fluid.name} at {p_pa / 1e6:g} MPa and {t_k:g} K",
+                f"the simulated plant would hold liquid {fluid.name} at {p_pa / 1e6:g} "
+                f"MPa and {t_k:g} K",
                 "Choose another scenario, or lower the top of [gas] pressure_range.",
             )
         return cls(fluid, volume_m3, gas, wall, t_k)

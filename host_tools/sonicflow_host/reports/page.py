@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -13,12 +14,13 @@ from matplotlib.figure import Figure
 from sonicflow_host.files import replacing
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 54em; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430 }
+body { max-width: 54em; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.6em } h2 { font-size: 1.15em; margin: 1.6em 0 0.3em }
 table { border-collapse: collapse } svg { width: 100%; height: auto }
 th, td { text-align: left; padding: 0.25em 1.5em 0.25em 0; border-bottom: 1px solid #dde2e8 }
 """
-_PLOT_STYLE = {
+_PLOT_STYLE: dict[Any, Any] = {
     "svg.hashsalt": "sonicflow",  # the same report gives the same bytes
     "text.parse_math": False,  # a user's name with $ in it stays text
     "axes.spines.top": False,

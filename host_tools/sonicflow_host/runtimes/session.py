@@ -44,7 +44,7 @@ def session_settings(
     feed: Feed | None = None,
     scaling: Sequence[dict[str, Any]] | None = None,
 ) -> Settings:
-    """Rows will hold `inputs` in that order: in SI, or as counts for channels with this `scaling`."""
+    """Rows will hold `inputs` in that order: in SI, or as counts with this `scaling`."""
     run = run_settings(site, index, feed or Feed(frozenset(inputs), {}))
     columns = [site.runs[index].channels.get(name, name) for name in inputs]
     return {"runs": [run], "columns": columns, "scaling": scaling}

@@ -31,7 +31,7 @@ INSIDE = st.floats(0, 10, exclude_max=True) | st.sampled_from([0.0, 1.0, 2.0, 4.
 def test_each_property_is_bilinear_on_its_own_grid(points):
     table = grids()
     for point in points:
-        expected = [RegularGridInterpolator(AXES[name], VALUES[name])(point).item() for name in AXES]
+        expected = [RegularGridInterpolator(AXES[n], VALUES[n])(point).item() for n in AXES]
         assert table.at(*point) == pytest.approx(expected, abs=1e-12)
 
 

@@ -14,11 +14,12 @@ from sonicflow_host.engineering.line.sizing import permanent_loss, ripple_error
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.coolprop import coolprop
 from sonicflow_host.gases.fluid import open_fluid
-from tests.reference import rows
+from tests.reference import ROOT, rows
 
 ROWS = rows("ptc195_worked_examples.csv")
-GAS = '[gas]\nname = "nitrogen"\npressure_range = ["0.2 MPa", "3 MPa"]\ntemperature_range = ["280 K", "300 K"]\n'
-WATER = '[gas]\nname = "water"\npressure_range = ["0.2 MPa", "1 MPa"]\ntemperature_range = ["280 K", "300 K"]\n'
+_COOL = 'temperature_range = ["280 K", "300 K"]\n'
+GAS = '[gas]\nname = "nitrogen"\npressure_range = ["0.2 MPa", "3 MPa"]\n' + _COOL
+WATER = '[gas]\nname = "water"\npressure_range = ["0.2 MPa", "1 MPa"]\n' + _COOL
 POINT = ("--p1", "2 MPa", "--t1", "290 K")
 
 
@@ -311,7 +312,7 @@ def test_the_magnetic_meters_report_11_3(run):
 
 
 def test_the_turbines_budget_14_5_3(run):
-    # Two flows 0.5 % either side of 100 pulses/L, each repeated with a standard deviation of 0.05 %.
+    # Two flows 0.5 % either side of 100 pulses/L, each repeated with a deviation of 0.05 %.
     points = "actual [L/s],frequency [Hz]\n" + "".join(
         f"{q},{q * k * (1 + sign * 0.0005 / 2**0.5)}\n"
         for q, k in ((1, 100.5), (5, 99.5))
@@ -365,8 +366,6 @@ RAKE = ("--duct", "29.548 in", "33.312 in", "--stations", "2x3")
 
 
 def test_the_rake_of_9_7(run):
-    from tests.reference import ROOT
-
     stations = run("traverse", *RAKE)["stations"]
     assert [-x / 0.0254 for x in stations[0]["position_m"]] == pytest.approx(
         figures("9-7", "station offset.*"), rel=1e-4

@@ -48,7 +48,7 @@ def test_the_same_recipe_gives_the_same_bytes():
 
 
 def saturation_margin(p0_pa, t0_k):
-    """Above zero while the throat is dry: the isentrope is still subsonic where it meets the dome."""
+    """Above zero while the throat is dry: the flow is sonic before it meets the dome."""
     state = coolprop.AbstractState("HEOS", "CO2")
     state.update(coolprop.PT_INPUTS, p0_pa, t0_k)
     h0, s0 = state.hmass(), state.smass()

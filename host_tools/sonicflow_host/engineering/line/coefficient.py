@@ -87,7 +87,8 @@ def _fit_constant(
     lowest = nominal.meter.reynolds_range[0]
     if reynolds.min() < lowest:
         raise SonicflowError(
-            f"{source.path}: a point lies at Re = {reynolds.min():.0f}, and the standard's shape holds from {lowest:.0f}",
+            f"{source.path}: a point lies at Re = {reynolds.min():.0f}, and the "
+            f"standard's shape holds from {lowest:.0f}",
             "Leave the lower points out, or choose --form table.",
         )
     constants = cd - _curve(nominal, reynolds) + 1.0

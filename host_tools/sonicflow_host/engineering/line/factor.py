@@ -91,7 +91,8 @@ def _site_lines(pulses: bool, points: list[tuple[float, float]]) -> list[str]:
     items = [
         f'  {{ frequency = "{signal:.6g} Hz", k = "{factor / 1e3:.7g} pulses/L" }},'
         if pulses
-        else f'  {{ reading = "{3600 * signal:.7g} m3/h", reference = "{3600 * signal / factor:.7g} m3/h" }},'
+        else f'  {{ reading = "{3600 * signal:.7g} m3/h", '
+        f'reference = "{3600 * signal / factor:.7g} m3/h" }},'
         for signal, factor in points
     ]
     return ["k_factor = [" if pulses else "calibration = [", *items, "]"]

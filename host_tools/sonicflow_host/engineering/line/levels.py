@@ -26,7 +26,8 @@ def mean_points(path: Path, x: Floats, y: Floats) -> list[tuple[float, float]]:
     points = [(float(x[group].mean()), float(y[group].mean())) for group in levels(x)]
     if not 2 <= len(points) <= _MOST_LEVELS:
         raise SonicflowError(
-            f"{path}: the points are at {len(points)} different flows, and a table takes 2 to {_MOST_LEVELS}",
+            f"{path}: the points are at {len(points)} different flows, and a table takes "
+            f"2 to {_MOST_LEVELS}",
             "Add or remove some, or choose --form constant.",
         )
     return points

@@ -66,7 +66,7 @@ def permanent_loss(kind: str, beta: float, cd: float) -> float:
 
 
 def ripple_error(amplitude_share: float) -> float:
-    """The envelope of the errors that were seen with a pulsating dp: ASME PTC 19.5-2004, eq. 6-2.1."""
+    """The envelope of the errors seen with a pulsating dp: ASME PTC 19.5-2004, eq. 6-2.1."""
     return 0.2 * exp(-((1.5 - 2.0 * amplitude_share) ** 2) / 0.3103)
 
 
@@ -106,8 +106,10 @@ def _bore_m(bench: _Bench, point: Point, flow_kg_s: float) -> float:
     least_kg_s, most_kg_s = passed_kg_s(low_m), passed_kg_s(high_m)
     if not least_kg_s <= flow_kg_s <= most_kg_s:
         raise SonicflowError(
-            f"no bore passes {flow_text(flow_kg_s)} at a dp of {pressure_text(point['dp'])} in this pipe",
-            f"The bores that {element.source} allows pass {flow_text(least_kg_s)} to {flow_text(most_kg_s)}.",
+            f"no bore passes {flow_text(flow_kg_s)} at a dp of "
+            f"{pressure_text(point['dp'])} in this pipe",
+            f"The bores that {element.source} allows pass {flow_text(least_kg_s)} to "
+            f"{flow_text(most_kg_s)}.",
             "Raise --dp, or widen the pipe."
             if flow_kg_s > most_kg_s
             else "Lower --dp, or narrow the pipe.",
@@ -153,7 +155,8 @@ def _add_duty(findings: Findings, bench: _Bench, duty: Duty) -> None:
         findings.lines.append(
             (
                 "lowest flow",
-                f"a dp of {pressure_text(lowest['dp'])}, {lowest['dp'] / point['dp']:.1%} of the highest: {verdict(low)}",
+                f"a dp of {pressure_text(lowest['dp'])}, {lowest['dp'] / point['dp']:.1%} "
+                f"of the highest: {verdict(low)}",
             )
         )
     if duty.dp_ripple is not None:
@@ -208,7 +211,8 @@ def _add_pipework(findings: Findings, meter: DifferentialSection) -> None:
         findings.notes.append("A short stretch adds 0.5 points to the uncertainty of C.")
     for stretch in (each for each in found if each.verdict == "too short"):
         findings.failure = SonicflowError(
-            f"[meter.installation]: the straight pipe {stretch.place} is too short for any stated uncertainty",
+            f"[meter.installation]: the straight pipe {stretch.place} is too short for "
+            "any stated uncertainty",
             f"It needs {length_text(stretch.shortened * meter.pipe_m)} at least.",
             "Lengthen it, lower beta, or calibrate the meter in this pipework.",
         )

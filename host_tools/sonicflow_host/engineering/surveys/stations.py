@@ -62,7 +62,7 @@ def duct_pattern(width_m: float, height_m: float, counts: tuple[int, int], rule:
 
 
 def _equal_weight_nodes(count: int) -> Floats:
-    """Chebyshev's rule on -1 to 1. Its power sums are known, and Newton's identities give the rest."""
+    """Chebyshev's rule on -1 to 1. Newton's identities turn its power sums into a polynomial."""
     if count not in _EQUAL_WEIGHT_COUNTS:
         raise SonicflowError(
             f"--stations: there is no Chebyshev rule of {count}",

@@ -1,4 +1,4 @@
-"""A flow from the dilution of a steadily injected tracer: ASME PTC 19.5-2004, sections 12 and 13."""
+"""A flow from the dilution of a steady tracer: ASME PTC 19.5-2004, sections 12 and 13."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

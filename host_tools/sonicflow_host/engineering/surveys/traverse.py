@@ -98,7 +98,8 @@ def integrate(
     if left_over or not repeats or (repeats > 1 and not pattern.is_pipe):
         each = " for each radius" if pattern.is_pipe else ""
         raise SonicflowError(
-            f"{path}: it has {len(speeds_m_s)} stations, and the pattern has {len(pattern.weights)}{each}",
+            f"{path}: it has {len(speeds_m_s)} stations, and the pattern has "
+            f"{len(pattern.weights)}{each}",
             "Check --stations. To average repeated readings, number them in a column `station`.",
         )
     weights = np.tile(pattern.weights, repeats) / repeats
@@ -126,7 +127,8 @@ def integrate(
     _add_uncertainty(findings, 0.5 * weights @ dp_errors, other_errors)
     if mean_m_s < _FLATTEST * speeds_m_s.max():
         findings.notes.append(
-            "The mean velocity is under 75 % of the peak: the profile is too uneven for this method."
+            "The mean velocity is under 75 % of the peak: the profile is too uneven for "
+            "this method."
         )
     if pattern.is_pipe and repeats < _FEWEST_RADII:
         findings.notes.append("The standard asks for two diameters, which is four radii, or more.")
@@ -159,7 +161,7 @@ def _add_uncertainty(
 def _read(
     path: Path, choices: Sequence[str], probe: Probe, density_kg_m3: float | None
 ) -> tuple[Floats, Floats]:
-    """Each station's velocity, and the bias and random error of its dp. Velocities are averaged, never dps."""
+    """Each station's mean velocity (never that of a mean dp), and the errors of its dp."""
     stations: dict[float, list[tuple[float, float, float]]] = defaultdict(list)
     with open_table(path, _COLUMNS, choices=choices) as table:
         if "velocity" not in table.found and "dp" not in table.found:

@@ -22,7 +22,7 @@ READINGS, TOTALS_ONLY, TIMINGS, REPORT = 0, 1, 2, 3
 
 
 def row_format(inputs: int) -> str:
-    """dt_us, negative across a gap in a log; then each input. A float32 holds 24-bit counts whole."""
+    """dt_us, negative across a gap; then each input. A float32 holds 24-bit counts whole."""
     return "<q" + "f" * inputs
 
 

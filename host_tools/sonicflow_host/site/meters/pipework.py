@@ -28,4 +28,4 @@ class Fitting(Section):
 
 class Pipework(Section):
     upstream: Annotated[tuple[Fitting, ...], Field(max_length=8)] = ()  # the nearest first
-    downstream_m: _Straight | None = Field(None, alias="downstream")
+    downstream_m: _Straight | None = Field(default=None, alias="downstream")

@@ -61,7 +61,8 @@ def test_stated_ranges(gas, meter, kind, status, flags):
 
 @pytest.mark.parametrize("runtime", ["exact", "cpython", "sim"])
 def test_the_edges_of_the_range_belong_to_it_even_at_a_high_beta(runtime):
-    gas = 'name = "H2"\npressure_range = ["0.3 MPa", "90 MPa"]\ntemperature_range = ["-40 degC", "85 degC"]'
+    gas = 'name = "H2"\npressure_range = ["0.3 MPa", "90 MPa"]\n'
+    gas += 'temperature_range = ["-40 degC", "85 degC"]'
     corners = [(p, t, 1e4) for p in (0.3e6, 90e6) for t in (-40 + 273.15, 85 + 273.15)]
     site = nozzle_site(gas, 'pipe = "2 mm"\ncd = 1\nrecovery_factor = 0')
     assert [reading.status for reading in meter_points(site, corners, runtime)] == ["ok"] * 4
