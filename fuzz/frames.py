@@ -12,9 +12,9 @@ from sonicflow.console import frame, unframe
 from sonicflow.modbus.framing import crc16, find_requests
 from sonicflow_host.folders import shipped
 from sonicflow_host.plant.scenarios import make_plant
+from sonicflow_host.rig.in_process import InProcessBoard
+from sonicflow_host.rig.rig import Rig
 from sonicflow_host.site.load import load_site
-from sonicflow_host.virtual.in_process import InProcessBoard
-from sonicflow_host.virtual.rig import Rig
 
 _UNIT = 1
 _VALUES: tuple[Any, ...] = (

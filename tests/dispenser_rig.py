@@ -7,9 +7,9 @@ from sonicflow.records import layout
 from sonicflow_host.plant.scenarios import make_plant
 from sonicflow_host.plant.timeline import Plant, Truth
 from sonicflow_host.records.values import record_values
+from sonicflow_host.rig.in_process import InProcessBoard
+from sonicflow_host.rig.rig import Rig
 from sonicflow_host.site.load import parse_site
-from sonicflow_host.virtual.in_process import InProcessBoard
-from sonicflow_host.virtual.rig import Rig
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PULSE, VALVE, RELAY, LAMP, BUTTON, SEAL, FILL_INPUT, CURRENT = 3, 6, 10, 11, 12, 13, 14, 15

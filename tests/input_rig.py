@@ -3,9 +3,9 @@
 import json
 import tomllib
 
+from sonicflow import faults
 from sonicflow.commands import Commands
 from sonicflow.hardware import Hardware
-from sonicflow.signals import faults
 from sonicflow.signals.inputs import Inputs
 from sonicflow_host.site.board import BoardSection
 from sonicflow_host.site.channels import ChannelSection

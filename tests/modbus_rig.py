@@ -8,9 +8,9 @@ from pymodbus.framer import FramerRTU
 
 from sonicflow_host.folders import shipped
 from sonicflow_host.plant.scenarios import make_plant
+from sonicflow_host.rig.in_process import InProcessBoard
+from sonicflow_host.rig.rig import Rig
 from sonicflow_host.site.load import parse_site
-from sonicflow_host.virtual.in_process import InProcessBoard
-from sonicflow_host.virtual.rig import Rig
 
 _PATH = shipped("examples/pico-meter.toml")
 _METER = tomllib.loads(_PATH.read_text("utf-8"))

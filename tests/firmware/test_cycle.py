@@ -14,12 +14,12 @@ from sonicflow.start import start
 from sonicflow_host.bundle import bundle_files
 from sonicflow_host.console import BoardConsole, BoardRefusal
 from sonicflow_host.plant.scenarios import make_plant
+from sonicflow_host.rig.in_process import InProcessBoard
+from sonicflow_host.rig.rig import Rig
+from sonicflow_host.rig.usb_console import stepping_console
 from sonicflow_host.site.load import load_site
 from sonicflow_host.virtual.boards.program import run_program
-from sonicflow_host.virtual.in_process import InProcessBoard
 from sonicflow_host.virtual.machine import Reset
-from sonicflow_host.virtual.rig import Rig
-from sonicflow_host.virtual.usb_console import stepping_console
 from tests.reference import ROOT
 
 

@@ -8,8 +8,8 @@ from sonicflow_host.deploy.layout import LOADER_FILE, SLOTS, loader
 from sonicflow_host.plant.scenarios import make_plant
 from sonicflow_host.records.fetch import read_records
 from sonicflow_host.records.values import record_values
-from sonicflow_host.virtual.rig import Rig
-from sonicflow_host.virtual.usb_console import stepping_console
+from sonicflow_host.rig.rig import Rig
+from sonicflow_host.rig.usb_console import stepping_console
 from tests.dispenser_rig import FILL_INPUT, RELAY, SEAL, VALVE, Knobs, Pins, example
 
 UPSET = 28  # a spare pin: while it is low, the cycle does what the test planted

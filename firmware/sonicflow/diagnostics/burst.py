@@ -2,10 +2,10 @@
 
 from array import array
 
+from sonicflow import faults
 from sonicflow.commands import OPERATE, Refused
 from sonicflow.diagnostics.analysis import analyse
 from sonicflow.parts import NO_HURRY_US, Part
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,8 +1,8 @@
 """ADS1115, a 16-bit I2C converter (TI SBAS444D), scanned in single shots."""
 
+from sonicflow import faults
 from sonicflow.compat import const
 from sonicflow.drivers.converter import Converter
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """What every converter driver shares: its timetable, and starting again after a loss."""
 
+from sonicflow import faults
 from sonicflow.compat import const
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

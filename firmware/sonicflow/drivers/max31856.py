@@ -3,9 +3,9 @@
 It runs single shots, because in automatic mode only every 16th conversion tests for an open wire.
 """
 
+from sonicflow import faults
 from sonicflow.compat import const
 from sonicflow.drivers.converter import Converter
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ It runs single shots with a fault cycle before each, because in automatic mode a
 three- or four-wire sensor can give a plausible number.
 """
 
+from sonicflow import faults
 from sonicflow.compat import const
 from sonicflow.drivers.converter import Converter
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

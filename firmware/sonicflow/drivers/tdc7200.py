@@ -3,9 +3,9 @@
 Its TRIGG pin fires the path's front end, which answers on START and STOP.
 """
 
+from sonicflow import faults
 from sonicflow.compat import const
 from sonicflow.drivers.converter import Converter
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

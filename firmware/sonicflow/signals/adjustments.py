@@ -13,8 +13,8 @@ import os
 import struct
 from binascii import hexlify, unhexlify
 
+from sonicflow import faults
 from sonicflow.commands import Refused
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """One input: counts in, an SI value or a fault out. It knows no hardware, and runs each cycle."""
 
+from sonicflow import faults
 from sonicflow.compat import NAN
-from sonicflow.signals import faults
 from sonicflow.signals.rtd import rtd_temperature_k
 
 TYPE_CHECKING = False

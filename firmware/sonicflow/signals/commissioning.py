@@ -2,10 +2,10 @@
 
 import sys
 
+from sonicflow import faults
 from sonicflow.commands import METROLOGICAL, Refused
 from sonicflow.compat import const, finite_or_none
 from sonicflow.parts import Part
-from sonicflow.signals import faults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """All of a board's channels, and the converters that feed them."""
 
+from sonicflow import faults
 from sonicflow.commands import Refused
 from sonicflow.compat import const
 from sonicflow.plugins import build
-from sonicflow.signals import faults
 from sonicflow.signals.channel import Channel
 
 TYPE_CHECKING = False

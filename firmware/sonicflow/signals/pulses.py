@@ -1,7 +1,7 @@
 """A channel that counts pulses in hardware, so that none is lost while the processor is held up."""
 
+from sonicflow import faults
 from sonicflow.compat import NAN, const
-from sonicflow.signals import faults
 from sonicflow.signals.channel import Channel
 
 TYPE_CHECKING = False

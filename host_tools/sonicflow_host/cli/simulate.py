@@ -48,9 +48,9 @@ def command(
     """
     from sonicflow_host.plant.scenarios import make_plant, usual_scenario
     from sonicflow_host.progress import notice
+    from sonicflow_host.rig.hands import Hands
+    from sonicflow_host.rig.rig import Rig
     from sonicflow_host.site.load import load_site
-    from sonicflow_host.virtual.hands import Hands
-    from sonicflow_host.virtual.rig import Rig
 
     site = load_site(site_path)
     scenario = scenario or usual_scenario(site)

@@ -7,9 +7,9 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.plant.scenarios import make_plant
 from sonicflow_host.progress import progress
 from sonicflow_host.records.values import ENDS
+from sonicflow_host.rig.rig import Rig
 from sonicflow_host.runtimes.result import Totals
 from sonicflow_host.site.load import load_site
-from sonicflow_host.virtual.rig import Rig
 
 _LONGEST_S = 600
 _STANDING_SAMPLES = 25

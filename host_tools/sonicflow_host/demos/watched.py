@@ -14,9 +14,9 @@ from sonicflow_host.demos.outcome import Sample
 from sonicflow_host.deploy.layout import LOADER_FILE, SLOTS, loader
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import read_bytes
+from sonicflow_host.rig.rig import Rig
 from sonicflow_host.runtimes.result import Reading
 from sonicflow_host.virtual.boards.board import VirtualBoard
-from sonicflow_host.virtual.rig import Rig
 
 _LINE = re.compile(probe.PREFIX.encode() + rb"([0-9a-f]+)\n")
 _STEP_S = 0.1

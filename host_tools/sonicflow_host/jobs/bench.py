@@ -97,9 +97,9 @@ def bench_meter(
 
 def bench_board(site: Site, cycles: int, *, native: bool = True) -> Bench:
     """The whole firmware on the emulated Pico, wired to its usual scenario, once gas flows."""
+    from sonicflow_host.rig.rig import Rig
+    from sonicflow_host.rig.usb_console import stepping_console
     from sonicflow_host.site.hardware import site_board
-    from sonicflow_host.virtual.rig import Rig
-    from sonicflow_host.virtual.usb_console import stepping_console
 
     rig = Rig(site, make_plant(None, site), realistic=True)
     with rig.board("pico", native=native) as board, progress("Timing the cycle") as advance:

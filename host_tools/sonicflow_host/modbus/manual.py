@@ -8,11 +8,11 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from sonicflow import faults
 from sonicflow.alarms import panel
 from sonicflow.fills import dispenser
 from sonicflow.records.layout import KINDS
 from sonicflow.records.store import HEALTH_NAMES
-from sonicflow.signals import faults
 from sonicflow.status import FLAG_NAMES, STATUS_NAMES
 from sonicflow_host.files import write_bytes
 from sonicflow_host.modbus import map as regs

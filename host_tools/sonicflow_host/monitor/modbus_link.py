@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sonicflow import faults
 from sonicflow.alarms import panel
 from sonicflow.fills import dispenser
 from sonicflow.modbus import protocol
 from sonicflow.modbus.device import PART_NAMES
 from sonicflow.records.layout import ALARM
 from sonicflow.records.store import HEALTH_NAMES
-from sonicflow.signals import faults
 from sonicflow.status import STATUS_NAMES, flag_names
 from sonicflow.totals import COUNTER_NAMES
 from sonicflow_host.console import BoardRefusal

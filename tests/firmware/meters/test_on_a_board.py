@@ -10,9 +10,9 @@ from sonicflow_host.console import BoardConsole
 from sonicflow_host.deploy.modules import needed_sources
 from sonicflow_host.jobs import prove as proving
 from sonicflow_host.plant.scenarios import make_plant
-from sonicflow_host.virtual.in_process import InProcessBoard
-from sonicflow_host.virtual.rig import Rig
-from sonicflow_host.virtual.usb_console import stepping_console
+from sonicflow_host.rig.in_process import InProcessBoard
+from sonicflow_host.rig.rig import Rig
+from sonicflow_host.rig.usb_console import stepping_console
 from tests.meter_sites import AIR, TURBINE, WATER, example
 
 LOOP = {"converter": "adc", "input": 1, "kind": "current", "shunt": "82.5 ohm"}
@@ -57,6 +57,22 @@ def test_the_total_is_the_plants(kind, tmp_path):
     board.run(15.0)
     true_kg = rig.timeline.at(board.clock.now_us).passed_kg - before_kg
     assert (measured.parts() - before_ug) / 1e9 == pytest.approx(true_kg, rel=1.5e-4)
+
+
+def test_a_pulsating_orifice_trips_the_relay_and_is_recorded_as_estimated(tmp_path):
+    def change(document):
+        limit = {"watch": "pulsation", "trip": {"above": "10 %"}}
+        document |= {"records": {}, "modbus": {}, "alarm": {"limits": {"surge": limit}}}
+
+    rig, board = started(example("orifice", change), tmp_path)
+    board.run(3.0)
+    assert board.computer.parts["alarm"].relay
+    for step in range(40):
+        _offset(rig, "dp", (-1) ** step * 5e3)
+        board.run(0.15)
+    run = board.computer.report()["runs"][0]
+    assert (run["flags"], board.computer.parts["alarm"].relay) == (["pulsation"], False)
+    assert run["totals"]["estimated_ug"] > 0
 
 
 def test_a_board_holds_only_the_meters_and_tables_that_it_uses():

@@ -3,7 +3,7 @@
 import random
 import struct
 
-from sonicflow_host.virtual.usb_console import stepping_console
+from sonicflow_host.rig.usb_console import stepping_console
 from tests.modbus_rig import DISPENSER, Master, framed, request, rig_of, write_request
 
 FRAMES = 100_000

@@ -2,12 +2,12 @@
 
 from sonicflow_host.deploy.layout import installed_files
 from sonicflow_host.folders import shipped
+from sonicflow_host.rig.usb_console import stepping_console
 from sonicflow_host.site.hardware import input_plan
 from sonicflow_host.site.load import load_site
 from sonicflow_host.virtual.boards.board import VirtualBoard
 from sonicflow_host.virtual.chips.storage import attach_record_chips
 from sonicflow_host.virtual.sensors import Instruments
-from sonicflow_host.virtual.usb_console import stepping_console
 from sonicflow_host.virtual.wiring import Wiring
 from tests.records_rig import FRAM_PIN, NOON_S
 

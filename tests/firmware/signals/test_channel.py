@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from sonicflow.signals import faults
+from sonicflow import faults
 from sonicflow.signals.channel import Channel
 
 DT_US = 50_000

@@ -10,11 +10,11 @@ from click.testing import CliRunner
 from sonicflow_host.cli.channel import command
 from sonicflow_host.deploy.layout import installed_files
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.rig.usb_console import stepping_console
 from sonicflow_host.site.hardware import input_plan
 from sonicflow_host.site.load import load_site
 from sonicflow_host.virtual.boards.board import VirtualBoard
 from sonicflow_host.virtual.sensors import Errors, Instruments
-from sonicflow_host.virtual.usb_console import stepping_console
 from sonicflow_host.virtual.wiring import Wiring
 from tests.input_rig import LOOP, REFERENCE_SITE
 

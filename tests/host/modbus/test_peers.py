@@ -15,7 +15,7 @@ from sonicflow.records.layout import KINDS
 from sonicflow_host.console import BoardConsole
 from sonicflow_host.modbus import map as regs
 from sonicflow_host.records.fetch import read_records
-from sonicflow_host.virtual.usb_console import stepping_console
+from sonicflow_host.rig.usb_console import stepping_console
 from tests.modbus_rig import DISPENSER, START_S, rig_of
 
 KINDS_OF_NUMBER = {

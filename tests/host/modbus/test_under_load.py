@@ -3,7 +3,7 @@
 import pytest
 
 from sonicflow.console import frame
-from sonicflow_host.virtual.usb_console import stepping_console
+from sonicflow_host.rig.usb_console import stepping_console
 from tests.modbus_rig import START_S, framed, request, rig_of
 
 

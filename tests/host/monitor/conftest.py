@@ -3,7 +3,7 @@ import pytest
 from sonicflow_host.console import BoardConsole, LinkError
 from sonicflow_host.monitor.usb_link import UsbLink
 from sonicflow_host.monitor.watcher import Watcher
-from sonicflow_host.virtual.in_process import InProcessBoard
+from sonicflow_host.rig.in_process import InProcessBoard
 from tests.modbus_rig import DISPENSER, rig_of
 
 NAME = "<img src=x>[red]\x1b[2J"

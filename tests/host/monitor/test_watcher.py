@@ -8,7 +8,7 @@ from sonicflow_host.monitor import terminal
 from sonicflow_host.monitor.usb_link import UsbLink
 from sonicflow_host.monitor.view import view_of
 from sonicflow_host.monitor.watcher import Watcher
-from sonicflow_host.virtual.usb_console import stepping_console
+from sonicflow_host.rig.usb_console import stepping_console
 from tests.modbus_rig import rig_of
 
 

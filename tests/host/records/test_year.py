@@ -8,12 +8,12 @@ import random
 from collections import Counter
 from decimal import Decimal
 
+from sonicflow import faults
 from sonicflow.bundle import Bundle
 from sonicflow.computer import Computer
 from sonicflow.console import Console
 from sonicflow.drivers.fram_spi import SpiFram
 from sonicflow.loop import Loop
-from sonicflow.signals import faults
 from sonicflow.totals import COUNTER_NAMES
 from sonicflow_host.bundle import board_bundle
 from sonicflow_host.files import write_bytes

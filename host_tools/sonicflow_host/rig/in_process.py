@@ -10,8 +10,8 @@ from sonicflow.console import Console
 from sonicflow.loop import Loop
 from sonicflow_host.bundle import board_bundle
 from sonicflow_host.files import write_bytes
+from sonicflow_host.rig.rig import Rig
 from sonicflow_host.virtual.machine import VirtualClock, VirtualMachine
-from sonicflow_host.virtual.rig import Rig
 
 
 class InProcessBoard:

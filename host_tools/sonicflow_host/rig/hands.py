@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from sonicflow_host.errors import suggest
 from sonicflow_host.progress import notice
+from sonicflow_host.rig.rig import Rig
 from sonicflow_host.site.hardware import input_plan, used_pins
 from sonicflow_host.virtual.boards.board import VirtualBoard
-from sonicflow_host.virtual.rig import Rig
 
 _HELP = """\
 break CHANNEL, mend CHANNEL      a sensor's wire

@@ -1,0 +1,1 @@
+"""A site's plant and virtual hardware, joined, with the firmware running on them."""
