@@ -41,13 +41,21 @@ class Commands:
         if kind == METROLOGICAL and self.is_sealed():
             self.audit(source, name, None, "refused: sealed")
             raise Sealed(f"`{name}` is refused while the seal is on; take the jumper off first")
+        if not isinstance(arguments, dict):
+            raise Refused(f"`{name}` takes its arguments as an object, by name")
         try:
             result = handler(**arguments)
+        except Refused:
+            raise
         except (TypeError, ValueError, LookupError, OverflowError) as error:
-            cause = repr(error)
+            cause = "does not take these arguments: " + repr(error)
+        except Exception as error:
+            if kind != READ:
+                raise  # it broke half-way: only a restart is safe
+            cause = "failed, and the metering goes on: " + repr(error)
         else:
             if kind != READ:
                 change = result if isinstance(result, dict) and "new" in result else {}
                 self.audit(source, name, change.get("old"), change.get("new", arguments))
             return result
-        raise Refused(f"`{name}` does not take these arguments: {cause}")
+        raise Refused(f"`{name}` {cause}")

@@ -33,7 +33,7 @@ def unframe(line: bytes) -> "dict[str, Any] | None":
     text, _, crc = line.strip().rpartition(b"*")
     try:
         message = json.loads(text) if int(crc, 16) == binascii.crc32(text) else None
-    except (ValueError, RuntimeError):  # the second is too deep a nesting
+    except (ValueError, RuntimeError, MemoryError):  # the second is too deep a nesting
         return None
     return message if isinstance(message, dict) else None
 
@@ -87,11 +87,15 @@ class Console:
     def _execute(self, request: "dict[str, Any] | None") -> None:
         if request is None:
             return
-        reply = {"id": request.get("id")}
+        self._reply, self._sent = b"", 0
+        reply, name = {"id": request.get("id")}, request.get("command")
         try:
-            name, arguments = str(request.get("command")), request.get("arguments", {})
-            reply["result"] = self._commands.execute("console", name, arguments)
+            if not isinstance(name, str):
+                raise Refused("a request needs a `command`, as text")
+            reply["result"] = self._commands.execute("console", name, request.get("arguments", {}))
         except Refused as refusal:
             reply["error"] = str(refusal)
-        # The newline ends any reply that its reader left unread.
-        self._reply, self._sent = b"\n" + frame(reply), 0
+        try:
+            self._reply = b"\n" + frame(reply)  # the newline ends any reply that was left unread
+        except (RuntimeError, MemoryError):
+            return  # a lost reply, which a reader must expect anyway, is better than a reset

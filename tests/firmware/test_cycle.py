@@ -147,6 +147,36 @@ def test_the_console_refuses_what_it_cannot_do_and_goes_on(rig, tmp_path):
     assert console.request("status")["site"] == "pico-meter"
 
 
+def test_on_micropython_a_request_of_the_wrong_shape_is_refused_and_resets_nothing(rig):
+    requests = [{"command": "status", "arguments": each} for each in (None, [], "x", 3)]
+    with rig.board("sim") as board:
+        board.run(1)
+        for request in [*requests, {"command": ["status"]}, {}]:
+            board.usb.send(frame(request))
+            board.run(0.2)
+            assert "error" in unframe(board.usb.take())
+        assert board.resets == []
+
+
+def test_too_little_memory_for_a_report_or_its_reply_does_not_stop_the_cycle(
+    rig, tmp_path, monkeypatch
+):
+    def exhausted(*_):
+        raise MemoryError
+
+    board = InProcessBoard(rig, tmp_path)
+    console = BoardConsole(board, "board")
+    board.computer.commands.add("look", exhausted)
+    with pytest.raises(BoardRefusal, match="MemoryError"):
+        console.request("look")
+    with monkeypatch.context() as patch:
+        patch.setattr("sonicflow.console.frame", exhausted)
+        board.write(frame({"command": "status"}))
+        board.run(0.2)
+    assert board.in_waiting == 0
+    assert console.request("status")["runs"][0]["status"] == "ok"
+
+
 @given(st.binary(max_size=600).map(lambda noise: noise.replace(b"\x03", b"")))
 def test_after_any_noise_the_next_frame_is_answered(noise):
     waiting, replies = list(noise + b"\n" + frame({"id": 7, "command": "ping"})), bytearray()
