@@ -55,7 +55,7 @@ def build(
         return b2a_base64(store.read(KINDS.index(kind), int(number))).decode().strip()
 
     commands = computer.commands
-    commands.audit = recorder.log_event
+    commands.audit = recorder.log_command
     commands.add("list_records", index)
     commands.add("read_records", read)
     commands.add("set_clock", recorder.set_clock, OPERATE)

@@ -1,6 +1,6 @@
 """The part that keeps the records: what fills, alarms, Modbus and the command table talk to."""
 
-from binascii import unhexlify
+from binascii import crc32, unhexlify
 from struct import pack, pack_into, unpack_from
 
 from sonicflow.commands import Refused
@@ -49,6 +49,7 @@ _RUNS_AT = const(15)
 # integers, the preset, and the hashes. Each run's book follows.
 _BOOKS = "<3I3B8iQ32s"
 _BOOKS_BYTES = const(87)
+_MOST_REPEATABLE = const(7)
 _LONGEST_PERIOD_BYTES = const(415)  # with four runs, which is all that the FRAM has room for
 
 
@@ -91,6 +92,7 @@ class Recorder(Part):
         self._logged_health = 0
         self._minute_s = 0
         self._counted = b""
+        self._repeatable: tuple[int, ...] = ()  # see `log_command`
         live, other_live, refilled = recover(store)
         last_s = self._restore(live, other_live)
         self.clock = WallClock(clock_chip, last_s)
@@ -176,7 +178,22 @@ class Recorder(Part):
         """The audit trail. `source` is who did it, such as "console", "modbus" or "button"."""
         self._log(EVENT, b"".join([text_field(text) for text in (source, name, old, new)]))
 
+    def log_command(self, source: str, name: str, old: object, new: object) -> None:
+        """A command that changes no value is not logged again until something else has happened.
+
+        A PLC writes its outputs at every scan, which would overflow the queue in seconds.
+        """
+        seen = self._repeatable
+        if old is not None and old != new:
+            self.log_event(source, name, old, new)
+            return
+        key = crc32((source + name + (str(new) if old is None else "")).encode())
+        if key not in seen:
+            self.log_event(source, name, old, new)
+            self._repeatable = seen[-_MOST_REPEATABLE:] + (key,)
+
     def _log(self, kind: int, body: bytes) -> None:
+        self._repeatable = ()
         clock = self.clock
         self.store.add(kind, clock.unix_s, 0 if clock.trusted else CLOCK_UNTRUSTED, body)
         self._dirty = True
@@ -343,6 +360,7 @@ class Recorder(Part):
                 self._flags[kind] |= CLOCK_UNTRUSTED
 
     def _open(self, kind: int) -> None:
+        self._repeatable = ()
         self._opened_s[kind] = self.clock.unix_s
         self._flags[kind] = 0 if self.clock.trusted else CLOCK_UNTRUSTED
         for ledger in self._ledgers:
@@ -352,6 +370,7 @@ class Recorder(Part):
     def _close(self, kind: int, time_s: int, tail: bytes) -> bytes:
         sections = [ledger.section(kind) for ledger in self._ledgers]
         head = pack("<IBB", self._opened_s[kind], len(sections), len(sections[0]))
+        self._repeatable = ()
         self._dirty = True
         return self.store.add(kind, time_s, self._flags[kind], head + b"".join(sections) + tail)
 
