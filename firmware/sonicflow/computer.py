@@ -12,6 +12,7 @@ from sonicflow.totals import US_PER_S, Counter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from sonicflow.bundle import Bundle
@@ -55,7 +56,8 @@ class Computer:
         self._parts_in_order.reverse()
         # Even an empty call costs a Pico tens of microseconds.
         in_order = self._parts_in_order
-        self._steps = [self.inputs.update] + [run.cycle for run in self.runs]
+        self._steps: list[Callable[[int], None]] = [self.inputs.update]
+        self._steps += [run.cycle for run in self.runs]
         self._steps += [part.cycle for part in in_order if type(part).cycle is not Part.cycle]
         self._steps.append(self.uptime.add)
         self._serving = [part.serve for part in in_order if type(part).serve is not Part.serve]

@@ -2,6 +2,8 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from sonicflow.hardware import Hardware
 
 
@@ -9,14 +11,14 @@ class Contact:
     """A broken wire reads as open. The state at start-up is no change, so it starts nothing."""
 
     def __init__(self, hardware: "Hardware", pin: int) -> None:
-        self.pin = hardware.input(pin)
+        self.level: Callable[[], int] = hardware.input(pin).value
         hardware.clock.sleep_ms(1)  # the pull-up has a cable to charge
-        self.closed = not self.pin.value()
+        self.closed = not self.level()
         self._differed = False
 
     def changed(self) -> bool:
         """Call it once a cycle. A change must last for two, which outlasts a contact's bounce."""
-        if self.pin.value() != self.closed:  # low is closed
+        if self.level() != self.closed:  # low is closed
             self._differed = False
             return False
         self._differed = not self._differed

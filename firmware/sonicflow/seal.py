@@ -22,7 +22,7 @@ class Seal(Part):
 
     def is_on(self) -> bool:
         """It takes hold at once, but a glitch on the pin does not lift it."""
-        return self._jumper.closed or not self._jumper.pin.value()
+        return self._jumper.closed or not self._jumper.level()
 
     def cycle(self, dt_us: int) -> None:
         if self._jumper.changed():

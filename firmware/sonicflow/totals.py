@@ -62,7 +62,7 @@ class Totals:
         self._status = status = _UNCOUNTED if reading.flags & FORCED_INPUT else reading.status
         self._flow_kg_s = flow_kg_s = reading.mass_flow_kg_s
         self.added_ug = self.metered_ug = 0
-        if before == OK and status == OK and self.metering:
+        if before == status == OK and self.metering:
             counter = self.measured
         elif before < OK or status < OK:
             return

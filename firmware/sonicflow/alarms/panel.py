@@ -76,14 +76,13 @@ class Panel(Part):
         self.trips = self.unacknowledged
 
     def cycle(self, dt_us: int) -> None:
-        """Each method that every cycle runs keeps its frame within 11 words, which MicroPython
-        puts on the stack. A larger one is sought in the heap, at some 100 us a call on a Pico."""
+        """It is in small pieces because a bytecode frame of over 11 words comes from the heap."""
         for watch in self._watches:
             if watch.update(dt_us):
                 self._faults = -1
         if self._find_faults() != self._faults:
             self._gather()
-        if self._button and self._button.changed() and self._button.closed:
+        if self._button is not None and self._button.changed() and self._button.closed:
             self._commands.execute("button", "acknowledge", {})
         self._lamp_us += dt_us
         if self._lamp_us >= _LAMP_STEP_US:
@@ -113,7 +112,7 @@ class Panel(Part):
     def _find_faults(self) -> int:
         """The bits of the alarms that have no level."""
         found = self.raised
-        if self._recorder and self._recorder.store.health:
+        if self._recorder is not None and self._recorder.store.health:
             found |= _STORE
         for reading in self._readings:
             if reading.status == FAULT:

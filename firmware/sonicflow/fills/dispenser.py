@@ -91,7 +91,7 @@ class Dispenser(Part):
         else:
             reading = self.run.reading
             flow_kg_s = reading.mass_flow_kg_s
-            self.mass.add(self.run.totals.added_ug)
+            self.mass.add(self.run.totals.metered_ug)
             self.time.add(dt_us)
             # The errors are systematic, so a fill's uncertainty is the mass-weighted mean.
             if reading.uncertainty_ppm > 0.0:
@@ -101,7 +101,7 @@ class Dispenser(Part):
                 self._fill(flow_kg_s, dt_us)
             else:
                 self._settle(flow_kg_s, dt_us)
-        if self._input and self._input.changed():
+        if self._input is not None and self._input.changed():
             self._obey_input("start" if self._input.closed else "stop")
 
     def make_safe(self, why: str) -> None:
@@ -200,7 +200,7 @@ class Dispenser(Part):
             self._shut(layout.NO_FLOW)
         elif not valves.energised and valves.fitted:
             valves.set(FILL_VALVE | (self._stager.begin() if self._stager else -1))
-        elif self._stager and not valves.moving:
+        elif self._stager is not None and not valves.moving:
             valves.set(FILL_VALVE | self._stager.choose(self.run.reading, dt_us))
 
     def _mass_kg(self) -> float:

@@ -26,12 +26,13 @@ class Outputs(Part):
         self._signals = [
             plugins.build(recipe, computer.hardware, computer.runs[run]) for recipe in signals
         ]
+        self._steps = [signal.cycle for signal in self._signals]
         self._base_ul_per_kg = base_ul_per_kg
         self._energy_j_per_kg = energy_j_per_kg
 
     def cycle(self, dt_us: int) -> None:
-        for signal in self._signals:
-            signal.cycle()
+        for step in self._steps:
+            step()
 
     def make_safe(self, why: str) -> None:
         for signal in self._signals:
