@@ -5,6 +5,7 @@ from struct import pack, pack_into, unpack_from
 from sonicflow.compat import NAN, const
 from sonicflow.reading import Reading
 from sonicflow.records.layout import TICKET
+from sonicflow.status import IDLE
 from sonicflow.totals import Totals
 
 TYPE_CHECKING = False
@@ -54,7 +55,7 @@ class Ledger:
 
     def cycle(self, dt_us: int) -> None:
         self.copy_totals()
-        if self._reading.mass_flow_kg_s > 0.0:
+        if self._totals.added_ug and self._reading.status < IDLE:  # a forced reading adds nothing
             self._note_flow(self._reading, dt_us)
 
     def _note_flow(self, reading: Reading, dt_us: int) -> None:

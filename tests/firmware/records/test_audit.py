@@ -1,4 +1,4 @@
-"""The audit trail of a whole dispenser."""
+"""What a whole dispenser's records take in, and what they leave out."""
 
 import pytest
 
@@ -45,3 +45,13 @@ def test_a_repeated_command_that_acts_is_logged_each_time(bench):
     for preset_kg in (1, 2, 1, 2):
         bench.command("preset", preset_kg=preset_kg)
     assert logged(bench, "console") == ["stop", "start", "stop"] * 2 + ["preset"] * 4
+
+
+def test_a_forced_input_is_in_no_average(bench):
+    bench.command("force", channel="p1", value=80e6, timeout_s=1)
+    bench.run(0.5)
+    assert bench.reading.mass_flow_kg_s > 0
+    bench.run(1)
+    bench.command("set_clock", unix_s=2_000_000_000)
+    [hour] = bench.records(layout.HOURLY)[-1]["runs"]
+    assert (hour["flowing_s"], hour["p1_mean_pa"]) == (0, None)

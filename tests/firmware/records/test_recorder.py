@@ -85,9 +85,9 @@ def test_a_cut_fill_is_closed_at_its_last_cycle(tmp_path, fram, cause, end):
 
 
 def test_averages_are_weighted_by_flow_and_outlast_a_cut(rig):
-    rig.run(100, 0.03, p1_pa=80e6, t1_k=230.0)
+    rig.run(101, 0.03, p1_pa=80e6, t1_k=230.0)  # the first reading ends no interval
     rig.restart()
-    rig.run(300, 0.005, p1_pa=20e6, t1_k=260.0)
+    rig.run(301, 0.005, p1_pa=20e6, t1_k=260.0)
     rig.run(6800, step_s=100)
     first, second = (record["runs"][0] for record in rig.records(HOURLY))
     assert first["p1_mean_pa"] == pytest.approx((3 * 80e6 + 1.5 * 20e6) / 4.5, rel=1e-5)
