@@ -15,20 +15,16 @@ from sonicflow_host.line.recipe import LineRecipe
 from sonicflow_host.progress import Advance
 from sonicflow_host.tables.budget import relative_weight
 from sonicflow_host.tables.build import check_within_equation
-from sonicflow_host.tables.fitting import Fit, GridTooLargeError, fit_grid
+from sonicflow_host.tables.fitting import Fit, GridTooLargeError, Weigh, fit_grid
 from sonicflow_host.tables.lines import Line, boiling_line
 from sonicflow_host.tables.table import LARGEST_BYTES, encode
 
 _USUAL_ERROR_PPM = 50.0
 _MARGIN_K = 0.3  # twice what a chord may miss the phase boundary by
-# Each property's allowed error, as a multiple of the flow's, and the most that it moves the flow
-# of a differential and of a volume meter within their limits. The rest is left for float32.
-_BUDGET = {
-    "zr_j_kg_k": (0.7, (0.5, 1.0)),
-    "density_kg_m3": (0.4, (0.5, 1.0)),
-    "viscosity_pa_s": (2.0, (0.13, 0.1)),
-    "kappa": (1.0, (0.28, 0.0)),
-}
+# Shares of the error in the flow. The rest is left for the board's float32 arithmetic.
+_SHARES = {"density": 0.7, "viscosity": 0.2}
+_SHARES_WITH_KAPPA = {"density": 0.45, "viscosity": 0.2, "kappa": 0.3}
+_LIQUID_SHARES = {"density": 0.3, "viscosity": 0.4}  # its table is small in any case
 
 
 def build_line_table(recipe: LineRecipe, advance: Advance = lambda _share: None) -> bytes:
@@ -44,7 +40,8 @@ def build_line_table(recipe: LineRecipe, advance: Advance = lambda _share: None)
     arrays: dict[str, ArrayLike] = {"phase.p": line.pressures_pa, "phase.t": line.temperatures_k}
     for name, fit in fits.items():
         arrays |= {f"{name}.p": fit.pressures_pa, f"{name}.t": fit.temperatures_k, name: fit.values}
-    shares = [f.worst_effect * _BUDGET[n][0] * np.array(_BUDGET[n][1]) for n, f in fits.items()]
+    effects = zip(_shares(recipe).values(), fits.values(), strict=True)
+    flow_error = sum(share * fit.worst_effect for share, fit in effects)
     description = {
         **recipe.identity,
         "phase": "liquid" if recipe.liquid else "gas",
@@ -52,7 +49,7 @@ def build_line_table(recipe: LineRecipe, advance: Advance = lambda _share: None)
         "temperature_range_k": recipe.temperature_range_k,
         "libraries": fluid.libraries,
         "stated_error_ppm": error_ppm,
-        "max_error_ppm": round(error_ppm * float(np.sum(shares, axis=0).max()), 1),
+        "max_error_ppm": round(error_ppm * flow_error, 1),
         "points_checked": sum(fit.points_checked for fit in fits.values()),
         "valid_share": round(valid_share, 4),
     }
@@ -95,25 +92,37 @@ def _fit_properties(
             raise LibraryError(fluid.name, p_pa, t_k, "it is not a gas there")
         return state
 
-    def fit(name: str, of_state: Callable[[State], float]) -> Fit:
+    def fit(of_state: Callable[[State], float], weigh: Weigh) -> Fit:
         def evaluate(p_pa: float, t_k: float) -> float:
             return of_state(state) if (state := solved(p_pa, t_k)) else nan
 
-        advance(len(fits) / len(wanted))
+        advance(len(fits) / len(allowed))
         lower_edge = Line(np.empty(0), np.empty(0)) if recipe.liquid else line
-        return fit_grid(evaluate, relative_weight(_BUDGET[name][0] * error), recipe, lower_edge)
+        return fit_grid(evaluate, weigh, recipe, lower_edge)
 
-    wanted: dict[str, Callable[[State], float]] = {"viscosity_pa_s": fluid.viscosity_pa_s}
-    if recipe.liquid:
-        wanted["density_kg_m3"] = lambda state: state.density_kg_m3
-    else:
-        wanted["zr_j_kg_k"] = lambda state: state.p_pa / (state.density_kg_m3 * state.t_k)
-    if recipe.kappa:
-        wanted["kappa"] = lambda state: state.kappa
+    allowed = {name: share * error for name, share in _shares(recipe).items()}
+    density, viscosity, per_kappa = recipe.sensitivity
     fits: dict[str, Fit] = {}
-    for name, of_state in wanted.items():
-        fits[name] = fit(name, of_state)
+    weigh = relative_weight(allowed["density"] / density)
+    if recipe.liquid:
+        fits["density_kg_m3"] = fit(lambda state: state.density_kg_m3, weigh)
+    else:
+        fits["zr_j_kg_k"] = fit(lambda state: state.p_pa / (state.density_kg_m3 * state.t_k), weigh)
+    weigh = relative_weight(allowed["viscosity"] / viscosity)
+    fits["viscosity_pa_s"] = fit(fluid.viscosity_pa_s, weigh)
+    if per_kappa:
+        fits["kappa"] = fit(
+            lambda state: state.kappa,
+            lambda _p_pa, _t_k, kappa: per_kappa / (allowed["kappa"] * kappa**2),
+        )
     return fits
+
+
+def _shares(recipe: LineRecipe) -> dict[str, float]:
+    """In the order in which the properties are fitted."""
+    if recipe.liquid:
+        return _LIQUID_SHARES
+    return _SHARES_WITH_KAPPA if recipe.sensitivity.per_kappa else _SHARES
 
 
 def _too_large(recipe: LineRecipe, error_ppm: float) -> SonicflowError:

@@ -1,11 +1,11 @@
 """Which phase a site meters, and over what range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sonicflow_host.gases.grid import Range
 from sonicflow_host.gases.recipe import Recipe
+from sonicflow_host.line.sensitivity import Sensitivity, site_sensitivity
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.differential import DifferentialSection
 from sonicflow_host.site.meters.line import LineSection
 from sonicflow_host.site.site import Site
 
@@ -18,7 +18,7 @@ _BOILS_K = 373.0
 @dataclass(frozen=True)
 class LineRecipe(Recipe):
     liquid: bool = False
-    kappa: bool = False  # whether a meter needs the isentropic exponent
+    sensitivity: Sensitivity = field(default_factory=Sensitivity)
 
     @property
     def grid_pressures_pa(self) -> Range:
@@ -55,7 +55,7 @@ def line_recipe(site: Site) -> LineRecipe:
         whole.composition,
         ideal=whole.ideal,
         liquid=liquid,
-        kappa=not liquid and any(isinstance(run, DifferentialSection) for run in site.runs),
+        sensitivity=site_sensitivity(site, liquid),
     )
 
 
