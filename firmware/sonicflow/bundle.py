@@ -51,7 +51,8 @@ class Bundle:
                 with open(self._folder + name, "rb") as file:
                     self._fluids[name[:-4]] = read_table(file)[1]
         # Their reader is needed no more, and a board has better use for its heap.
-        if sys.implementation.name != "cpython" and sys.modules.pop("sonicflow.tables.file", None):
+        if sys.implementation.name != "cpython" and "sonicflow.tables.file" in sys.modules:
+            del sys.modules["sonicflow.tables.file"]
             delattr(sys.modules["sonicflow.tables"], "file")
         self.settings: dict[str, Any] = _with_floats(self._read_json(SETTINGS_FILE))
         for name in ("gas", "line"):
