@@ -120,7 +120,7 @@ class DifferentialMeter(LineMeter):
             self._stop(reading, FAULT, faults)
 
     def _averaged_pa(self, dp_pa: float, dt_us: int) -> float:
-        """The square of the mean root, never the mean itself: ASME PTC 19.5-2004, 6-1."""
+        """The square of the mean root, never the mean itself: ASME PTC 19.5-2004, 6-2."""
         root = sqrt(dp_pa) if dp_pa >= 0.0 else -sqrt(-dp_pa)
         self._pulsation.add(root, dt_us)
         if not self._averaging_us:
@@ -137,7 +137,7 @@ class DifferentialMeter(LineMeter):
             self._size_for(reading.t1_k)
         flow_kg_s = ideal_flow_kg_s(self._bore_m, self._beta, fluid.density_kg_m3, dp_pa)
         if fluid.liquid:
-            if fluid.boils(reading.p2_pa, reading.t1_k):
+            if fluid.boils(min(reading.p2_pa, reading.p1_pa - dp_pa), reading.t1_k):
                 return status.LIQUID_BOILS
         else:
             drop = dp_pa / reading.p1_pa

@@ -35,11 +35,13 @@ class VolumeMeter(LineMeter):
         reference_k: float,
         flow_range_m3_s: "Sequence[float]",
         idle_below: float,
+        stated_pa: float | None,
         meter_factor: float,
         lowest_pa: float,
     ) -> None:
         """`signal_per_m3_s` is the K-factor, or the indicated over the true flow, at each signal
         or Reynolds number of `curve_at`. A single one holds everywhere. `idle_below` is a signal.
+        `stated_pa` stands in for p1 where given.
         """
         super().__init__(fluid, meter_factor, lowest_pa)
         self._curve = through_points(curve_at, signal_per_m3_s, by_reynolds)
@@ -51,11 +53,14 @@ class VolumeMeter(LineMeter):
         self._reference_length = length_ratio(alpha_per_k, reference_k)
         self._flow_range_m3_s = flow_range_m3_s
         self._idle_below = idle_below
+        self._stated_pa = stated_pa
 
     def measure(self, reading: "Reading") -> None:
         self._convert(reading, reading.indicated_m3_s, 0)
 
     def _convert(self, reading: "Reading", signal: float, flags: int) -> None:
+        if self._stated_pa:
+            reading.p1_pa = self._stated_pa
         dead = self._dead_sensors(reading.p1_pa, status.P1_SENSOR, reading.t1_k, signal)
         if dead:
             self._stop(reading, FAULT, dead)
@@ -68,7 +73,7 @@ class VolumeMeter(LineMeter):
                 self._stop(reading, FAULT, faults)
 
     def _flow(self, reading: "Reading", signal: float, flags: int) -> int:
-        """ASME PTC 19.5-2004, 14-5: the volume is the signal over K, at the density in the pipe."""
+        """ASME PTC 19.5-2004, 14-5.3.1: the signal over K, at the density in the pipe."""
         fluid = self._fluid
         growth = length_ratio(self._alpha_per_k, reading.t1_k) / self._reference_length
         grown = signal * growth * growth * growth

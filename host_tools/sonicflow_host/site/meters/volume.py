@@ -2,6 +2,7 @@
 
 import re
 from abc import abstractmethod
+from dataclasses import replace
 from itertools import pairwise
 from math import cos, pi, radians
 from typing import Annotated, Any, NamedTuple, Self
@@ -9,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sonicflow_host import units
-from sonicflow_host.site.fields import Duration, Length, Number, Section, quantity, rising
+from sonicflow_host.site.fields import Duration, Length, Number, Pressure, Section, quantity, rising
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import INPUTS, MOST_PATHS, VOLUME_FLOW, Feed
 from sonicflow_host.site.meters.line import LineSection
@@ -49,13 +50,20 @@ class VolumeSection(LineSection):
         None, alias="flow_range"
     )
     idle_below_m3_s: Annotated[VolumeFlow, Field(ge=1e-15)] | None = Field(None, alias="idle_below")
+    pressure_pa: Annotated[Pressure, Field(gt=0)] | None = Field(None, alias="pressure")
+
+    @property
+    def stated_phase(self) -> str | None:
+        return "liquid" if self.pressure_pa else self.phase
 
     @property
     @abstractmethod
     def curve(self) -> Curve: ...
 
     @model_validator(mode="after")
-    def _check_curve(self) -> Self:
+    def _check_volume(self) -> Self:
+        if self.pressure_pa and self.phase == "gas":
+            raise ValueError("a gas's pressure must be measured. Remove pressure, and give it p1.")
         curve = self.curve
         if curve.by_reynolds and not self.pipe_m:
             raise ValueError('a curve against Re needs the meter\'s bore. Add pipe = "50 mm".')
@@ -80,7 +88,11 @@ class VolumeSection(LineSection):
         """Of the firmware's `VolumeMeter`. `usual_idle_below` is a signal."""
         curve = self.curve
         idle_below = (self.idle_below_m3_s or 0.0) * curve.signal_per_m3_s[0]
+        stated_pa = None if "p1" in feed.inputs else self.pressure_pa
+        if stated_pa:
+            feed = replace(feed, inputs=feed.inputs | {"p1"})
         return self.line_settings(feed) | {
+            "stated_pa": stated_pa,
             "curve_at": curve.at,
             "signal_per_m3_s": curve.signal_per_m3_s,
             "by_reynolds": curve.by_reynolds,

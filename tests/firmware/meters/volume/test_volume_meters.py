@@ -5,6 +5,7 @@ from math import cos, inf, nan, pi, radians, sqrt
 
 import pytest
 
+from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.coolprop import coolprop
 from sonicflow_host.jobs.calc import calc
 from tests.meter_sites import (
@@ -39,6 +40,14 @@ def test_pulses_are_compensated_for_pressure_and_temperature(point):
     reading = calc(line_site(TURBINE), p1=point[0], t1=point[1], frequency="0.5 kHz")
     assert reading.values["volume_flow_m3_s"] == pytest.approx(0.005)
     assert reading.mass_flow_kg_s == pytest.approx(0.005 * density_kg_m3("Air", *point))
+
+
+def test_a_stated_pressure_serves_a_liquid_only():
+    meter = TURBINE | {"pressure": "4 bar"}
+    reading = calc(line_site(meter, WATER), t1=300, frequency=100)
+    assert reading.mass_flow_kg_s == pytest.approx(1e-3 * density_kg_m3("Water", 4e5, 300))
+    with pytest.raises(SonicflowError, match="known only as a gas"):
+        calc(line_site(meter), t1=300, frequency=100)
 
 
 def test_a_k_factor_curve_by_frequency():
