@@ -50,6 +50,7 @@ _RUNS_AT = const(15)
 _BOOKS = "<3I3B8iQ32s"
 _BOOKS_BYTES = const(87)
 _MOST_REPEATABLE = const(7)
+_KEPT_ADJUSTMENTS = const(3)  # the dispenser, the alarms and the seal have those before it
 _LONGEST_PERIOD_BYTES = const(415)  # with four runs, which is all that the FRAM has room for
 
 
@@ -92,6 +93,7 @@ class Recorder(Part):
         self._logged_health = 0
         self._minute_s = 0
         self._counted = b""
+        self._adjustments: str | None = None  # their hash, as last seen
         self._repeatable: tuple[int, ...] = ()  # see `log_command`
         live, other_live, refilled = recover(store)
         last_s = self._restore(live, other_live)
@@ -322,6 +324,8 @@ class Recorder(Part):
             old, self._logged_health = self._logged_health, store.health
             names = [" ".join(_fault_names(health)) for health in (old, store.health)]
             self.log_event("board", "store_faults", *names)
+        if self._hashes.get("adjustments") != self._adjustments:
+            self._log_adjustments()
         if not store.vault:
             counted = b"".join([ledger.totals() for ledger in self._ledgers])
             if counted != self._counted:
@@ -339,6 +343,14 @@ class Recorder(Part):
                 old_s = clock.unix_s
                 self._step_clock(chip_s)
                 self.log_event("clock_chip", "set_clock", old_s, chip_s)
+
+    def _log_adjustments(self) -> None:
+        """Their file can also change with no command: by damage, or through the REPL."""
+        self._adjustments = digest = self._hashes["adjustments"]
+        old, new = self.kept[_KEPT_ADJUSTMENTS], int(digest[:7], 16)
+        if old and old != new:
+            self.log_event("board", "adjustments_hash", f"{old:07x}", digest[:7])
+        self.keep(_KEPT_ADJUSTMENTS, new)
 
     def _turn_periods(self, end_s: int, stepped: bool = False) -> None:
         """Close at `end_s` each period that the clock has left, and open the next.

@@ -55,3 +55,21 @@ def test_a_forced_input_is_in_no_average(bench):
     bench.command("set_clock", unix_s=2_000_000_000)
     [hour] = bench.records(layout.HOURLY)[-1]["runs"]
     assert (hour["flowing_s"], hour["p1_mean_pa"]) == (0, None)
+
+
+def test_adjustments_that_vanish_with_no_command_are_logged(bench):
+    def digest():
+        bench.run(1.1)
+        return bench.command("adjustments")["sha256"][:7]
+
+    none = digest()
+    bench.command("zero", channel="p1", value=35.1e6)
+    zeroed = digest()
+    bench.board.restart()
+    assert digest() == zeroed
+    (bench.board.data_folder / "adjustments.txt").unlink()
+    bench.board.restart()
+    assert digest() == none
+    events = bench.records(layout.EVENT)
+    changes = [(e["old"], e["new"]) for e in events if e["name"] == "adjustments_hash"]
+    assert changes == [(none, zeroed), (zeroed, none)]
