@@ -23,6 +23,7 @@ class Line:
     """After each `listen` or `send`:
 
     wait_us  how soon to call `listen`
+    sending  whether a reply is on the wire
     hurried  whether a read is coming in or a reply is ending, so that no long job should start
     """
 
@@ -52,7 +53,7 @@ class Line:
         self._buffer = memoryview(bytearray(_ROOM))
         self._count = 0
         self._looked_us = self._heard_us = self._sent_by_us = clock.ticks_us()
-        self._sending = self._like_request = self._lingers = False
+        self.sending = self._like_request = self._lingers = False
         self._reply = b""
         self._echoes: bool | None = None
 
@@ -65,7 +66,7 @@ class Line:
         if blind:
             self._read()
             self._count, self._reply = 0, b""
-        if self._sending and not self._finish(ticks_diff(self._sent_by_us, now_us), slack_us):
+        if self.sending and not self._finish(ticks_diff(self._sent_by_us, now_us), slack_us):
             return b""
         self._lingers = self._lingers and ticks_diff(now_us, self._sent_by_us) < _LINGER_US
         self.wait_us, self.hurried = _QUIET_WAIT_US, self._lingers
@@ -100,7 +101,7 @@ class Line:
         gc.enable()
         crc[0], crc[1] = word & 0xFF, word >> 8
         self._uart.write(crc)
-        self._reply, self._like_request, self._sending = reply + crc, like_request, True
+        self._reply, self._like_request, self.sending = reply + crc, like_request, True
         self.hurried = True
         # Long jobs are better done during the next reply, if that is long enough for them.
         self._lingers = len(reply) * self._character_us > 2 * _HURRY_US
@@ -108,7 +109,7 @@ class Line:
 
     def release(self) -> None:
         """Let go of the wire, even in mid-reply."""
-        self._sending = self.hurried = False
+        self.sending = self.hurried = False
         if self._driver:
             self._driver.value(0)
 

@@ -45,6 +45,9 @@ class Server(Part):
             gap_us=gap_us,
             hold_us=min(computer.period_us // 4, 6000),
         )
+        records: Any = computer.parts.get("records")
+        if records:
+            records.line = self._line
         self._device = Device(computer, channels, read_only)
         self._registers = Registers(self._device, low_word_first, layout)
         self._requests = self._exceptions = 0

@@ -63,6 +63,7 @@ class Recorder(Part):
     clock: `clock.unix_s` is the time in UTC; `clock.trusted` says whether to believe it.
     kept: eight 32-bit integers that outlast a reset, all 0 at first. Change one with `keep`.
     last_ticket: the last closed ticket, or b"". `decode.decode` gives its values.
+    line: Modbus puts its line here, and flash is not written while that is `sending`.
     """
 
     def __init__(
@@ -93,6 +94,7 @@ class Recorder(Part):
         self._logged_health = 0
         self._minute_s = 0
         self._counted = b""
+        self.line: Any = None
         self._adjustments: str | None = None  # their hash, as last seen
         self._repeatable: tuple[int, ...] = ()  # see `log_command`
         live, other_live, refilled = recover(store)
@@ -269,6 +271,8 @@ class Recorder(Part):
         if self._dirty:
             self._commit()
         if self._cycled and (self.store.queue or not self.store.vault):
+            if self.line is not None and self.line.sending:
+                return NO_HURRY_US  # a stall would break the reply, and hold the bus meanwhile
             self._cycled = False
             idle = not self._opened_s[TICKET]
             for run in self._runs:

@@ -4,7 +4,7 @@ import pytest
 
 from sonicflow.modbus.line import Line
 from sonicflow_host.virtual.machine import VirtualMachine
-from tests.modbus_rig import DRIVER_PIN, Master, framed, request
+from tests.modbus_rig import DISPENSER, DRIVER_PIN, Master, framed, request
 
 CHARACTER_US, GAP_US = 573, 2005
 WRITE, READ, READ_REPLY = request(6, 3002, 1), request(4, 0, 2), framed("010404449A522B")
@@ -141,3 +141,15 @@ def test_the_driver_lets_go_when_the_firmware_stops(tmp_path):
     assert master.rig.wiring.outputs[DRIVER_PIN]
     master.computer.make_safe("exception")
     assert not master.rig.wiring.outputs[DRIVER_PIN]
+
+
+def test_a_flash_write_waits_for_the_end_of_a_reply(tmp_path, monkeypatch):
+    master = Master(tmp_path, DISPENSER)
+    records, driving = master.computer.parts["records"], []
+    monkeypatch.setattr(
+        records._pace, "write", lambda idle: driving.append(master.rig.wiring.outputs[DRIVER_PIN])
+    )
+    records.log_event("test", "waits in the queue")
+    assert len(master.ask(request(4, 0, 125))) == 255
+    master.board.run(0.1)
+    assert set(driving) == {False}
