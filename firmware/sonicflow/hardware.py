@@ -63,22 +63,20 @@ class Hardware:
     def spi(self, mode: int, hz: int = _SPI_HZ) -> "SpiBus":
         """The shared bus, set up for one chip: converters need mode 1, and FRAM 0 or 3."""
         if self._spi is None:
-            bus, sck, mosi, miso = self._spi_wiring
-            pin = self.machine.Pin
-            self._spi = self.machine.SPI(
-                bus,
-                baudrate=_SPI_HZ,
-                polarity=0,
-                phase=0,
-                sck=pin(sck),
-                mosi=pin(mosi),
-                miso=pin(miso),
-            )
+            self._spi = self._start_spi()
         if mode != self._spi_mode or hz != self._spi_hz:
-            self._spi.init(baudrate=hz, polarity=mode >> 1, phase=mode & 1)
+            self._spi.init(polarity=mode >> 1, phase=mode & 1, baudrate=hz)
             self._spi_mode = mode
             self._spi_hz = hz
         return self._spi
+
+    def _start_spi(self) -> "SpiBus":
+        bus, sck, mosi, miso = self._spi_wiring
+        pin = self.machine.Pin
+        made: SpiBus = self.machine.SPI(
+            bus, baudrate=_SPI_HZ, polarity=0, phase=0, sck=pin(sck), mosi=pin(mosi), miso=pin(miso)
+        )
+        return made
 
     def i2c(self) -> "I2cBus":
         if self._i2c is None:

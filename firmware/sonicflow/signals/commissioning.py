@@ -33,11 +33,14 @@ class Commissioning(Part):
 
     def cycle(self, dt_us: int) -> None:
         if self._forced:
-            sealed = self._commands.is_sealed()
-            for name in tuple(self._forced):
-                if sealed or self._inputs.channels[name].forced_us <= 0:
-                    source = "seal" if sealed else "timer"
-                    self._commands.audit(source, "release", self._release(name)["old"], "")
+            self._expire()
+
+    def _expire(self) -> None:
+        sealed = self._commands.is_sealed()
+        for name in tuple(self._forced):
+            if sealed or self._inputs.channels[name].forced_us <= 0:
+                source = "seal" if sealed else "timer"
+                self._commands.audit(source, "release", self._release(name)["old"], "")
 
     def _channels(self) -> "dict[str, Any]":
         return {name: _loop_check(channel) for name, channel in self._inputs.channels.items()}

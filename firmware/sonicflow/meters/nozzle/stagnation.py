@@ -7,6 +7,8 @@ As in the standards, the pipe's velocity is that of the flow with Cd = 1.
 
 from math import sqrt
 
+_SLIGHT = 2e-4  # below this drop the second-order terms come to under 0.05 ppm, and are left out
+
 
 def pressure_drop(area_ratio_squared: float, cr_squared: float, kappa: float) -> float:
     """x = 1 - p1/p0 in a pipe whose throat-to-pipe area ratio is beta^2.
@@ -16,6 +18,9 @@ def pressure_drop(area_ratio_squared: float, cr_squared: float, kappa: float) ->
     This root of the quadratic subtracts no near-equal numbers.
     """
     load = area_ratio_squared * cr_squared
+    first_order = 0.5 * load
+    if first_order < _SLIGHT:
+        return first_order
     return load / (1.0 + sqrt(1.0 - 3.0 * load / kappa))
 
 
@@ -25,4 +30,6 @@ def probe_drop(pressure_drop: float, cooling_exponent: float, unrecovered: float
     T1/T0 = (1 - x)^cooling_exponent, here to second order in x.
     """
     first_order = cooling_exponent * pressure_drop
+    if pressure_drop < _SLIGHT:
+        return unrecovered * first_order
     return unrecovered * first_order * (1.0 + 0.5 * (pressure_drop - first_order))
