@@ -1,0 +1,38 @@
+"""What users stored with an earlier release still opens. The other samples have their own tests."""
+
+import zipfile
+
+import pytest
+
+from sonicflow_host.bundle import board_settings
+from sonicflow_host.deploy.layout import loader
+from sonicflow_host.jobs.calc import calc
+from sonicflow_host.plant.scenarios import make_plant
+from sonicflow_host.rig.rig import Rig
+from sonicflow_host.rig.usb_console import stepping_console
+from sonicflow_host.site.load import load_site
+from tests.reference import DATA
+
+FORMATS = DATA / "formats"
+
+
+@pytest.mark.parametrize("path", sorted(FORMATS.glob("site-1-*.toml")), ids=lambda path: path.stem)
+def test_a_site_file_of_format_1_opens(path):
+    site = load_site(path)
+    if "channels" in site.sections:
+        assert len(board_settings(site)["runs"]) == len(site.runs)
+    else:
+        assert site.gas.fluid().molar_mass_kg_mol > 0
+
+
+def test_a_bundle_of_format_1_meters_under_todays_loader_and_host():
+    site = load_site(FORMATS / "site-1-pico-meter.toml")
+    rig = Rig(site, make_plant("steady", site))
+    with zipfile.ZipFile(FORMATS / "bundle-1.zip") as stored:
+        files = {name: stored.read(name) for name in stored.namelist()}
+    with rig.board("sim", deployed=False) as board:
+        board.flash.write_files(files | {"data/": b"", "main.py": loader()})
+        board.run(1.0)
+        (run,) = stepping_console(board).request("status")["runs"]
+    expected = calc(site, p1=run["p1_pa"], t1=run["t1_k"], p2=run["p2_pa"]).mass_flow_kg_s
+    assert (run["status"], run["mass_flow_kg_s"]) == ("ok", pytest.approx(expected, rel=20e-6))
