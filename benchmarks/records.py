@@ -3,14 +3,12 @@
 `time` is from the emulated Pico. The others run real littlefs on MicroPython's Unix port.
 """
 
-import json
 import sys
 from pathlib import Path
 
+from benchmarks._on_pico import show_result
 from sonicflow_host.folders import shipped
 from sonicflow_host.site.load import load_site
-from sonicflow_host.toolchain.compile import compile_firmware
-from sonicflow_host.virtual.boards.board import VirtualBoard
 from sonicflow_host.virtual.chips.storage import attach_record_chips
 from sonicflow_host.virtual.wiring import Wiring
 from tests.records_device import run_on_littlefs
@@ -22,17 +20,9 @@ _RATED_ERASES = 100_000  # Winbond W25Q16DV
 def time() -> None:
     site = load_site(shipped("examples/hydrogen-dispenser.toml"))
     recipe = site.sections["records"].plugin(site)
-    wiring, printed = Wiring(), bytearray()
+    wiring = Wiring()
     attach_record_chips(wiring, site, 1_800_000_000)
-    with VirtualBoard("pico", wiring) as board:
-        own = {"recipe.json": json.dumps(recipe).encode(), "main.py": _PROGRAM.read_bytes()}
-        board.flash.write_files(compile_firmware(board.target) | own)
-        board.usb.watchers.append(lambda data, _: printed.extend(data))
-        board.run_until(lambda: b">>>" in printed, 60.0)
-        print(board.description)
-    if not printed.startswith(b"{"):
-        raise SystemExit(printed.decode())
-    print(json.dumps(json.loads(printed.splitlines()[0]), indent=2, sort_keys=True), flush=True)
+    show_result(_PROGRAM, wiring, "recipe.json", recipe)
 
 
 def wear() -> None:

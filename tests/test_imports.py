@@ -13,12 +13,12 @@ FIRMWARE = ROOT / "firmware/sonicflow"
 
 # Each may import only itself and those before it.
 ORDER = {
-    HOST: "errors folders files progress units board_profiles reports gases readers console records "
-    "modbus site tables line toolchain bundle deploy virtual plant rig runtimes engineering jobs "
-    "demos monitor cli __init__ __main__",
-    FIRMWARE: "__init__ compat status plugins commands parts resets usb console hardware contact reading "
-    "totals run tables meters faults drivers signals records diagnostics outputs alarms fills seal "
-    "proving modbus bundle computer loop start",
+    HOST: """errors folders files progress units meter_inputs board_profiles reports gases readers
+        console records modbus site tables line toolchain bundle deploy virtual plant rig runtimes
+        engineering jobs demos monitor cli __init__ __main__""",
+    FIRMWARE: """__init__ compat status plugins commands parts resets usb console hardware contact
+        reading totals run tables meters faults drivers signals records diagnostics outputs alarms
+        fills seal proving modbus bundle computer loop start""",
 }
 ON_EVERY_BOARD = {
     "array",
@@ -95,6 +95,7 @@ import sys, click
 from sonicflow_host.cli import sonicflow
 for name in sonicflow.list_commands(None):
     sonicflow.get_command(None, name)
-print(*{"CoolProp", "GTC", "matplotlib", "numpy", "pint", "pydantic", "pymodbus", "scipy"} & sys.modules.keys())
+heavy = {"CoolProp", "GTC", "matplotlib", "numpy", "pint", "pydantic", "pymodbus", "scipy"}
+print(*heavy & sys.modules.keys())
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []

@@ -45,10 +45,6 @@ class BoardProfile(_Table):
     default_pins: dict[str, int]
 
 
-def board_names() -> list[str]:
-    return sorted(path.parent.name for path in shipped("boards").glob("*/board.toml"))
-
-
 @cache
 def board_profile(name: str) -> BoardProfile:
     text = shipped(f"boards/{name}/board.toml").read_text(encoding="utf-8")

@@ -8,8 +8,9 @@ from typing import Any
 
 from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_SUFFIX
 from sonicflow_host.line.store import site_tables, table_plugin
+from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.hardware import board_feed, input_plan, site_board
-from sonicflow_host.site.meters.base import INPUTS, Feed
+from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.plugin import plugin
 from sonicflow_host.site.sections import parts
 from sonicflow_host.site.site import Site

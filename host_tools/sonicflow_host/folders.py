@@ -14,6 +14,10 @@ def shipped(relative_path: str) -> Path:
     return (installed if installed.is_dir() else _PACKAGE.parents[1]) / relative_path
 
 
+def board_names() -> list[str]:
+    return sorted(path.parent.name for path in shipped("boards").glob("*/board.toml"))
+
+
 def cache() -> Path:
     """The per-user cache of runtimes and tables. Everything in it can be made again."""
     return Path(os.environ.get("SONICFLOW_CACHE") or platformdirs.user_cache_dir("sonicflow"))

@@ -43,6 +43,7 @@ HUMIDITY = Kind("relative humidity", "1", ("%", "%RH"))
 RATIO = Kind("plain number", "1", ("1", "%", "ppm"))
 MOLE_FRACTION = Kind("mole fraction", "1", ("mol%", "mol/mol", "ppm"))
 
+_RELATIVE = re.compile(r"\s*(\d+[.,]?\d*(?:[eE][-+]?\d+)?|[.,]\d+)\s*(%|ppm)\s*")
 _NUMBER_AND_UNIT = re.compile(
     r"(?:(?:(?P<whole>\d+)[ -])?(?P<top>\d+)/(?P<bottom>[1-9]\d*)"
     r"|(?P<number>[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?))\s*(?P<unit>.*)",
@@ -141,6 +142,12 @@ def parse(text: str, kind: Kind, atmosphere_pa: float | None = None) -> float:
     """The value in SI. A pressure comes back absolute."""
     value, gauge = parse_with_gauge(text, kind)
     return value + require_atmosphere(atmosphere_pa) if gauge else value
+
+
+def share_of(text: str) -> float | None:
+    """The fraction that "0.1 %" or "50 ppm" stands for; None for any other text."""
+    found = _RELATIVE.fullmatch(text)
+    return float(found[1].replace(",", ".")) * {"%": 1e-2, "ppm": 1e-6}[found[2]] if found else None
 
 
 def require_atmosphere(atmosphere_pa: float | None) -> float:

@@ -118,7 +118,7 @@ def test_a_board_gets_the_float32_nearest_to_each_typed_number(rig, tmp_path):
     numbers = [0.0016, 1.834e-5, 101325.0, 0.9959]
     (tmp_path / "read.py").write_text(READ_BACK)
     with run_program(
-        "sim", tmp_path / "read.py", bundle_files(rig.site, {"numbers": numbers})
+        "sim", tmp_path / "read.py", bundle_files(rig.site, {"runs": [], "numbers": numbers})
     ) as link:
         assert link.read(16) == struct.pack("<4f", *numbers)
 

@@ -10,8 +10,6 @@ from sonicflow_host import units
 from sonicflow_host.cli.common import json_option, run_option, site_argument
 from sonicflow_host.cli.findings import column_option, present, report_option
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.site.meters.budget import share_of
-from sonicflow_host.site.meters.calibration import BASES
 
 if TYPE_CHECKING:
     from sonicflow_host.engineering.bench import Bench
@@ -40,7 +38,7 @@ def _bench(site_path: Path, run: str | None = None) -> "Bench[Any]":
 
 
 def _share(flag: str, text: str) -> float:
-    share = share_of(text)
+    share = units.share_of(text)
     if not share or share > 0.1:
         raise SonicflowError(
             f'{flag} "{text}": this is not a share above 0 and up to 10 %',
@@ -84,7 +82,7 @@ def command() -> None:
 )
 @click.option(
     "--basis",
-    type=click.Choice(BASES),
+    type=click.Choice(["actual", "theoretical", "ideal"]),
     default="actual",
     show_default=True,
     help="Which flow Re is taken from: the true one, that with Cd = 1, or an ideal gas's.",

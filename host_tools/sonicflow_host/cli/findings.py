@@ -10,7 +10,7 @@ import click
 from sonicflow_host.cli.common import show
 from sonicflow_host.engineering.findings import Findings, Listing
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.site.meters.base import INPUTS
+from sonicflow_host.meter_inputs import INPUTS, flag
 
 report_option = click.option(
     "--report",
@@ -34,7 +34,7 @@ def other_input_options(*described: str) -> Callable[[Any], Any]:
     def add(function: Any) -> Any:
         for name in reversed([name for name in INPUTS if name not in described]):
             help_text = f"The {INPUTS[name].kind.name} {name}, if the meter has that input."
-            option = click.option("--" + name.replace("_", "-"), metavar="X", help=help_text)
+            option = click.option(flag(name), metavar="X", help=help_text)
             function = option(function)
         return function
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from sonicflow_host.board_profiles import board_names, board_profile
 from sonicflow_host.cli.common import json_option, show
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.folders import board_names
 
 
 @click.command("flash")
@@ -44,6 +44,7 @@ def command(
       sonicflow flash
       sonicflow flash --board esp32-s3 --image ESP32_GENERIC_S3-v1.25.0.bin
     """
+    from sonicflow_host.board_profiles import board_profile
     from sonicflow_host.deploy.images import download_page, flash_esp, flash_uf2
     from sonicflow_host.toolchain.pico import frozen_image, pico_image
 

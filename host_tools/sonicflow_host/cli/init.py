@@ -7,13 +7,15 @@ import click
 from sonicflow_host import folders
 from sonicflow_host.errors import SonicflowError
 
-_BOARDS = sorted(path.parent.name for path in folders.shipped("boards").glob("*/board.toml"))
-
 
 @click.command("init")
 @click.argument("site_path", metavar="[SITE]", default="site.toml", type=click.Path(path_type=Path))
 @click.option("--gas", default="nitrogen", show_default=True, help="The gas's name.")
-@click.option("--board", type=click.Choice(_BOARDS), help="Add the sections that this board needs.")
+@click.option(
+    "--board",
+    type=click.Choice(folders.board_names()),
+    help="Add the sections that this board needs.",
+)
 @click.option("--force", is_flag=True, help="Replace the file if it is there.")
 def command(site_path: Path, gas: str, board: str | None, force: bool) -> None:
     """Write a commented site file to start from; site.toml by default.

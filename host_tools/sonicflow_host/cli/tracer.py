@@ -10,7 +10,7 @@ from sonicflow_host.cli.common import json_option
 from sonicflow_host.cli.findings import column_option, present
 from sonicflow_host.cli.values import Finite, Positive
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.site.meters.base import VOLUME_FLOW
+from sonicflow_host.meter_inputs import VOLUME_FLOW
 
 _DYES = ("rhodamine-wt", "pontacyl-pink", "fluorescein", "acid-yellow-7")
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from sonicflow.bundle import TABLE_SUFFIX
-from sonicflow_host.board_profiles import board_names, board_profile
+from sonicflow_host.board_profiles import board_profile
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.folders import board_names
 from sonicflow_host.toolchain.compile import Target, is_machine_code
 
 _OLDEST_MICROPYTHON = (1, 23, 0)

@@ -6,9 +6,11 @@ from typing import Any, Generic, Self, TypeVar
 
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import INPUTS, flag
+from sonicflow_host.runtimes.point import point_settings
 from sonicflow_host.runtimes.result import Reading
 from sonicflow_host.runtimes.session import open_session, session_settings
-from sonicflow_host.site.meters.base import INPUTS, Feed, MeterSection, MissingInputError
+from sonicflow_host.site.meters.base import Feed, MeterSection
 from sonicflow_host.site.site import Site
 
 Point = Mapping[str, float]
@@ -50,25 +52,8 @@ class Bench(Generic[Meter]):
     def point_of(self, options: Mapping[str, str | None]) -> dict[str, float]:
         """The inputs that the command line gave, once it is sure that the meter has its due."""
         given = {name: text for name, text in options.items() if text is not None}
-        for name in given.keys() - set(self.meter.inputs):
-            raise SonicflowError(
-                f"{flag(name)}: this meter has no such input",
-                f"It takes {', '.join(map(flag, self.meter.inputs))}.",
-            )
-        point = {n: option_value(n, text, INPUTS[n].kind, self.site) for n, text in given.items()}
-        try:
-            session_settings(self.alone, 0, list(point), Feed(frozenset(point), {}, True))
-        except MissingInputError as missing:
-            example = f'{flag(missing.name)} "1 {INPUTS[missing.name].kind.usual[0]}"'
-            raise SonicflowError(
-                f"{flag(missing.name)} is missing, and this meter needs it",
-                f"Give it with its unit, such as {example}. {missing.alternative}".strip(),
-            ) from None
-        return point
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+        point_settings(self.alone, 0, list(given))
+        return {n: option_value(n, text, INPUTS[n].kind, self.site) for n, text in given.items()}
 
 
 def option_value(name: str, text: str, kind: units.Kind, site: Site) -> float:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from sonicflow_host import units
-from sonicflow_host.engineering.bench import Bench, flag, option_value
+from sonicflow_host.engineering.bench import Bench, option_value
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import flag
 
 _KINDS = {
     "flow": units.MASS_FLOW,

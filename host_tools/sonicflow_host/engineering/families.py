@@ -34,9 +34,7 @@ class Family:
     ) = None
     unchoking: Callable[[Bench[Any], Source, float, int | None], Findings] | None = None
     disturb: Disturb | None = None
-    budget: Callable[[Bench[Any], Point], Budget | None] = lambda bench, _point: (
-        bench.meter.budget()
-    )
+    budget: Callable[[Bench[Any], Point], Budget] = lambda bench, _point: bench.meter.budget()
     forms: tuple[str, ...] = ()  # that `fit` takes; the first is the usual one
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sonicflow_host import units
-from sonicflow_host.engineering.bench import Bench, flag
+from sonicflow_host.engineering.bench import Bench
 from sonicflow_host.engineering.duty import USUAL_T1, Duty
 from sonicflow_host.engineering.families import job
 from sonicflow_host.engineering.findings import Findings
@@ -15,6 +15,7 @@ from sonicflow_host.gases.names import canonical_name
 from sonicflow_host.gases.recipe import READY
 from sonicflow_host.line.recipe import inlet_range
 from sonicflow_host.line.store import site_tables
+from sonicflow_host.meter_inputs import flag
 from sonicflow_host.site.document import read_document
 from sonicflow_host.site.load import parse_site
 from sonicflow_host.tables.table import LARGEST_BYTES

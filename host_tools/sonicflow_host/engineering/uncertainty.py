@@ -24,22 +24,22 @@ _AGREEMENT = 0.05  # between the two methods' intervals
 
 def point_uncertainty(
     bench: Bench[Any],
-    budget_at: Callable[[Bench[Any], Point], Budget | None],
+    budget_at: Callable[[Bench[Any], Point], Budget],
     disturb: Disturb,
     options: Mapping[str, str | None],
     *,
     ideal: bool,
 ) -> Findings:
     """With `ideal`, the sensitivities are the flow equation's exponents, as in the standards."""
-    point = bench.point_of(options)
-    budget = budget_at(bench, point)
-    if budget is None:
+    if bench.meter.uncertainty is None:
         raise bench.site.error(
             "[meter.uncertainty]",
             "the section is missing",
             'Add it, with a line for each term, such as p1 = { expanded = "0.1 %", k = 2 }.',
             "examples/air-calibrated.toml has a whole one.",
         )
+    point = bench.point_of(options)
+    budget = budget_at(bench, point)
     reading = bench.at(point)
     if reading.status != "ok":
         raise SonicflowError(

@@ -17,7 +17,7 @@ from sonicflow_host.tables.budget import relative_weight
 from sonicflow_host.tables.build import check_within_equation
 from sonicflow_host.tables.fitting import Fit, GridTooLargeError, Weigh, fit_grid
 from sonicflow_host.tables.lines import Line, boiling_line
-from sonicflow_host.tables.table import LARGEST_BYTES, encode
+from sonicflow_host.tables.table import LARGEST_BYTES, encode, too_large
 
 _USUAL_ERROR_PPM = 50.0
 _MARGIN_K = 0.3  # twice what a chord may miss the phase boundary by
@@ -36,7 +36,7 @@ def build_line_table(recipe: LineRecipe, advance: Advance = lambda _share: None)
     try:
         fits = _fit_properties(fluid, recipe, line, 1e-6 * error_ppm, advance)
     except GridTooLargeError:
-        raise _too_large(recipe, error_ppm) from None
+        raise too_large(f"the density of {recipe.gas}", error_ppm) from None
     arrays: dict[str, ArrayLike] = {"phase.p": line.pressures_pa, "phase.t": line.temperatures_k}
     for name, fit in fits.items():
         arrays |= {f"{name}.p": fit.pressures_pa, f"{name}.t": fit.temperatures_k, name: fit.values}
@@ -55,7 +55,7 @@ def build_line_table(recipe: LineRecipe, advance: Advance = lambda _share: None)
     }
     data = encode(description, arrays)
     if len(data) > LARGEST_BYTES:
-        raise _too_large(recipe, error_ppm)
+        raise too_large(f"the density of {recipe.gas}", error_ppm)
     return data
 
 
@@ -123,12 +123,3 @@ def _shares(recipe: LineRecipe) -> dict[str, float]:
     if recipe.liquid:
         return _LIQUID_SHARES
     return _SHARES_WITH_KAPPA if recipe.sensitivity.per_kappa else _SHARES
-
-
-def _too_large(recipe: LineRecipe, error_ppm: float) -> SonicflowError:
-    return SonicflowError(
-        f"[gas]: a table of the density of {recipe.gas} within {error_ppm:g} ppm needs more than "
-        f"the {LARGEST_BYTES // 1000} kB that a board can hold",
-        "Narrow pressure_range or temperature_range, most of all near the critical point,",
-        f"or allow more error, such as table_error_ppm = {3 * error_ppm:g}. Nothing was written.",
-    )

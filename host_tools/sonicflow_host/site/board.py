@@ -5,7 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sonicflow_host import units
-from sonicflow_host.board_profiles import BoardProfile, board_names, board_profile
+from sonicflow_host.board_profiles import BoardProfile, board_profile
+from sonicflow_host.folders import board_names
 from sonicflow_host.site.fields import Duration, Section, one_of, quantity
 from sonicflow_host.site.pins import PinNumber, SpecialPin, bus_number
 

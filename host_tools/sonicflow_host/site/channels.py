@@ -9,9 +9,9 @@ from sonicflow.drivers import max31856
 from sonicflow.signals.pulses import HIGHEST_HZ
 from sonicflow.signals.rtd import ZERO_DEGC_K
 from sonicflow_host import units
+from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.converters import Divider, Resistance, refuse_keys_outside
 from sonicflow_host.site.fields import Duration, Section, one_of
-from sonicflow_host.site.meters.base import INPUTS
 from sonicflow_host.site.pins import PinNumber
 
 # What a transmitter may measure, by SI unit: all that any meter takes as an input.

@@ -1,7 +1,8 @@
 """The headings under which a log or a certificate may hold a meter's inputs."""
 
+from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.readers.table import Column
-from sonicflow_host.site.meters.base import INPUTS, MeterSection
+from sonicflow_host.site.meters.base import MeterSection
 from sonicflow_host.site.site import Site
 
 _OTHER_HEADINGS = {

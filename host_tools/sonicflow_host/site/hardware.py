@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.board import BoardSection
 from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.inputs import InputPlan
-from sonicflow_host.site.meters.base import INPUTS, Feed, MissingInputError
+from sonicflow_host.site.meters.base import Feed, MissingInputError
 from sonicflow_host.site.pins import Pins, check_pins
 from sonicflow_host.site.sections import parts
 from sonicflow_host.site.site import Site

@@ -17,7 +17,7 @@ from sonicflow_host.progress import Advance
 from sonicflow_host.tables import budget
 from sonicflow_host.tables.fitting import Fit, GridTooLargeError, Weigh, fit_grid
 from sonicflow_host.tables.lines import Line, boiling_line, dry_line, single
-from sonicflow_host.tables.table import LARGEST_BYTES, Table, encode
+from sonicflow_host.tables.table import LARGEST_BYTES, Table, encode, too_large
 
 _NEAR_CRITICAL = 1.35  # T / Tc. A range that reaches below this bends too sharply for 20 ppm.
 
@@ -33,7 +33,7 @@ def build_table(recipe: Recipe, advance: Advance = lambda _share: None) -> Table
     try:
         fits = _fit_properties(fluid, recipe, dry, error_ppm * 1e-6, advance)
     except GridTooLargeError:
-        raise _too_large(recipe, error_ppm) from None
+        raise too_large(recipe.gas, error_ppm) from None
 
     arrays: dict[str, ArrayLike] = {
         "r_j_kg_k": [fluid.r_j_mol_k / fluid.molar_mass_kg_mol],
@@ -62,7 +62,7 @@ def build_table(recipe: Recipe, advance: Advance = lambda _share: None) -> Table
         description["holds_z"] = True
     table = Table.from_bytes(encode(description, arrays), "the new table")
     if len(table.data) > LARGEST_BYTES:
-        raise _too_large(recipe, error_ppm)
+        raise too_large(recipe.gas, error_ppm)
     return table
 
 
@@ -143,12 +143,3 @@ def _valid_share(recipe: Recipe, dry: Line) -> float:
             "Raise temperature_range or lower pressure_range.",
         )
     return share
-
-
-def _too_large(recipe: Recipe, error_ppm: float) -> SonicflowError:
-    return SonicflowError(
-        f"[gas]: a table of {recipe.gas} within {error_ppm:g} ppm needs more than the "
-        f"{LARGEST_BYTES // 1000} kB that a board can hold",
-        "Narrow pressure_range or temperature_range, most of all near the critical point,",
-        f"or allow more error, such as table_error_ppm = {3 * error_ppm:g}. Nothing was written.",
-    )

@@ -53,3 +53,12 @@ class Table:
     @property
     def sha256(self) -> str:
         return hashlib.sha256(self.data).hexdigest()
+
+
+def too_large(subject: object, error_ppm: float) -> SonicflowError:
+    return SonicflowError(
+        f"[gas]: a table of {subject} within {error_ppm:g} ppm needs more than the "
+        f"{LARGEST_BYTES // 1000} kB that a board can hold",
+        "Narrow pressure_range or temperature_range, most of all near the critical point,",
+        f"or allow more error, such as table_error_ppm = {3 * error_ppm:g}. Nothing was written.",
+    )

@@ -3,8 +3,9 @@ import re
 import pytest
 
 from sonicflow_host import units
-from sonicflow_host.board_profiles import board_names, board_profile
+from sonicflow_host.board_profiles import board_profile
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.folders import board_names
 from sonicflow_host.site.pins import SpecialPin, bus_number, check_pins
 from tests.input_rig import LOOP, REFERENCE_SITE, one_channel, plan_of
 

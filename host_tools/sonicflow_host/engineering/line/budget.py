@@ -9,17 +9,15 @@ from sonicflow_host import units
 from sonicflow_host.engineering.bench import Bench, Point
 from sonicflow_host.engineering.line.straight_lengths import SHORT_PENALTY, stretches
 from sonicflow_host.line.recipe import line_recipe
-from sonicflow_host.site.meters.base import INPUTS
+from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.meters.budget import Budget, Quantity, Term
 from sonicflow_host.site.meters.differential import DifferentialSection
 from sonicflow_host.site.meters.volume import PulseSection, UltrasonicSection
 
 
-def line_budget(bench: Bench[Any], point: Point) -> Budget | None:
+def line_budget(bench: Bench[Any], point: Point) -> Budget:
     """The site's terms. A PTC 19.5 element gets the standard's for C and the expansion factor."""
     meter, liquid = bench.meter, line_recipe(bench.site).liquid
-    if meter.uncertainty is None:
-        return None
     terms = dict(meter.uncertainty)
     differential = isinstance(meter, DifferentialSection)
     of_density = 0.5 if differential else 1.0

@@ -11,8 +11,8 @@ from sonicflow_host.engineering.fitting import Floats, Form
 from sonicflow_host.engineering.line.levels import levels, mean_points
 from sonicflow_host.engineering.measurements import Source, measurement_columns, measurements
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import VOLUME_FLOW
 from sonicflow_host.readers.table import Column, open_table
-from sonicflow_host.site.meters.base import VOLUME_FLOW
 from sonicflow_host.site.meters.volume import KPoint, PulseSection
 
 if TYPE_CHECKING:

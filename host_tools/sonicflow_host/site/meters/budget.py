@@ -15,14 +15,7 @@ from sonicflow_host.site.fields import Number, Section
 from sonicflow_host.site.meters.calibration import OPTIONS
 from sonicflow_host.site.plugin import Plugin, plugin
 
-_RELATIVE = re.compile(r"\s*(\d+[.,]?\d*(?:[eE][-+]?\d+)?|[.,]\d+)\s*(%|ppm)\s*")
 _Amount = Annotated[str, BeforeValidator(str)]
-
-
-def share_of(text: str) -> float | None:
-    """The fraction that "0.1 %" or "50 ppm" stands for; None for any other text."""
-    found = _RELATIVE.fullmatch(text)
-    return float(found[1].replace(",", ".")) * {"%": 1e-2, "ppm": 1e-6}[found[2]] if found else None
 
 
 class Term(Section):
@@ -134,7 +127,7 @@ def _source(name: str, term: Term, quantities: Mapping[str, Quantity]) -> Source
         text, divisor, stated = term.expanded, term.k, f"{term.expanded}, k = {term.k:g}"
     else:
         text, divisor, stated = str(term.standard), 1.0, f"{term.standard}, k = 1"
-    share = share_of(text)
+    share = units.share_of(text)
     try:
         amount = _absolute(text, quantities[quantity].kind) if share is None else share
         if amount < 0.0 or (share or 0.0) > 0.5:

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from numpy.polynomial import Polynomial
 
 OPTIONS = "sonicflow.meters.nozzle.options."
-BASES = ("actual", "theoretical", "ideal")
 """The flow that Re is taken from: the true one, that with Cd = 1, or an ideal gas's with Cd = 1."""
 
 # Johnson and Wright checked their model up to 2.5e6; it follows ISO 9300's curve down to 2.1e4.
@@ -41,7 +40,7 @@ class Calibration(Section):
     theory: Annotated[str, one_of("geropp", "tang")] | None = None
     transition: Annotated[Number, Field(ge=1e4, le=1e9)] = 1e6
     reynolds: Annotated[tuple[_Positive, _Positive], rising] | None = None
-    basis: Annotated[str, one_of(*BASES)] = "actual"
+    basis: Annotated[str, one_of("actual", "theoretical", "ideal")] = "actual"
     gamma: Annotated[Number, Field(gt=1, le=1.67)] | None = None  # the gas's own by default
 
     @model_validator(mode="before")

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from sonicflow_host import units
+from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.fields import Duration, Length, Section, Temperature, quantity
-from sonicflow_host.site.meters.base import INPUTS
 from sonicflow_host.site.meters.calibration import OPTIONS
 from sonicflow_host.site.plugin import Plugin, plugin
 

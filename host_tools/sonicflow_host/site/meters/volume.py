@@ -10,9 +10,10 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sonicflow_host import units
+from sonicflow_host.meter_inputs import INPUTS, MOST_PATHS, VOLUME_FLOW
 from sonicflow_host.site.fields import Duration, Length, Number, Pressure, Section, quantity, rising
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.base import INPUTS, MOST_PATHS, VOLUME_FLOW, Feed
+from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.meters.line import LineSection
 from sonicflow_host.site.plugin import Plugin, plugin
 

@@ -1,7 +1,7 @@
 """ASME PTC 19.5-2004's examples, held to the values that were recomputed from their inputs."""
 
 import re
-from math import sqrt
+from math import pi, sqrt
 
 import pytest
 
@@ -81,6 +81,11 @@ def test_the_steps_of_3_15():
     )
     ideal_kg_s = factor * ideal_flow_kg_s(bore_m, beta, GAS_3_15.density_kg_m3, STATE_3_15["dp"])
     assert ideal_kg_s / KG_S == pytest.approx(result("3-15", "qm/C"), rel=2e-6)
+    first_kg_s = 0.6 * ideal_kg_s
+    assert [
+        first_kg_s / KG_S,
+        4 * first_kg_s / (pi * GAS_3_15.viscosity_pa_s * pipe_m),
+    ] == pytest.approx([value for _, value in results("3-15", r".*, first pass.*")], rel=2e-6)
     curve = orifice.ptc195(beta, pipe_m, "flange")
     assert curve(1e30) == pytest.approx(result("3-15", "C, part independent of Re"), abs=1e-7)
     assert curve(1) - curve(1e30) == pytest.approx(
@@ -98,6 +103,9 @@ def test_3_15_from_its_gas_analysis():
     site = line_site(RUN_3_15 | {"equation": "ptc195"}, {"composition": analysis})
     reading = calc(site, p1="292.85 psi", t1="53.56 degF", dp="1.4106 psid")
     assert reading.values["density_kg_m3"] * FOOT_M**3 / POUND_KG == pytest.approx(0.935686)
+    assert 1e3 * site.gas.fluid().molar_mass_kg_mol == pytest.approx(
+        16.8286, rel=5e-5
+    )  # with ethane's mended
     expected = result("3-15", "qm") * sqrt(0.935686 / 0.935810)
     assert reading.mass_flow_kg_s / KG_S == pytest.approx(expected, rel=2e-5)
 
@@ -115,6 +123,18 @@ def test_the_nozzle_curve_5_4():
     curve = nozzles.ptc195(0.5, 0.1, 1.0054)
     for (throat_reynolds,), cd in results("5-4", r"C at Red=(\d+), C0=1.0054"):
         assert curve(0.5 * float(throat_reynolds)) == pytest.approx(cd, abs=6e-7)
+
+
+def test_the_two_derived_constants():
+    """Each is found again from the curve, which holds it to the printed digits."""
+    loss = nozzles.boundary_layer_loss(1e6)
+    origin = 1e6 * (1 - (loss / (0.185 * 1e6**-0.2)) ** 1.25)
+    assert origin == pytest.approx(result("5-4", "constant in Eq. 5-4.2"), abs=1)
+    rise = orifice.boundary_layer_term(0.5, 1e6, "flange") / 0.2232
+    open_share = sqrt(0.0625 / (1 - 0.9375 / (1 + rise) ** 2))
+    assert 1e3 * (1 - open_share) == pytest.approx(
+        result("I-4", "boundary layer constant"), abs=5e-3
+    )
 
 
 @pytest.mark.parametrize("seam", [5e5, 696_110])

@@ -1,0 +1,42 @@
+"""Everything that a meter can be fed. The command line lists these, so they import little."""
+
+from dataclasses import dataclass
+
+from sonicflow_host import units
+
+
+@dataclass(frozen=True)
+class Input:
+    field: str  # of the firmware's reading
+    kind: units.Kind
+    difference: bool = False  # so no atmosphere is ever added
+
+
+VOLUME_FLOW = units.Kind("volume flow", "m^3/s", ("m3/h", "L/min", "L/s", "m3/s", "gal/min"))
+MOST_PATHS = 4
+INPUTS = {
+    "p1": Input("p1_pa", units.PRESSURE),
+    "t1": Input("t1_k", units.TEMPERATURE),
+    "p2": Input("p2_pa", units.PRESSURE),
+    "t1_upstream": Input("t1_upstream_k", units.TEMPERATURE),
+    "t_body": Input("t_body_k", units.TEMPERATURE),
+    "rh": Input("relative_humidity", units.HUMIDITY),
+    "dew_point": Input("dew_point_k", units.TEMPERATURE),
+    "densitometer": Input("densitometer_kg_m3", units.DENSITY),
+    "t_densitometer": Input("densitometer_k", units.TEMPERATURE),
+    "p_densitometer": Input("densitometer_pa", units.PRESSURE),
+    "dp": Input("dp_pa", units.PRESSURE, difference=True),
+    "frequency": Input("frequency_hz", units.FREQUENCY),
+    "volume_flow": Input("indicated_m3_s", VOLUME_FLOW),
+} | {
+    # Of an ultrasonic path: the time with the flow, and how much longer it takes against it
+    f"{time}_{path}": Input(f"{time}_{path}_s", units.TIME)
+    for path in range(1, MOST_PATHS + 1)
+    for time in ("transit", "delta")
+}
+"""By the name that an input has as a flag, a log's column and, by default, a channel."""
+
+
+def flag(name: str) -> str:
+    """An input's or an option's name on the command line."""
+    return "--" + name.replace("_", "-")
