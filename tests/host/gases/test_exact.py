@@ -56,3 +56,13 @@ def test_a_throat_just_inside_the_dome_has_no_cstar():
     # ISO 9300 Table B.11 lists this state, whose throat is 0.3 % above the saturation pressure.
     assert cstar("steam", 10, 620) is None
     assert cstar("steam", 10, 621) is not None
+
+
+@pytest.mark.parametrize(
+    ("gas", "p_pa", "t_k", "dilute_pa_s"),
+    [("r141b", 5e4, 334.25, 10.4096e-6), ("r14", 5e4, 304.9, 17.5322e-6)],
+)
+def test_a_refrigerant_has_a_viscosity_where_coolprops_solver_fails(gas, p_pa, t_k, dilute_pa_s):
+    """A vapour this thin is within 1 % of CoolProp's value at zero density."""
+    found = properties(open_fluid(gas), p_pa, t_k)
+    assert found.viscosity_pa_s == pytest.approx(dilute_pa_s, rel=0.01)
