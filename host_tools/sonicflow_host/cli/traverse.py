@@ -10,8 +10,10 @@ from sonicflow_host import units
 from sonicflow_host.cli.common import json_option
 from sonicflow_host.cli.findings import column_option, present, report_option
 from sonicflow_host.cli.values import AREA, Finite, Positive
+from sonicflow_host.errors import SonicflowError
 
 _LENGTH, _SHARE = Positive(units.LENGTH), Positive(units.RATIO)
+_AREA_TOLERANCE = 0.25
 
 
 @click.command("traverse")
@@ -75,6 +77,8 @@ def command(
         )
     if given["supports"] and bool(given["stem"]) == bool(given["meters"]):
         raise click.UsageError("--supports goes with either --stem (pitot tubes) or --meters.")
+    if given["stem"] and not given["supports"]:
+        raise click.UsageError("--stem goes with --supports, whose blockage it scales.")
     from dataclasses import replace
 
     from sonicflow_host.engineering.surveys import traverse
@@ -85,6 +89,12 @@ def command(
     else:
         pattern = duct_pattern(
             given["duct"][0], given["duct"][1], (int(counts[1]), int(counts[2])), rule
+        )
+    if given["area"] and abs(given["area"] / pattern.area_m2 - 1.0) > _AREA_TOLERANCE:
+        raise SonicflowError(
+            f"--area is {given['area']:.4g} m2, and the section's sizes give "
+            f"{pattern.area_m2:.4g} m2",
+            f"They may differ by {_AREA_TOLERANCE:.0%}. Check both, and their units.",
         )
     pattern = replace(pattern, area_m2=given["area"] or pattern.area_m2)
     if path is None:

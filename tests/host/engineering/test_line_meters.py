@@ -485,3 +485,16 @@ def test_tracers(run):
         run(*given, c_csv="concentration\n20\n5\n20\n")
     lengths = run("tracer", "mixing", "--pipe", "1 m", "--reynolds", 1e5)["theory_diameters"]
     assert lengths == pytest.approx([73, 62, 65], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--supports", "10 cm2", "--stem", "100 m"), "ends at 0.81 m"),
+        (("--area", "1 ft2"), "--area is 0.0929 m2, and the section's sizes give 1 m2"),
+    ],
+)
+def test_a_traverse_refuses_sizes_that_do_not_fit_its_duct(run, options, cause):
+    duct = ("--duct", "1 m", "1 m", "--stations", "1x1")
+    with pytest.raises(SonicflowError, match=cause):
+        run("traverse", "v.csv", *duct, *options, v_csv="velocity [m/s]\n10\n")

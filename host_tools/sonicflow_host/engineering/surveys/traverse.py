@@ -32,6 +32,7 @@ _COLUMNS = (
 )
 _FLATTEST = 0.75  # the mean velocity over the peak, below which the profile is too uneven
 _FEWEST_RADII = 4
+_LONGEST_STEM = 0.81  # over the root of the area. Past this the cubic of eq. 9-6.1 rises again.
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,12 @@ def plan(pattern: Pattern, pipe_m: float | None) -> Findings:
 def pitot_blockage(probe: Probe, area_m2: float) -> tuple[float, float]:
     """The factor on dp, and its uncertainty."""
     z = (probe.stem_m or 0.0) / sqrt(area_m2)
+    if z > _LONGEST_STEM:
+        raise SonicflowError(
+            f"--stem is beyond the standard's blockage curve, which here ends at "
+            f"{_LONGEST_STEM * sqrt(area_m2):.3g} m",
+            "Check its unit. For a stem that long, leave out --stem and --supports.",
+        )
     blocked = (1.0226 - 0.9948 * z - 0.8723 * z**2 + 1.223 * z**3) * probe.supports_m2 / area_m2
     return 1.0 - 0.7 * blocked, 0.05 * blocked
 
