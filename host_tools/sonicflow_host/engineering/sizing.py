@@ -11,6 +11,7 @@ from sonicflow_host.engineering.families import job
 from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.engineering.fitting import round_down, round_up
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.gases.names import canonical_name
 from sonicflow_host.gases.recipe import READY
 from sonicflow_host.line.recipe import inlet_range
@@ -18,9 +19,12 @@ from sonicflow_host.line.store import site_tables
 from sonicflow_host.meter_inputs import flag
 from sonicflow_host.site.document import read_document
 from sonicflow_host.site.load import parse_site
+from sonicflow_host.site.meters import differential
 from sonicflow_host.tables.table import LARGEST_BYTES
 
+_LIQUID_K = (273.15, 573.15)
 _ROOM = 0.07  # of the duty's temperature, either side of it, in a range that is made up for it
+_OTHER_PRESSURES = ("p2", "lowest_p1", "tank_from", "tank_to")
 
 
 def size_site(path: Path, run: str | None, options: Mapping[str, str | None]) -> Findings:
@@ -39,23 +43,55 @@ def size_gas(gas: str, kind: str, pipe: str | None, options: Mapping[str, str | 
         raise SonicflowError(f'--gas "{gas}": {error}') from None
     p1_pa = _absolute("p1", options["p1"] or "", units.PRESSURE)
     t1_k = _absolute("t1", options["t1"] or USUAL_T1, units.TEMPERATURE)
-    section: dict[str, Any] = {"name": name}
-    low_pa, high_pa, low_k, high_k = READY[name].inlet_range if name in READY else (0, 0, 0, 0)
-    if not (low_pa <= p1_pa <= high_pa and low_k <= t1_k <= high_k):
-        pressures_pa = (max(100.0, round_down(p1_pa / 50, 1)), max(1e3, round_up(p1_pa, 2)))
-        section["pressure_range"] = [f"{p_pa / 1e6:g} MPa" for p_pa in pressures_pa]
-        section["temperature_range"] = [f"{t1_k * (1 + x):.4g} K" for x in (-_ROOM, _ROOM)]
+    for other in _OTHER_PRESSURES:
+        if text := options.get(other):
+            _absolute(other, text, units.PRESSURE)
     meter = job("unsized", kind.lower(), "--kind")(
         {"kind": kind} | ({"pipe": pipe} if pipe else {})
     )
+    liquid = False
+    if name == "water" and kind.lower() in differential.KINDS:
+        liquid = open_fluid(name).at_pressure(p1_pa, t1_k) is None
+        meter["phase"] = "liquid" if liquid else "gas"
+    section = {"name": name} | _ranges(name, p1_pa, t1_k, liquid)
     document = {"site": {"name": name}, "gas": section, "meter": meter}
     return _size(Bench.of(parse_site(document, Path("the options")), None), options)
 
 
+def _ranges(name: str, p1_pa: float, t1_k: float, liquid: bool) -> dict[str, list[str]]:
+    """Ranges round the duty, or none where the ready table's cover it."""
+    low_pa, high_pa, low_k, high_k = READY[name].inlet_range if name in READY else (0, 0, 0, 0)
+    if low_pa <= p1_pa <= high_pa and low_k <= t1_k <= high_k and not liquid:
+        return {}
+    fluid = open_fluid(name)
+    low_k, high_k = _LIQUID_K if liquid else (0.0, fluid.highest_k)
+    if p1_pa > fluid.highest_pa or not low_k <= t1_k <= high_k:
+        raise SonicflowError(
+            f"--p1 and --t1: {p1_pa / 1e6:g} MPa and {t1_k:g} K is beyond what is known of {name}",
+            f"It is covered up to {fluid.highest_pa / 1e6:g} MPa, from {low_k:g} to {high_k:g} K.",
+            "Check both values and their units.",
+        )
+    high_pa = min(fluid.highest_pa, max(1e3, round_up(p1_pa, 2)))
+    temperatures_k = (
+        max(low_k, round_down(t1_k * (1.0 - _ROOM))),
+        min(high_k, round_up(t1_k * (1.0 + _ROOM))),
+    )
+    return {
+        "pressure_range": [
+            f"{p:.12g} Pa" for p in (max(100.0, round_down(p1_pa / 50, 1)), high_pa)
+        ],
+        "temperature_range": [f"{t_k:.12g} K" for t_k in temperatures_k],
+    }
+
+
 def _absolute(name: str, text: str, kind: units.Kind) -> float:
     try:
-        value = units.parse(text, kind)
-        if value <= 0.0:
+        value, gauge = units.parse_with_gauge(text, kind)
+        if gauge:
+            raise units.UnitError(
+                "this is a gauge pressure. With --gas, add the atmosphere and give it as absolute."
+            )
+        if value <= 0.0 and name not in _OTHER_PRESSURES:  # those may be a vacuum
             raise units.UnitError("this must be above zero. Check the value.")
     except units.UnitError as error:
         raise SonicflowError(f'{flag(name)} "{text}": {error}') from None

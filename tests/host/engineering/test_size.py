@@ -3,6 +3,7 @@ import re
 import shlex
 from math import pi, sqrt
 
+import fluids
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
@@ -206,3 +207,30 @@ def test_the_examples_in_the_help_run_and_write_a_report(command, tmp_path, monk
         done = invoke(*shlex.split(example), "--report", tmp_path / "r.html")
         assert done.exception is None
         assert "<svg" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("p1_pa", "t1_k", "flow_kg_s"), [(1e6, 293.15, 20.0), (1e6, 393.15, 20.0), (1e5, 383.15, 0.1)]
+)
+def test_an_orifice_for_water_takes_the_phase_of_the_duty(p1_pa, t1_k, flow_kg_s):
+    duty = (f"--flow={flow_kg_s} kg/s", f"--p1={p1_pa} Pa", f"--t1={t1_k} K", "--dp=10 kPa")
+    found = result_of("size", "--gas=water", "--kind=orifice", "--pipe=150 mm", *duty)
+    keys = ("D", "V", "isentropic_expansion_coefficient")
+    rho, mu, k = (coolprop.PropsSI(key, "P", p1_pa, "T", t1_k, "Water") for key in keys)
+    bore_m = fluids.differential_pressure_meter_solver(
+        D=0.15, m=flow_kg_s, P1=p1_pa, P2=p1_pa - 1e4, rho=rho, mu=mu, k=k, taps="flange"
+    )
+    assert found["bore_m"] == approx(bore_m, rel=3e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--p1=7 barg",), '--p1 "7 barg".* give it as absolute'),
+        (("--p1=7 bar", "--p2=0 barg"), '--p2 "0 barg".* give it as absolute'),
+        (("--p1=7e3 MPa",), "--p1 and --t1: 7000 MPa"),
+    ],
+)
+def test_with_no_site_file_an_error_names_the_option(options, cause):
+    with pytest.raises(SonicflowError, match=cause):
+        result_of(*NITROGEN, "--flow=1 g/s", *options)
