@@ -58,7 +58,10 @@ class Bench(Generic[Meter]):
 
 def option_value(name: str, text: str, kind: units.Kind, site: Site) -> float:
     try:
-        value = units.parse(text, kind, site.atmosphere_pa)
+        if name in INPUTS and INPUTS[name].difference:
+            value = units.parse_with_gauge(text, kind)[0]
+        else:
+            value = units.parse(text, kind, site.atmosphere_pa)
     except units.UnitError as error:
         raise SonicflowError(f'{flag(name)} "{text}": {error}') from None
     if value < 0.0 or (value == 0.0 and kind in (units.MASS, units.MASS_FLOW, units.VOLUME)):

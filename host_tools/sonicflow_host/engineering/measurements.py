@@ -60,7 +60,13 @@ def measurement_columns(bench: Bench[Any], source: Source, *, is_log: bool) -> l
         columns.append(_FLOW)
     else:
         columns += [
-            Column(_REFERENCE + name, INPUTS[name].kind, (f"ref {name}",), required=False)
+            Column(
+                _REFERENCE + name,
+                INPUTS[name].kind,
+                (f"ref {name}",),
+                required=False,
+                difference=INPUTS[name].difference,
+            )
             for name in source.reference.meter.inputs
         ]
     return [replace(column, blanks=is_log) for column in columns]
@@ -107,7 +113,10 @@ def measurements(
 def _add_reference_flows(
     bench: Bench[Any], reference: Bench[Any], table: Table, rows: list[Row], is_log: bool
 ) -> None:
-    gases = [each.site.gas and each.site.gas.recipe.gas for each in (bench, reference)]
+    gases = [
+        each.site.gas and (each.site.gas.name, each.site.gas.composition)
+        for each in (bench, reference)
+    ]
     if all(gases) and gases[0] != gases[1]:
         raise reference.site.error(
             "[gas]", f"this is not the gas of {bench.site.path}", "Meters in series pass one gas."

@@ -498,3 +498,24 @@ def test_a_traverse_refuses_sizes_that_do_not_fit_its_duct(run, options, cause):
     duct = ("--duct", "1 m", "1 m", "--stations", "1x1")
     with pytest.raises(SonicflowError, match=cause):
         run("traverse", "v.csv", *duct, *options, v_csv="velocity [m/s]\n10\n")
+
+
+def test_a_dp_written_as_gauge_gets_no_atmosphere(run):
+    site = '[site]\natmosphere = "1 bar"\n' + orifice()
+    assert run("size", "s.toml", *POINT, "--dp", "0.2 barg", s_toml=site)["dp_pa"] == 20e3
+    header = "p1 [MPa],t1 [K],dp [bar],reference_p1 [MPa],reference_t1 [K],reference_dp [barg]\n"
+    points = header + "".join(f"2,290,{dp},2,290,{dp}\n" for dp in (0.1, 0.2, 0.3))
+    found = run("calibrate", "s.toml", "p.csv", "--reference", "s.toml", p_csv=points)
+    assert found["residuals_ppm"] == pytest.approx([0, 0, 0], abs=200)  # the meter against itself
+
+
+def test_a_reference_must_pass_the_same_mixture(run):
+    def site(share):
+        return orifice().replace(
+            'name = "nitrogen"', f'composition = {{ CH4 = {share}, H2 = "balance" }}'
+        )
+
+    points = "p1 [MPa],t1 [K],dp [bar],ref p1 [MPa],ref t1 [K],ref dp [bar]\n2,290,0.1,2,290,0.1\n"
+    files = {"s_toml": site('"80 %"'), "r_toml": site('"90 %"'), "p_csv": points}
+    with pytest.raises(SonicflowError, match="not the gas of"):
+        run("calibrate", "s.toml", "p.csv", "--reference", "r.toml", **files)
