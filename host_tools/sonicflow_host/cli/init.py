@@ -26,7 +26,7 @@ def command(site_path: Path, gas: str, board: str | None, force: bool) -> None:
     """
     from sonicflow_host.files import write_bytes
     from sonicflow_host.gases.names import canonical_name
-    from sonicflow_host.site.template import site_text
+    from sonicflow_host.site.template import first_point, site_text
 
     if site_path.is_dir():
         site_path /= "site.toml"
@@ -41,4 +41,6 @@ def command(site_path: Path, gas: str, board: str | None, force: bool) -> None:
         raise SonicflowError(f'--gas "{gas}": {error}') from None
     write_bytes(site_path, site_text(name, board).encode())
     click.echo(f"Wrote {site_path}. Put your nozzle in it, then try:")
-    click.echo(f'  sonicflow calc {site_path} --p1 "1 MPa" --t1 "20 degC"')
+    p1_pa, t1_k = first_point(name)
+    point = f'--p1 "{p1_pa / 1e6:g} MPa" --t1 "{t1_k - 273.15:g} degC"'
+    click.echo(f"  sonicflow calc {site_path} {point}")
