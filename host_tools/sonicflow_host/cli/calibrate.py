@@ -105,7 +105,7 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
     Example:
       sonicflow calibrate points examples/air-calibrated.toml examples/air-certificate.csv
     """
-    from sonicflow_host.engineering.families import job
+    from sonicflow_host.engineering.families import FAMILIES, job
     from sonicflow_host.engineering.fitting import Form
     from sonicflow_host.engineering.measurements import Source
 
@@ -121,6 +121,13 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
             f"--form {options['form']} does not apply to a meter of kind {bench.meter.kind}",
             f"Choose from: {', '.join(forms)}.",
         )
+    context = click.get_current_context()
+    for name in ("exponent", "basis", "nozzle", "laboratory"):
+        given = context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+        if given and name not in FAMILIES[bench.meter.kind].fit_options:
+            raise SonicflowError(
+                f"--{name} does not apply to a meter of kind {bench.meter.kind}", "Leave it out."
+            )
     form = Form(
         options["form"] or forms[0],
         options["degree"] or 2,

@@ -36,6 +36,7 @@ class Family:
     disturb: Disturb | None = None
     budget: Callable[[Bench[Any], Point], Budget] = lambda bench, _point: bench.meter.budget()
     forms: tuple[str, ...] = ()  # that `fit` takes; the first is the usual one
+    fit_options: tuple[str, ...] = ()  # of the command, besides --form, that `fit` heeds
 
 
 _NOZZLE = Family(
@@ -47,6 +48,7 @@ _NOZZLE = Family(
     unchoking=unchoking.find_limit,
     disturb=disturbance.disturb,
     forms=("power", "constant", "polynomial", "rational"),
+    fit_options=("exponent", "basis", "nozzle"),
 )
 _DIFFERENTIAL = Family(
     unsized=line_sizing.unsized,
@@ -61,6 +63,7 @@ _VOLUME = Family(
     disturb=line_budget.disturb,
     budget=line_budget.line_budget,
     forms=("table", "constant"),
+    fit_options=("laboratory",),
 )
 FAMILIES = (
     dict.fromkeys(STANDARD_CURVES, _NOZZLE)

@@ -299,3 +299,12 @@ def test_a_report_does_not_replace_an_input(tmp_path, site):
     with pytest.raises(SonicflowError, match="would overwrite"):
         result_of("calibrate", "points", site, path, "--report", path)
     assert path.read_text().startswith("Re,Cd")
+
+
+@pytest.mark.parametrize(
+    ("site", "option"), [("orifice", "--basis=ideal"), ("air-calibrated", "--laboratory=1 %")]
+)
+def test_an_option_of_another_kind_of_meter_is_refused(site, option):
+    files = (ROOT / "examples" / name for name in (f"{site}.toml", "air-certificate.csv"))
+    with pytest.raises(SonicflowError, match=option.split("=")[0] + " does not apply"):
+        result_of("calibrate", *files, option)
