@@ -60,6 +60,9 @@ _DEGREES = re.compile(
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _MORE_DIGITS = re.compile(r"[.,'\u2019]?\d(?!/)")
 _PLAIN_UNIT = re.compile(r"(1?/)?[^\W\d]+(\^?[23])?([/*][^\W\d]+(\^?[23])?){0,2}")
+_STANDARD_VOLUME_FLOW = re.compile(
+    r"(?:mm)?scf[mhd]|[ns]lp?m|sccm|[ns](?:m\^?3|l)/\w+", re.IGNORECASE
+)
 _LONGEST_TEXT = 100
 # By kind, the lower-case spellings that pint lacks or reads as something else.
 _SPELLINGS = {
@@ -109,6 +112,11 @@ def parse_unit(text: str, kind: Kind) -> Unit:
             )
         if water := _water_column(name):
             return water
+    if kind is MASS_FLOW and _STANDARD_VOLUME_FLOW.fullmatch(name):
+        raise UnitError(
+            f'"{name}" is a volume at base conditions, which differ between trades. Multiply it '
+            "by the gas's density at yours, and give the mass flow, such as in kg/h."
+        )
     spellings = {usual.lower(): usual for usual in kind.usual} | _SPELLINGS.get(kind, {})
     scale, offset = _linear_map(spellings.get(name.lower(), name), kind)
     return Unit(scale, offset, gauge)
@@ -117,11 +125,13 @@ def parse_unit(text: str, kind: Kind) -> Unit:
 def parse_with_gauge(text: str, kind: Kind) -> tuple[float, bool]:
     """The value in SI, and whether it was written as a gauge pressure."""
     found = _NUMBER_AND_UNIT.fullmatch(_plain_digits(text)) if len(text) <= _LONGEST_TEXT else None
-    example = f'"{found["number"] if found and found["number"] else 1} {kind.usual[0]}"'
+    usual = "%" if kind is RATIO else kind.usual[0]
+    example = f'"{found["number"] if found and found["number"] else 1} {usual}"'
+    name = "share" if kind is RATIO else kind.name
     if not found:
-        raise UnitError(f"this is not a {kind.name}. Write a number and a unit, such as {example}.")
+        raise UnitError(f"this is not a {name}. Write a number and a unit, such as {example}.")
     if not found["unit"]:
-        raise UnitError(f"a {kind.name} needs its unit. Write it like {example}.")
+        raise UnitError(f"a {name} needs its unit. Write it like {example}.")
     if _MORE_DIGITS.match(found["unit"]) and found["unit"] not in kind.usual:
         raise UnitError("this is not one plain number. Leave out any thousands separator.")
     if found["top"]:

@@ -67,3 +67,16 @@ def test_units_as_people_type_them(kind, si, texts):
 def test_what_is_ambiguous_or_wrong_is_refused(text, kind, message):
     with pytest.raises(UnitError, match=message):
         parse(text, kind)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "fix"),
+    [
+        ("2", units.RATIO, 'like "2 %"'),
+        ("100 Nm³/h", units.MASS_FLOW, "Multiply it by the gas's density"),
+        ("100 SCFM", units.MASS_FLOW, "Multiply it by the gas's density"),
+    ],
+)
+def test_a_refusal_gives_a_fix_that_can_be_followed(text, kind, fix):
+    with pytest.raises(units.UnitError, match=fix):
+        units.parse(text, kind)
