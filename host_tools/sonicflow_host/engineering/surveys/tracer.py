@@ -38,11 +38,14 @@ class Injection:
 def dilution(path: Path, choices: Sequence[str], injection: Injection) -> Findings:
     columns = [
         Column("concentration", aliases=("fluorescence", "activity", "counts")),
-        Column("temperature", units.TEMPERATURE, ("t",), required=injection.dye is not None),
-        Column("age", units.TIME, ("time",), required=injection.half_life_s is not None),
     ]
+    if injection.dye:
+        columns.append(Column("temperature", units.TEMPERATURE, ("t", "temp")))
+    if injection.half_life_s:
+        columns.append(Column("age", units.TIME, ("time",)))
     background, excesses = injection.background, []
     with open_table(path, columns, choices=choices) as table:
+        unused = table.unused
         for row in table:
             try:
                 fading = (
@@ -83,6 +86,11 @@ def dilution(path: Path, choices: Sequence[str], injection: Injection) -> Findin
             f"{100 * scatter:.2g} % at 95 %; add the injection's and the mixing's errors",
         ),
     ]
+    if unused:
+        findings.notes.append(
+            f"Not read: {', '.join(unused)}. "
+            "--dye corrects for a temperature, and --half-life for an age."
+        )
     return findings
 
 
