@@ -69,7 +69,7 @@ class Rig:
         self.channels = self.inputs.channels
         self.inputs.warm_up()
         # With these it stands in for the computer that parts are built on.
-        self.commands, self.hashes, self.parts = Commands(), {}, []
+        self.commands, self.hashes, self.parts, self.runs = Commands(), {}, [], []
         self.period_us = self.plan.board.period_us
 
     def command(self, name, **arguments):

@@ -1,5 +1,6 @@
 """A run: one meter, the channels that feed it, its reading and its totals."""
 
+from sonicflow.compat import NAN
 from sonicflow.reading import Reading
 from sonicflow.status import FORCED_INPUT, OK, SUSPECT
 from sonicflow.totals import Totals
@@ -39,3 +40,10 @@ class Run:
         if self.before_counting:
             self.before_counting()
         self.totals.add(reading, dt_us)
+
+    def forget(self) -> None:
+        """Show the meter dead sensors, after which its running means and rates start afresh."""
+        dead = Reading()
+        for field, _ in self._sources:
+            setattr(dead, field, NAN)
+        self.meter.measure(dead)

@@ -6,6 +6,7 @@ from sonicflow import faults
 from sonicflow.commands import METROLOGICAL, Refused
 from sonicflow.compat import const, finite_or_none
 from sonicflow.parts import Part
+from sonicflow.status import FORCED_INPUT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -64,6 +65,9 @@ class Commissioning(Part):
         for name in names:
             self._inputs.channels[name].forced_us = 0
             self._forced.remove(name)
+        for run in self._computer.runs:
+            if run.reading.flags & FORCED_INPUT:
+                run.forget()  # or the forced value would linger in readings that count
         return {"old": " ".join(names), "new": "", "released": names}
 
     def _add_adjusting(self, name: str) -> None:
