@@ -12,12 +12,12 @@ from sonicflow_host.gases.viscosity import MixtureViscosity
 
 _LOWEST_K = 60.0
 _STAIR_K = 2.0
-_STAIR_PRESSURES_PA = [0.2e6 * 1.15**i for i in range(44)]  # to 81 MPa
+_STAIR_PRESSURES_PA = [0.2e6 * 1.15**i for i in range(47)]  # to 124 MPa
 
 
 class MixtureFluid:
-    # The equation's extended range. Its normal one ends at 35 MPa and 450 K.
-    highest_pa = 70e6
+    # The normal range ends at 35 MPa and 450 K, and its extended one at 70 MPa and 700 K.
+    highest_pa = 100e6  # a dispenser of a hydrogen blend needs this much; the site gets a note
     highest_k = 700.0
 
     def __init__(self, name: str, composition: Composition) -> None:

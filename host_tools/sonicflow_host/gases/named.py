@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from sonicflow_host.gases.components import COMPONENTS
 from sonicflow_host.gases.state import Composition
 
+GERG_STATED_PA = 70e6  # the top of GERG-2008's extended range
+
 
 def normalised(amounts: Mapping[str, float]) -> Composition:
     """In one order and to twelve digits, so that equal gases share a table."""

@@ -15,7 +15,7 @@ from sonicflow_host.gases.grid import GivenGrid, Range
 from sonicflow_host.gases.ideal import IdealGas
 from sonicflow_host.gases.methods import METHODS
 from sonicflow_host.gases.methods.method import Method
-from sonicflow_host.gases.named import AIRS, NATURAL_GASES, blend, is_air
+from sonicflow_host.gases.named import AIRS, GERG_STATED_PA, NATURAL_GASES, blend, is_air
 from sonicflow_host.gases.names import RELAXING_GASES, canonical_name
 from sonicflow_host.gases.recipe import READY, Recipe
 from sonicflow_host.gases.state import Composition
@@ -117,6 +117,11 @@ class GasSection(Section):
             notes += method.notes
         else:
             self._ranges(None)
+        by_gerg = self.composition and not is_air(self.composition)
+        if by_gerg and self.recipe.pressure_range_pa[1] > GERG_STATED_PA:
+            notes.append(
+                f"GERG-2008 is stated up to {GERG_STATED_PA / 1e6:g} MPa, and is extrapolated above"
+            )
         for note in notes:
             notice(f"note: [gas]: {note}")
         return self

@@ -9,6 +9,7 @@ from sonicflow_host.gases.mixture import MixtureFluid
 from sonicflow_host.gases.named import AIRS, NATURAL_GASES, normalised
 from tests.gerg_reference import GASES, Gerg
 from tests.reference import rows
+from tests.sites import meter_points, nozzle_site
 
 
 def mixture(**amounts):
@@ -147,3 +148,11 @@ def test_calorific_values():
     assert calorific_value_j_kg(open_fluid("air")) == 0
     assert calorific_value_j_kg(open_fluid("ammonia")) is None
     assert calorific_value_j_kg(hydrogen, 400.0) is None
+
+
+def test_a_blend_may_reach_a_hydrogen_dispensers_pressure_with_a_note(capsys):
+    gas = 'composition = { methane = 0.8, hydrogen = 0.2 }\npressure_range = ["85 MPa", "90 MPa"]'
+    site = nozzle_site(gas + '\ntemperature_range = ["290 K", "300 K"]')
+    assert "extrapolated" in capsys.readouterr().err
+    board, exact = (meter_points(site, [(88e6, 295.0, 1e6)], r)[0] for r in ("cpython", "exact"))
+    assert board.mass_flow_kg_s == pytest.approx(exact.mass_flow_kg_s, rel=20e-6)
