@@ -4,6 +4,7 @@ from sonicflow_host.gases.exact import properties
 from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.gases.names import canonical_name
 from tests.reference import rows
+from tests.sites import meter_points, nozzle_site
 
 
 def cstar(gas, p0_mpa, t0_k):
@@ -66,3 +67,11 @@ def test_a_refrigerant_has_a_viscosity_where_coolprops_solver_fails(gas, p_pa, t
     """A vapour this thin is within 1 % of CoolProp's value at zero density."""
     found = properties(open_fluid(gas), p_pa, t_k)
     assert found.viscosity_pa_s == pytest.approx(dilute_pa_s, rel=0.01)
+
+
+def test_a_state_beyond_the_equation_of_state_gives_no_flow():
+    """That of R134a ends at 455 K."""
+    ranges = 'pressure_range = ["0.1 MPa", "2 MPa"]\ntemperature_range = ["300 K", "900 K"]'
+    points = [(1e6, t_k, 1e5) for t_k in (450.0, 800.0)]
+    within, beyond = meter_points(nozzle_site('name = "R134a"\n' + ranges), points, "exact")
+    assert (within.status, beyond.status, *beyond.flags) == ("ok", "fault", "off_table")
