@@ -519,3 +519,21 @@ def test_a_reference_must_pass_the_same_mixture(run):
     files = {"s_toml": site('"80 %"'), "r_toml": site('"90 %"'), "p_csv": points}
     with pytest.raises(SonicflowError, match="not the gas of"):
         run("calibrate", "s.toml", "p.csv", "--reference", "r.toml", **files)
+
+
+@pytest.mark.parametrize(
+    ("site", "heading", "lacking"),
+    [
+        (("orifice.toml",), "reynolds", "cd"),
+        (("proving.toml", "--run=turbine"), "frequency [Hz]", "actual"),
+    ],
+)
+def test_a_certificate_is_told_the_column_that_it_lacks(run, site, heading, lacking):
+    with pytest.raises(SonicflowError, match=f"no column for {lacking}"):
+        run(
+            "calibrate",
+            ROOT / "examples" / site[0],
+            "c.csv",
+            *site[1:],
+            c_csv=f"{heading},x\n1000,1\n",
+        )

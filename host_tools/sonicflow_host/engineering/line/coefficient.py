@@ -150,6 +150,10 @@ def _read(bench: _Bench, source: Source) -> tuple[Floats, Floats]:
             return np.array([row["reynolds"] for row in rows]), np.array(
                 [row["cd"] for row in rows]
             )
+        if "flow" not in table.found and not source.reference:
+            for given, lacking in ((_REYNOLDS, _CD), (_CD, _REYNOLDS)):
+                if given.name in table.found:
+                    raise table.missing(lacking)
         taken = measurements(bench, source, table, is_log=False)
         ideal = _with_calibration(bench, source, {"value": 1.0})
         points = []

@@ -119,6 +119,8 @@ def _read(bench: Bench[Any], source: Source, pulses: bool) -> tuple[Floats, Floa
                         row, "actual", "both flows must be above zero", "Remove the row."
                     )
             return np.array([row[name] for row in rows]), np.array([row["actual"] for row in rows])
+        if "flow" not in table.found and not source.reference:
+            raise table.missing(_ACTUAL, "Or give the true mass `flow`, with the meter's inputs.")
         taken = measurements(bench, source, table, is_log=False)
         # With a factor of one, the volume flow that the meter gives is its signal.
         unit = (
