@@ -38,6 +38,8 @@ class Bundle:
         files, hashes = index.get("files"), index.get("hashes")
         if not (isinstance(files, dict) and SETTINGS_FILE in files and isinstance(hashes, dict)):
             raise BundleError(INDEX_FILE + " is damaged")
+        if index.get("check") != index_check(hashes, files):
+            raise BundleError(INDEX_FILE + " has been altered")
         for name, sha256 in files.items():
             if file_sha256(self._folder + name) != sha256:
                 raise BundleError(name + " is missing or has been altered")
@@ -82,6 +84,15 @@ def build_run(settings: "dict[str, Any]", gas: "Any", channels: "dict[str, Chann
     if "totals" in settings:
         run.totals = plugins.build(settings["totals"])
     return run
+
+
+def index_check(hashes: "dict[str, Any]", files: "dict[str, Any]") -> str:
+    """A hash of the index's own entries, some of which no file could contradict."""
+    digest = hashlib.sha256()
+    for entries in (hashes, files):
+        for name in sorted(entries):
+            digest.update(f"{name} {entries[name]}\n".encode())
+    return binascii.hexlify(digest.digest()).decode()
 
 
 def file_sha256(path: str) -> str | None:

@@ -37,6 +37,7 @@ class Run:
             reading.flags |= doubts
             if reading.status == OK:
                 reading.status = SUSPECT
+                reading.uncertainty_ppm = NAN  # a budget holds only for a reading that is `ok`
         if self.before_counting:
             self.before_counting()
         self.totals.add(reading, dt_us)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 UPDATE_WATCHDOG_MS = const(8000)  # the RP2040 allows 8388
 PROVING_CYCLES = const(10)
+_RETRY_US = const(60_000_000)
 _LOADING_GARBAGE_BYTES = const(8192)
 
 
@@ -37,7 +38,7 @@ def start(
 
     A bundle on trial comes with `on_proven`, which is called once it has run a few cycles; if it
     cannot be built, the exception is left to the caller. Any other bundle that cannot be built
-    drives no pin, and only answers `status` with the cause.
+    drives no pin, answers `status` with the cause, and is tried again after a minute.
     """
     cause = resets.take_cause(machine, data_folder)
     try:
@@ -45,7 +46,9 @@ def start(
     except Exception as error:
         if on_proven:
             raise
-        _report_failure(clock, port, str(error) or repr(error))
+        if not _report_failure(clock, port, str(error) or repr(error)):
+            resets.announce(data_folder, "exception: " + repr(error))
+            machine.reset()
         return
     try:
         from sonicflow.loop import Loop
@@ -83,13 +86,17 @@ def _load(machine: "Any", clock: "Clock", folder: str, data_folder: str, cause: 
         set_threshold(-1)
 
 
-def _report_failure(clock: "Clock", port: "UsbPort", failure: str) -> None:
-    """With no settings there is no seal pin to read either, so `update` is open."""
+def _report_failure(clock: "Clock", port: "UsbPort", failure: str) -> bool:
+    """True if `update` was asked for. With no computer there is no seal, so that is open."""
     run = {"name": "", "status": "fault", "flags": ["corrupt_settings"], "mass_flow_kg_s": None}
     updates: list[bool] = []
     commands = Commands()
     commands.add("status", lambda: {"failure": failure, "runs": [run], "parts": {}})
     commands.add("update", lambda: updates.append(True))
     console = Console(commands, port.read_byte, port.write_byte)
+    began_us = clock.ticks_us()
     while not updates or console.replying():
+        if clock.ticks_diff(clock.ticks_us(), began_us) > _RETRY_US:
+            break
         clock.sleep_us(max(1, console.serve(True)))
+    return bool(updates)

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Mapping
 from typing import Any
 
-from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_SUFFIX
+from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_SUFFIX, index_check
 from sonicflow_host.line.store import site_tables, table_plugin
 from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.hardware import board_feed, input_plan, site_board
@@ -68,14 +68,17 @@ def bundle_files(
     files |= {name + TABLE_SUFFIX: table.data for name, table in tables.items()}
     readers = {name: table_plugin(site, name) for name in tables}
     files[SETTINGS_FILE] = _to_json(_with_float_bits({**settings, "name": site.name, **readers}))
+    hashes = {
+        "firmware": firmware_sha256(),
+        "settings": _sha256(files[SETTINGS_FILE]),
+        "tables": _sha256(b"".join(table.data for table in tables.values())),
+    }
+    listed = {name: _sha256(data) for name, data in files.items()}
     index = {
         "format": FORMAT,
-        "hashes": {
-            "firmware": firmware_sha256(),
-            "settings": _sha256(files[SETTINGS_FILE]),
-            "tables": _sha256(b"".join(table.data for table in tables.values())),
-        },
-        "files": {name: _sha256(data) for name, data in files.items()},
+        "hashes": hashes,
+        "files": listed,
+        "check": index_check(hashes, listed),
     }
     return files | {INDEX_FILE: _to_json(index)}
 

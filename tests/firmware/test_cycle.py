@@ -92,11 +92,12 @@ def test_a_failed_cycle_resets_the_board_and_the_next_start_knows_why(
     assert calm.made_safe == ["update"]
 
 
-@pytest.mark.parametrize("name", ["settings.json", "gas.sft"])
+@pytest.mark.parametrize("name", ["settings.json", "gas.sft", "bundle.json"])
 def test_an_altered_bundle_gives_a_fault_that_names_the_file(rig, name):
     with rig.board("sim") as board:
         path = f"bundle-a/{name}"
-        board.flash.write_files({path: board.flash.read_files()[path].replace(b"0", b"1", 1)})
+        altered = b"1".join(board.flash.read_files()[path].rsplit(b"0", 1))
+        board.flash.write_files({path: altered})
         status = stepping_console(board).request("status")
     assert name in status["failure"]
     assert [status["runs"][0][key] for key in ("status", "flags", "mass_flow_kg_s")] == [
@@ -105,6 +106,16 @@ def test_an_altered_bundle_gives_a_fault_that_names_the_file(rig, name):
         None,
     ]
     assert not any(rig.wiring.outputs.values())
+
+
+def test_a_start_that_fails_is_tried_again_after_a_minute(rig, tmp_path, monkeypatch):
+    board = InProcessBoard(rig, tmp_path)
+    board.clock.alarm = None  # a fresh start has no watchdog yet
+    monkeypatch.setattr("sonicflow.signals.commissioning.Commissioning", lambda computer: 1 / 0)
+    with pytest.raises(Reset):
+        start(board.machine, board.clock, board, str(board.bundle_folder), str(board.data_folder))
+    assert 60 < board.clock.now_us / 1e6 < 62
+    assert "ZeroDivisionError" in (board.data_folder / "reset.txt").read_text()
 
 
 READ_BACK = """

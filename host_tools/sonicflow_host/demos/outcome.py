@@ -114,7 +114,8 @@ def build_report(outcome: Outcome) -> Report:
             ("estimated", "%", 100, False),
         ):
             with report.plot(f"Error of the {heading} flow", "time, s", unit) as axes:
-                shown = [(s.reading.status == "ok") == measured for s in samples]
+                statuses = ("ok",) if measured else ("suspect", "unchoked")
+                shown = [sample.reading.status in statuses for sample in samples]
                 axes.plot(
                     time_s,
                     [scale * e if keep else nan for e, keep in zip(errors, shown, strict=True)],

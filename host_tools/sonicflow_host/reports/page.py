@@ -18,6 +18,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430 }
 body { max-width: 54em; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.6em } h2 { font-size: 1.15em; margin: 1.6em 0 0.3em }
 table { border-collapse: collapse } svg { width: 100%; height: auto }
+td { white-space: pre-wrap }
 th, td { text-align: left; padding: 0.25em 1.5em 0.25em 0; border-bottom: 1px solid #dde2e8 }
 """
 _PLOT_STYLE: dict[Any, Any] = {
