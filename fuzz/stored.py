@@ -33,7 +33,7 @@ def table(_folder: Path) -> Target:
 
 
 def bundle(folder: Path) -> Target:
-    """The index is the one file of a bundle that no hash covers."""
+    """The index is the one file of a bundle that is parsed before a hash is checked."""
     index = dispenser(folder).bundle_folder / INDEX_FILE
 
     def check(data: bytes) -> None:

@@ -39,7 +39,7 @@ class Bundle:
         if not (isinstance(files, dict) and SETTINGS_FILE in files and isinstance(hashes, dict)):
             raise BundleError(INDEX_FILE + " is damaged")
         if index.get("check") != index_check(hashes, files):
-            raise BundleError(INDEX_FILE + " has been altered")
+            raise BundleError(INDEX_FILE + " is damaged")
         for name, sha256 in files.items():
             if file_sha256(self._folder + name) != sha256:
                 raise BundleError(name + " is missing or has been altered")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from sonicflow_host.bundle import Settings
+from sonicflow_host.errors import SonicflowError
 from sonicflow_host.jobs.sampling import example_point, run_range
 from sonicflow_host.plant.elements import site_elements
 from sonicflow_host.plant.scenarios import make_plant
@@ -104,7 +105,11 @@ def bench_board(site: Site, cycles: int, *, native: bool = True) -> Bench:
     rig = Rig(site, make_plant(None, site), realistic=True)
     with rig.board("pico", native=native) as board, progress("Timing the cycle") as advance:
         console = stepping_console(board)
-        console.request("status")
+        if failure := console.request("status").get("failure"):
+            raise SonicflowError(
+                f"{site.path}: the site does not start on the emulated Pico: {failure}",
+                "If memory ran out, narrow the ranges under [gas] or leave out a section.",
+            )
         if "dispenser" in site.sections:
             console.request("start")
         board.run_until(lambda: rig.timeline.at(board.now_us).mass_flow_kg_s > 0, _SETTLING_S)
