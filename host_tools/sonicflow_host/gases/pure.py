@@ -1,20 +1,17 @@
 """A pure fluid or dry air, from CoolProp's Helmholtz equations."""
 
-from contextlib import suppress
 from importlib.metadata import version
-from math import floor, sqrt
+from math import sqrt
 
 from sonicflow_host.gases.components import COMPONENTS
 from sonicflow_host.gases.coolprop import coolprop
 from sonicflow_host.gases.named import ONE_FLUID_AIRS
 from sonicflow_host.gases.names import library_fluids
+from sonicflow_host.gases.pure_viscosity import PureViscosity
 from sonicflow_host.gases.state import Composition, LibraryError, State
 
 _NEAR_CRITICAL = 0.9995  # of Tc. Saturation solvers fail above this, so Tc is taken to be here.
 _NEAR_SATURATION = 0.9999  # of the vapour pressure. The flash refuses anything nearer.
-_DILUTE_KG_M3 = 1e-9
-_PATCH_STEP = 0.02  # of Tc
-_LARGEST_EXCESS = 0.15  # of the dilute gas's viscosity
 
 
 class CoolPropFluid:
@@ -28,7 +25,7 @@ class CoolPropFluid:
             (key, 1.0) for key, component in COMPONENTS.items() if component.coolprop == single
         )
         self._guide = coolprop.AbstractState("HEOS", single)
-        self._transport = coolprop.AbstractState("HEOS", single)
+        self._viscosity = PureViscosity(single)
         mixed = air and name not in ONE_FLUID_AIRS
         self._state = coolprop.AbstractState(
             "HEOS", "&".join(COMPONENTS[key].coolprop for key, _ in air) if mixed else single
@@ -36,7 +33,6 @@ class CoolPropFluid:
         if mixed:
             self._state.set_mole_fractions([fraction for _, fraction in air])
         self._state.specify_phase(coolprop.iphase_gas)
-        self._transport.specify_phase(coolprop.iphase_gas)
         self.r_j_mol_k: float = self._state.gas_constant()
         self.molar_mass_kg_mol: float = ONE_FLUID_AIRS.get(name) or self._state.molar_mass()
         self._mass_ratio: float = self.molar_mass_kg_mol / self._state.molar_mass()
@@ -85,41 +81,9 @@ class CoolPropFluid:
 
     def viscosity_pa_s(self, state: State) -> float:
         try:
-            return self._viscosity_pa_s(state.density_kg_m3, state.t_k)
+            return self._viscosity.at(state.density_kg_m3, state.t_k)
         except ValueError as error:
-            excess_pa_s = self._nearby_excess_pa_s(state)
-            if excess_pa_s is None:
-                raise LibraryError(self.name, state.p_pa, state.t_k, error) from None
-        return self._viscosity_pa_s(_DILUTE_KG_M3, state.t_k) + excess_pa_s
-
-    def _viscosity_pa_s(self, density_kg_m3: float, t_k: float) -> float:
-        self._transport.update(coolprop.DmassT_INPUTS, density_kg_m3, t_k)
-        viscosity_pa_s = float(self._transport.viscosity())
-        if not viscosity_pa_s > 0.0:
-            raise ValueError(f"the viscosity is {viscosity_pa_s}")
-        return viscosity_pa_s
-
-    def _nearby_excess_pa_s(self, state: State) -> float | None:
-        """The viscosity above the dilute gas's, from the nearest temperatures that have one.
-
-        CoolProp's corresponding-states solver fails in patches of a refrigerant's thin vapour.
-        The excess is a few per cent at most there, and depends mainly on the density.
-        """
-        step_k = _PATCH_STEP * self.critical_k
-        below = floor(state.t_k / step_k)
-        found = []
-        for steps in (range(below, below - 8, -1), range(below + 1, below + 25)):
-            for t_k in (step * step_k for step in steps):
-                with suppress(ValueError):
-                    dense_pa_s = self._viscosity_pa_s(state.density_kg_m3, t_k)
-                    dilute_pa_s = self._viscosity_pa_s(_DILUTE_KG_M3, t_k)
-                    if abs(dense_pa_s / dilute_pa_s - 1.0) < _LARGEST_EXCESS:
-                        found.append((t_k, dense_pa_s - dilute_pa_s))
-                        break
-        if len(found) < 2:
-            return found[0][1] if found else None
-        (low_k, low_pa_s), (high_k, high_pa_s) = found
-        return low_pa_s + (high_pa_s - low_pa_s) * (state.t_k - low_k) / (high_k - low_k)
+            raise LibraryError(self.name, state.p_pa, state.t_k, error) from None
 
     def is_gas(self, state: State) -> bool:
         if state.t_k >= self.critical_k:

@@ -1,5 +1,8 @@
+from math import pi
+
 import pytest
 
+from sonicflow_host.gases.coolprop import coolprop
 from sonicflow_host.gases.exact import properties
 from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.gases.names import canonical_name
@@ -75,3 +78,12 @@ def test_a_state_beyond_the_equation_of_state_gives_no_flow():
     points = [(1e6, t_k, 1e5) for t_k in (450.0, 800.0)]
     within, beyond = meter_points(nozzle_site('name = "R134a"\n' + ranges), points, "exact")
     assert (within.status, beyond.status, *beyond.flags) == ("ok", "fault", "off_table")
+
+
+def test_a_refrigerants_table_is_built_across_the_patches():
+    ranges = 'pressure_range = ["50 kPa", "0.2 MPa"]\ntemperature_range = ["340 K", "430 K"]'
+    site = nozzle_site('name = "R141b"\n' + ranges, throat="2 mm")
+    (reading,) = meter_points(site, [(2e5, 400.0, 1e4)])
+    viscosity_pa_s = 4 * reading.mass_flow_kg_s / (pi * 2e-3 * reading.values["reynolds"])
+    expected_pa_s = coolprop.PropsSI("V", "P", 2e5, "T", 400.0, "R141b")
+    assert viscosity_pa_s == pytest.approx(expected_pa_s, rel=1e-3)
