@@ -86,12 +86,12 @@ def command(site_path: Path, log_path: Path, as_json: bool, **options: Any) -> N
 
 def _lines(result: "Replay") -> Iterator[tuple[str, str]]:
     yield "measured", f"{result.measured_kg:.7g} kg"
-    yield "estimated", f"{result.estimated_kg:.7g} kg"
+    why = "; --rows gives each row's reason"
+    yield "estimated", f"{result.estimated_kg:.7g} kg" + (why if result.estimated_kg else "")
     yield "unchoked", f"{result.unchoked_s:.10g} s"
     yield (
         "fault",
-        f"{result.fault_s:.10g} s"
-        + ("; --rows gives each row's reason" if result.fault_s > result.gap_s else ""),
+        f"{result.fault_s:.10g} s" + (why if result.fault_s > result.gap_s else ""),
     )
     if result.gap_count:
         yield "gaps", f"{result.gap_count:,}, counted as {result.gap_s:.10g} s of the fault time"
