@@ -22,6 +22,7 @@ _Bench = Bench[DifferentialSection]
 _REYNOLDS = Column("reynolds", aliases=("Re", "Reynolds number", "Re D"), required=False)
 _CD = Column("cd", aliases=("discharge coefficient", "C"), required=False)
 _FEWEST, _ADVISED = 3, 20
+_PLATE_CD, _NOZZLE_CD, _FAR_OFF = 0.61, 0.97, 0.1
 _EXTRAPOLATED_TO = (2e7, 5e7)
 
 
@@ -47,6 +48,14 @@ def fit_coefficient(bench: _Bench, source: Source, form: Form, _position: int | 
         "cd = { " + ", ".join(f"{key} = {value}" for key, value in settings.items()) + " }"
     )
     fitted = _curve(calibrated, reynolds)
+    if (
+        np.abs(cd / (_PLATE_CD if bench.meter.kind == "orifice" else _NOZZLE_CD) - 1.0).max()
+        > _FAR_OFF
+    ):
+        findings.notes.append(
+            f"A C of {cd.min():.3f} to {cd.max():.3f} is not usual for this kind of meter. "
+            "Check the file, its units, and the site's bore and pipe."
+        )
     residuals_ppm = 1e6 * (cd / fitted - 1.0)
     findings.values |= {
         "cd": settings,
