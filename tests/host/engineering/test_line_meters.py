@@ -140,11 +140,13 @@ def test_straight_lengths_by_table_7_1_2_1(run):
 def test_straight_lengths_of_a_venturi(run):
     site = f'{GAS}[meter]\nkind = "venturi"\nequation = "ptc195"\npipe = "100 mm"\nbore = "60 mm"\n'
     found = {s["place"]: s for s in run("size", "s.toml", s_toml=site)["straight_lengths"]}
-    assert [found["after a reducer"][key] for key in ("full_diameters", "shortened_diameters")] == [
+    assert [
+        found["after the reducer"][key] for key in ("full_diameters", "shortened_diameters")
+    ] == [
         8.5,
         0.5,
     ]
-    assert found["after a bends-out-of-plane"]["full_diameters"] is None
+    assert found["after the bends-out-of-plane"]["full_diameters"] is None
 
 
 def test_the_ripple_envelope_6_2_1():
@@ -537,3 +539,10 @@ def test_a_certificate_is_told_the_column_that_it_lacks(run, site, heading, lack
             *site[1:],
             c_csv=f"{heading},x\n1000,1\n",
         )
+
+
+@pytest.mark.parametrize(("cd", "noted"), [(0.605, False), (0.985, True)])
+def test_a_nozzles_certificate_for_an_orifice_gets_a_note(run, cd, noted):
+    points = "reynolds,cd\n" + "".join(f"{n}e5,{cd}\n" for n in (1, 2, 4))
+    notes = run("calibrate", "s.toml", "c.csv", s_toml=orifice(), c_csv=points)["notes"]
+    assert any("not usual" in note for note in notes) == noted

@@ -114,7 +114,7 @@ def stretches(meter: DifferentialSection) -> list[Stretch]:
         nearer = fitting.name
     if not pipework.upstream:
         found = [
-            Stretch(f"after a {name}", None, *_needed(name, beta, classical))
+            Stretch(f"after the {name}", None, *_needed(name, beta, classical))
             for name in TABLED_FITTINGS
         ]
     if not classical:
