@@ -14,7 +14,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.gases.names import canonical_name
 from sonicflow_host.gases.recipe import READY
-from sonicflow_host.line.recipe import inlet_range
+from sonicflow_host.line.recipe import LIQUID_K, inlet_range
 from sonicflow_host.line.store import site_tables
 from sonicflow_host.meter_inputs import flag
 from sonicflow_host.site.document import read_document
@@ -22,7 +22,6 @@ from sonicflow_host.site.load import parse_site
 from sonicflow_host.site.meters import differential
 from sonicflow_host.tables.table import LARGEST_BYTES
 
-_LIQUID_K = (273.15, 573.15)
 _ROOM = 0.07  # of the duty's temperature, either side of it, in a range that is made up for it
 _OTHER_PRESSURES = ("p2", "lowest_p1", "tank_from", "tank_to")
 
@@ -36,7 +35,7 @@ def size_site(path: Path, run: str | None, options: Mapping[str, str | None]) ->
 
 
 def size_gas(gas: str, kind: str, pipe: str | None, options: Mapping[str, str | None]) -> Findings:
-    """With no site file. The gas takes its ready table if that covers the duty."""
+    """With no site file. A sonic nozzle takes the ready table if that covers the duty."""
     try:
         name = canonical_name(gas)
     except ValueError as error:
@@ -49,22 +48,21 @@ def size_gas(gas: str, kind: str, pipe: str | None, options: Mapping[str, str | 
     meter = job("unsized", kind.lower(), "--kind")(
         {"kind": kind} | ({"pipe": pipe} if pipe else {})
     )
-    liquid = False
-    if name == "water" and kind.lower() in differential.KINDS:
+    liquid, in_line = False, kind.lower() in differential.KINDS
+    if name == "water" and in_line:
         liquid = open_fluid(name).at_pressure(p1_pa, t1_k) is None
         meter["phase"] = "liquid" if liquid else "gas"
-    section = {"name": name} | _ranges(name, p1_pa, t1_k, liquid)
+    low_pa, high_pa, low_k, high_k = READY[name].inlet_range if name in READY else (0, 0, 0, 0)
+    ready = not in_line and low_pa <= p1_pa <= high_pa and low_k <= t1_k <= high_k
+    section = {"name": name} | ({} if ready else _ranges(name, p1_pa, t1_k, liquid))
     document = {"site": {"name": name}, "gas": section, "meter": meter}
     return _size(Bench.of(parse_site(document, Path("the options")), None), options)
 
 
 def _ranges(name: str, p1_pa: float, t1_k: float, liquid: bool) -> dict[str, list[str]]:
-    """Ranges round the duty, or none where the ready table's cover it."""
-    low_pa, high_pa, low_k, high_k = READY[name].inlet_range if name in READY else (0, 0, 0, 0)
-    if low_pa <= p1_pa <= high_pa and low_k <= t1_k <= high_k and not liquid:
-        return {}
+    """Made up round the duty."""
     fluid = open_fluid(name)
-    low_k, high_k = _LIQUID_K if liquid else (0.0, fluid.highest_k)
+    low_k, high_k = LIQUID_K if liquid else (0.0, fluid.highest_k)
     if p1_pa > fluid.highest_pa or not low_k <= t1_k <= high_k:
         raise SonicflowError(
             f"--p1 and --t1: {p1_pa / 1e6:g} MPa and {t1_k:g} K is beyond what is known of {name}",

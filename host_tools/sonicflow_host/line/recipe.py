@@ -11,7 +11,7 @@ from sonicflow_host.site.site import Site
 
 _ROOM = 1e-4  # so that the edges lie inside the grid
 _WATER_RANGES = ((50e3, 5e6), (273.15, 373.15))
-_LIQUID_K = (273.15, 573.15)  # the grid runs on into superheated liquid, which ends near 590 K
+LIQUID_K = (273.15, 573.15)  # the grid runs on into superheated liquid, which ends near 590 K
 _BOILS_K = 373.0
 
 
@@ -42,7 +42,7 @@ def line_recipe(site: Site) -> LineRecipe:
             gas.pressure_range_pa or _WATER_RANGES[0],
             gas.temperature_range_k or _WATER_RANGES[1],
         )
-        if not _LIQUID_K[0] <= ranges[1][0] < ranges[1][1] <= _LIQUID_K[1]:
+        if not LIQUID_K[0] <= ranges[1][0] < ranges[1][1] <= LIQUID_K[1]:
             raise site.error(
                 "[gas] temperature_range",
                 "liquid water is covered from 0 to 300 degC",

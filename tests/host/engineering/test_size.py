@@ -234,3 +234,14 @@ def test_an_orifice_for_water_takes_the_phase_of_the_duty(p1_pa, t1_k, flow_kg_s
 def test_with_no_site_file_an_error_names_the_option(options, cause):
     with pytest.raises(SonicflowError, match=cause):
         result_of(*NITROGEN, "--flow=1 g/s", *options)
+
+
+@pytest.mark.parametrize("kind", ["orifice", "flow-nozzle", "venturi"])
+def test_the_lines_for_a_bore_make_a_site_that_passes_the_duty(kind, tmp_path):
+    point = ("--p1=1 MPa", "--t1=200 degC", "--dp=20 kPa")
+    found = result_of(
+        "size", "--gas=steam", f"--kind={kind}", "--pipe=0.1 m", "--flow=1 kg/s", *point
+    )
+    lines = ["[gas]", 'name = "steam"', "[meter]", 'pipe = "0.1 m"', *found["site_lines"]]
+    reading = result_of("calc", write(tmp_path / "site.toml", "\n".join(lines)), *point)
+    assert reading["mass_flow_kg_s"] == approx(1.0, rel=5e-5)

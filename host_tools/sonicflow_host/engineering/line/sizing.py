@@ -75,6 +75,11 @@ def size(findings: Findings, bench: _Bench, duty: Duty | None) -> None:
         raise SonicflowError("--tank and --lowest-p1 are for a sonic nozzle", "Leave them out.")
     if duty and duty.flow_kg_s:
         bench = bench.changed(bore_m=_bore_m(bench, duty.point, duty.flow_kg_s))
+        # The bore holds for these, which may have been assumed.
+        chosen = bench.meter.model_dump(
+            by_alias=True, include={"kind", "equation", "taps", "shape"}
+        )
+        findings.site_lines += [f'{key} = "{value}"' for key, value in chosen.items() if value]
         findings.site_lines.append(f'bore = "{1e3 * bench.meter.bore_m:.5g} mm"')
     meter = bench.meter
     findings.values |= {"bore_m": meter.bore_m, "beta": meter.beta}
