@@ -546,3 +546,19 @@ def test_a_nozzles_certificate_for_an_orifice_gets_a_note(run, cd, noted):
     points = "reynolds,cd\n" + "".join(f"{n}e5,{cd}\n" for n in (1, 2, 4))
     notes = run("calibrate", "s.toml", "c.csv", s_toml=orifice(), c_csv=points)["notes"]
     assert any("not usual" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize("form", ["table", "constant"])
+def test_a_calibrations_own_end_points_read_ok(run, form):
+    taken = ((5, 0.5855), (10, 0.8265), (40, 1.644))
+    points = "p1 [MPa],t1 [K],dp [kPa],flow [kg/s]\n" + "".join(
+        f"2,290,{a},{b}\n" for a, b in taken
+    )
+    found = run("calibrate", "s.toml", "p.csv", "--form", form, s_toml=orifice(), p_csv=points)
+    for dp_kpa, flow_kg_s in taken:
+        site = orifice(more=found["site_lines"][0])
+        reading = run("calc", "c.toml", *POINT, "--dp", f"{dp_kpa} kPa", c_toml=site)
+        assert reading["status"] == "ok"
+        assert reading["mass_flow_kg_s"] == pytest.approx(
+            flow_kg_s, rel=1e-5 if form == "table" else 3e-3
+        )

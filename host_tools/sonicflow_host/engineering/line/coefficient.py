@@ -1,5 +1,6 @@
 """A differential-pressure meter's calibration: ASME PTC 19.5-2004, 4-13 and 5-4."""
 
+from math import ceil, floor
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,12 +34,14 @@ def fit_coefficient(bench: _Bench, source: Source, form: Form, _position: int | 
             f"{source.path}: too few points", f"Give {_FEWEST} different flows or more."
         )
     findings = Findings(f"{bench.site.name}: calibration from {source.path.name}")
-    span = [round_down(reynolds.min()), round_up(reynolds.max())]
+    # The meter finds each point's Re from the fitted C, and all must then lie within the range.
+    room = 1.0001 + (np.ptp(cd) / cd.min() if form.name == "constant" else 0.0)
+    span = [round_down(reynolds.min() / room), round_up(reynolds.max() * room)]
     settings: dict[str, object]
     if form.name == "table":
-        settings = {
-            "points": [[round(x), round(y, 6)] for x, y in mean_points(source.path, reynolds, cd)]
-        }
+        points = [[round(x), round(y, 6)] for x, y in mean_points(source.path, reynolds, cd)]
+        points[0][0], points[-1][0] = floor(span[0]), ceil(span[1])
+        settings = {"points": points}
     elif form.name == "constant":
         settings = {"value": round(float(cd.mean()), 6), "reynolds": span}
     else:
