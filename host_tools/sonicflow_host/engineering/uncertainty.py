@@ -64,6 +64,16 @@ def point_uncertainty(
     findings = Findings(f"{bench.site.name}: uncertainty of the mass flow")
     _add_result(findings, flow_kg_s, combined, simulated)
     _add_terms(findings, budget, shares, sensitivities, combined)
+    if left_out := [
+        name
+        for name in point
+        if name in budget.quantities
+        and budget.quantities[name].exponent
+        and name not in sensitivities
+    ]:
+        findings.notes.append(
+            f"The budget has no term for {', '.join(left_out)}, whose error is taken to be zero."
+        )
     findings.values["sensitivities"] = "ideal" if ideal else "real"
     findings.lines.append(
         ("sensitivities", "the flow equation's exponents" if ideal else "from the real gas")

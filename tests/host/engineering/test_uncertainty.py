@@ -227,3 +227,12 @@ def test_a_fit_used_beyond_its_range_has_no_budget(budget):
 def test_a_site_with_no_budget_is_told_how_to_write_one():
     with pytest.raises(SonicflowError, match=r"\[meter.uncertainty\]: the section is missing"):
         result_of("uncertainty", ROOT / "examples" / "hydrogen.toml", "--p1", "1 MPa")
+
+
+def test_a_budget_that_leaves_out_an_input_says_so(tmp_path):
+    meter = 'kind = "turbine"\npipe = "50 mm"\nk_factor = "100 pulses/L"\n'
+    terms = 'k_factor = { expanded = "0.2 %" }\nfrequency = { expanded = "0.01 %" }\n'
+    text = f'[gas]\nname = "air"\n[meter]\n{meter}[meter.uncertainty]\n{terms}'
+    point = ("--p1=5 bar", "--t1=20 degC", "--frequency=500 Hz")
+    found = result_of("uncertainty", write(tmp_path / "site.toml", text), *point)
+    assert any("no term for p1, t1," in note for note in found["notes"])
