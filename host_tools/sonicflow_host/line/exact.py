@@ -35,6 +35,7 @@ class ExactFluid:
         self.liquid = recipe.liquid
         # The edges belong to the range, also when a unit conversion has moved the last bit.
         low_pa, high_pa, low_k, high_k = recipe.inlet_range
+        high_pa, high_k = min(high_pa, self._fluid.highest_pa), min(high_k, self._fluid.highest_k)
         lower, higher = 1.0 - 1e-12, 1.0 + 1e-12
         self.inlet_range = (low_pa * lower, high_pa * higher, low_k * lower, high_k * higher)
         self.density_kg_m3 = self.viscosity_pa_s = self.kappa = nan

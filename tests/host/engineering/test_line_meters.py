@@ -562,3 +562,9 @@ def test_a_calibrations_own_end_points_read_ok(run, form):
         assert reading["mass_flow_kg_s"] == pytest.approx(
             flow_kg_s, rel=1e-5 if form == "table" else 3e-3
         )
+
+
+def test_an_orifice_gives_no_flow_beyond_the_equation_of_state(run):
+    site = orifice().replace("nitrogen", "R134a").replace("300 K", "900 K")  # it ends at 455 K
+    found = run("calc", "s.toml", "--p1=1 MPa", "--t1=800 K", "--dp=10 kPa", s_toml=site)
+    assert (found["status"], found["flags"]) == ("fault", ["off_table"])
