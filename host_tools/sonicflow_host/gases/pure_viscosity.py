@@ -28,7 +28,7 @@ class PureViscosity:
 
     def at(self, density_kg_m3: float, t_k: float) -> float:
         """Raises ValueError if the library has no value."""
-        reduced = density_kg_m3 / self._state.rhomass_critical()
+        reduced: float = density_kg_m3 / self._state.rhomass_critical()
         if reduced >= _DENSE or not self._is_patchy:
             return self._solved(density_kg_m3, t_k)
         excess_pa_s = reduced * float(self._excess_slope_pa_s.ev(reduced, t_k))
