@@ -87,7 +87,8 @@ def _absolute(name: str, text: str, kind: units.Kind) -> float:
         value, gauge = units.parse_with_gauge(text, kind)
         if gauge:
             raise units.UnitError(
-                "this is a gauge pressure. With --gas, add the atmosphere and give it as absolute."
+                "this is a gauge pressure, and --gas states no atmosphere. "
+                "Add yours, and give it as absolute."
             )
         if value <= 0.0 and name not in _OTHER_PRESSURES:  # those may be a vacuum
             raise units.UnitError("this must be above zero. Check the value.")
