@@ -1,6 +1,7 @@
 """The project installs as a package, and works outside the checkout."""
 
 import json
+import os
 import subprocess
 import sys
 import sysconfig
@@ -11,10 +12,16 @@ import pytest
 
 from tests.reference import ROOT
 
+_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
 
 def run(*command, folder):
     done = subprocess.run(
-        [str(part) for part in command], cwd=folder, capture_output=True, text=True
+        [str(part) for part in command],
+        cwd=folder,
+        env=_ENVIRONMENT,
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

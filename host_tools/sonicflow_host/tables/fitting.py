@@ -141,7 +141,11 @@ def _checked(fit: Fit, exact_nodes: Floats, evaluate: Evaluate, weigh: Weigh, dr
         np.interp(random.uniform(0, len(axis) - 1, _RANDOM_CHECKS), np.arange(len(axis)), axis)
         for axis in axes
     ]
-    edge_pa = scattered[0][: _RANDOM_CHECKS // 5]
+    # A cell that the line cuts has its worst error where the line enters or leaves it.
+    edge_pa = np.concatenate(
+        (scattered[0][: _RANDOM_CHECKS // 5], axes[0], dry.crossings_pa(axes[1]))
+    )
+    edge_pa = edge_pa.clip(axes[0][0], axes[0][-1])
     p_pa = np.concatenate((centres[0].ravel(), scattered[0], edge_pa))
     t_k = np.concatenate(
         (centres[1].ravel(), scattered[1], np.maximum(dry.at(edge_pa), axes[1][0]))

@@ -34,6 +34,13 @@ class Line:
             return np.zeros(np.shape(p_pa))
         return np.asarray(np.interp(np.asarray(p_pa), self.pressures_pa, self.temperatures_k))
 
+    def crossings_pa(self, temperatures_k: Floats) -> Floats:
+        """Every pressure at which the line passes one of these temperatures."""
+        above_k = self.temperatures_k[:, None] - temperatures_k[None, :]
+        chord, level = np.nonzero(above_k[:-1] * above_k[1:] < 0.0)
+        share = above_k[chord, level] / (above_k[chord, level] - above_k[chord + 1, level])
+        return np.asarray(self.pressures_pa[chord] + share * np.diff(self.pressures_pa)[chord])
+
     def lowest_between(self, edges_pa: Floats) -> Floats:
         """The line's lowest temperature in each interval of a pressure axis."""
         lowest_k = np.minimum(self.at(edges_pa[:-1]), self.at(edges_pa[1:]))

@@ -7,7 +7,7 @@ from sonicflow.tables.file import read_table
 from sonicflow_host.jobs.verify import verify
 from sonicflow_host.tables.table import encode
 from tests.reference import ROOT
-from tests.sites import nozzle_site, site_text
+from tests.sites import meter_points, nozzle_site, site_text
 
 HARDEST_NOZZLE = 'pipe = "4 mm"\nexit = "2 mm"\nrecovery_factor = 0.5\nchoke_rule = "mfc7"'
 GASES = ["hydrogen", "methane", "carbon dioxide", "nitrogen", "air", "helium", "argon", "oxygen"]
@@ -23,6 +23,12 @@ def test_sim_agrees_with_exact_and_cpython_over_the_whole_range(gas):
     assert 0 < found.max_estimate_vs_cpython_ppm <= 20
     assert found.boundary_roundings > 0  # so the points do reach the boundaries
     assert (found.status_mismatches, found.missed_faults, found.failures) == (0, 0, [])
+
+
+def test_steam_is_within_its_error_in_a_cell_that_the_dry_line_crosses():
+    site, point = nozzle_site('name = "steam"', HARDEST_NOZZLE), (20631.0, 373.263, 1256.0)
+    tabled, exact = (meter_points(site, [point], name)[0] for name in ("cpython", "exact"))
+    assert tabled.mass_flow_kg_s == pytest.approx(exact.mass_flow_kg_s, rel=50e-6)
 
 
 def test_the_emulated_pico_gives_the_very_bits_of_sim():
