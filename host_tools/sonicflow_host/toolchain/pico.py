@@ -42,6 +42,9 @@ _OPTIONS = {
     # outlast the usual 16, and a lost event then silences the port until a reset.
     "CFG_TUD_TASK_QUEUE_SZ": 128,
 }
+# Cortex-M0+ code reads a large constant from the next whole word, so a function must start on
+# one. MicroPython's freezer may start it half-way, and the function then gets a wrong number.
+_FREEZER_ALIGNMENT = ("aligned (2)", "aligned (4)")
 
 
 def pico_image() -> Path:
@@ -74,7 +77,7 @@ def _image(modules: dict[str, bytes]) -> Path:
         with tempfile.TemporaryDirectory(prefix="sonicflow-") as scratch:
             target.write_bytes(uf2.pack_for_rp2040(_build(Path(scratch), modules)))
 
-    recipe = fingerprint(_PLAIN_MANIFEST, _OPTIONS, modules)
+    recipe = fingerprint(_PLAIN_MANIFEST, _OPTIONS, _FREEZER_ALIGNMENT, modules)
     return cached(f"pico-{sources.VERSION}-{recipe}.uf2", make)
 
 
@@ -120,3 +123,5 @@ def _configure(port: Path) -> None:
     with (port / "mpconfigport.h").open("a") as header:
         for option, value in _OPTIONS.items():
             header.write(f"#undef {option}\n#define {option} ({value})\n")
+    freezer = port.parents[1] / "tools/mpy-tool.py"
+    freezer.write_text(freezer.read_text().replace(*_FREEZER_ALIGNMENT))
