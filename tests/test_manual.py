@@ -177,13 +177,17 @@ def test_a_first_meter_from_top_to_bottom(clone, environment):
 
 
 def test_ctrl_c_leaves_nothing_half_written_and_nothing_behind(clone, environment):
+    """The command starts as a script's background job does, with the signal ignored."""
     (scratch := clone / "scratch").mkdir()
     rows = "".join(f"{i},5,20,1\n" for i in range(500_000))
     (clone / "log.csv").write_text("time [s],p1 [MPa],t1 [degC],p2 [MPa]\n" + rows)
     (clone / "rows.csv").write_text("as it was")
     line = "sonicflow replay examples/blowdown.toml log.csv --runtime sim --rows rows.csv"
     with subprocess.Popen(
-        line.split(), env=environment | {"TMPDIR": str(scratch)}, stderr=subprocess.PIPE, text=True
+        ["sh", "-c", f"trap '' INT; exec {line}"],
+        env=environment | {"TMPDIR": str(scratch)},
+        stderr=subprocess.PIPE,
+        text=True,
     ) as replay:
         while replay.poll() is None and not any(
             path.stat().st_size for path in clone.glob(".rows.csv.*")

@@ -68,7 +68,9 @@ def sonicflow() -> None:
 def main() -> None:
     # CoolProp spends three seconds of every start on saturation fits that it can do without.
     os.environ.setdefault("COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    # Both clean up as after Ctrl-C. A script's background job would start with SIGINT ignored.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     try:
         sys.exit(sonicflow.main(prog_name="sonicflow", standalone_mode=False))
     except click.ClickException as error:

@@ -118,7 +118,7 @@ def test_the_monitor_outlasts_a_power_cut_and_serves_its_page(board, link, tmp_p
         finally:
             board.power_on()
             process.send_signal(signal.SIGINT)
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        assert (process.communicate(timeout=60)[1], process.returncode) == (b"", 0)
     assert ",no_link," in (tmp_path / "log.csv").read_text()
 
 
