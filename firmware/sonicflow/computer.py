@@ -37,7 +37,8 @@ class Computer:
         self.watchdog_ms: int = settings["board"]["watchdog_ms"]
         self.cycles = 0  # wraps at 2^30
         self.overruns = 0
-        self.hurried = False  # a part sets it while it must be served within a millisecond or two
+        # Whether the parts can go unserved for so many microseconds. One that cannot replaces it.
+        self.can_wait: Callable[[int], bool] = lambda _job_us: True
         self.uptime = Counter(US_PER_S)
         self.commands = Commands()
         self.commands.add("status", self.report)

@@ -17,6 +17,7 @@ _TIMED_CYCLES = const(64)
 _GARBAGE_BYTES = const(8192)  # more than a cycle and the work after it leave behind
 _SLOW_WORK_US = const(13_500)  # a collection or a command starts only with this much in hand,
 _MOST_BUSY_CYCLES = const(10)  # unless it has waited this long: a busy board must still answer
+_COMMAND_US = const(30_000)  # how long one of the console's may take
 _LEAVING_CYCLES = const(10)  # how long the reply to `update` may hold up the update
 
 
@@ -32,6 +33,7 @@ class Loop:
         self._durations_us = array("i", range(_TIMED_CYCLES))
         self._longest_us = self._collection_us = 0
         self._leisure_us = min(_SLOW_WORK_US, 3 * computer.period_us // 4)
+        self._last_collection_us = _SLOW_WORK_US
         self._busy_cycles = 0
         self._leave_in = -1  # cycles, once `update` has been asked for
         self._collect_every = self._collect_in = max(1, _heap_free_bytes() // _GARBAGE_BYTES)
@@ -49,12 +51,12 @@ class Loop:
             slack_us = clock.ticks_diff(self._due_us, now_us)
             wait_us = computer.serve(now_us, slack_us)
             leisure = slack_us > self._leisure_us or self._busy_cycles > _MOST_BUSY_CYCLES
-            leisure = leisure and not computer.hurried
-            if leisure:
-                self._busy_cycles = 0
-            if leisure and self._collect_in <= 0:
+            if leisure and self._collect_in <= 0 and computer.can_wait(self._last_collection_us):
                 self._collect()
                 continue
+            leisure = leisure and computer.can_wait(_COMMAND_US)
+            if leisure:
+                self._busy_cycles = 0
             wait_us = min(wait_us, slack_us, self._console.serve(leisure))
             if self._leave_in >= 0 and not self._console.replying():
                 return False
@@ -92,7 +94,8 @@ class Loop:
         start_us = clock.ticks_us()
         gc.collect()
         self._collect_in = self._collect_every
-        self._collection_us = max(self._collection_us, clock.ticks_diff(clock.ticks_us(), start_us))
+        self._last_collection_us = clock.ticks_diff(clock.ticks_us(), start_us)
+        self._collection_us = max(self._collection_us, self._last_collection_us)
 
     def _leave(self) -> None:
         if self._leave_in < 0:

@@ -27,7 +27,8 @@ class Device:
         self._parts: dict[str, Any] = computer.parts
         self._refusal = ""
         self._selected = b""
-        self.decoded: dict[str, Any] = {}  # for one request; the server then empties it
+        self._shown = b""  # the record that was read last, kept decoded for a master that polls it
+        self._decoded: dict[str, Any] = {}
         outputs: Any = self._parts.get("outputs")
         if outputs:
             self._per_kg = outputs.volume_ml(UG_PER_KG), outputs.energy_j(UG_PER_KG)
@@ -157,9 +158,10 @@ class Device:
     def record(self, window: int) -> "dict[str, Any]":
         """Window 0 shows the last ticket, and window 1 the record that was selected."""
         record = self._selected if window else self._parts["records"].last_ticket
-        if record and not self.decoded:
-            self.decoded = self._decode(record)
-        return self.decoded
+        if record is not self._shown:
+            self._decoded = self._decode(record) if record else {}
+            self._shown = record
+        return self._decoded
 
     def record_run(self, index: int) -> "Any":
         run, window = divmod(index, 2)

@@ -15,8 +15,8 @@ _QUIET_WAIT_US = const(4000)
 _BLIND_US = const(200_000)  # by then a master may have given up, and would misread a reply
 _BUSY_WAIT_US = const(1000)
 _LAST_WAIT_US = const(3000)  # a pass of the other work between cycles can take this long
-_HURRY_US = const(30_000)  # a collection of garbage, and a wait before it
 _LINGER_US = const(10_000)  # in which a busy master begins its next request
+_WORK_IN_A_REPLY_US = const(8000)  # its CRC, and a pass of the other work
 
 
 class Line:
@@ -24,7 +24,6 @@ class Line:
 
     wait_us  how soon to call `listen`
     sending  whether a reply is on the wire
-    hurried  whether a read is coming in or a reply is ending, so that no long job should start
     """
 
     def __init__(
@@ -42,7 +41,6 @@ class Line:
         would come just before a reply's end is held up, by `hold_us` at most.
         """
         self.wait_us = _QUIET_WAIT_US
-        self.hurried = False
         self._unit = unit
         self._uart = uart
         self._driver = driver
@@ -53,7 +51,8 @@ class Line:
         self._buffer = memoryview(bytearray(_ROOM))
         self._count = 0
         self._looked_us = self._heard_us = self._sent_by_us = clock.ticks_us()
-        self.sending = self._like_request = self._lingers = False
+        self.sending = self._like_request = False
+        self._recent_reply_us = 0  # its length, until the master has had time to ask again
         self._reply = b""
         self._echoes: bool | None = None
 
@@ -68,14 +67,14 @@ class Line:
             self._count, self._reply = 0, b""
         if self.sending and not self._finish(ticks_diff(self._sent_by_us, now_us), slack_us):
             return b""
-        self._lingers = self._lingers and ticks_diff(now_us, self._sent_by_us) < _LINGER_US
-        self.wait_us, self.hurried = _QUIET_WAIT_US, self._lingers
+        if ticks_diff(now_us, self._sent_by_us) > _LINGER_US:
+            self._recent_reply_us = 0
+        self.wait_us = _QUIET_WAIT_US
         if not self._count:
             return b""
         left_us = self._gap_us - ticks_diff(now_us, self._heard_us)
         if left_us > 0:
             self.wait_us = min(left_us, _BUSY_WAIT_US)
-            self.hurried = self._count < 10 and self._buffer[0] == self._unit
             return b""
         burst, reply = bytes(self._buffer[: self._count]), self._reply
         self._count, self._reply = 0, b""
@@ -93,7 +92,8 @@ class Line:
         crc, clock = bytearray(2), self._clock
         if self._driver:
             self._driver.value(1)
-        self._sent_by_us = clock.ticks_add(clock.ticks_us(), (len(reply) + 2) * self._character_us)
+        self._recent_reply_us = (len(reply) + 2) * self._character_us
+        self._sent_by_us = clock.ticks_add(clock.ticks_us(), self._recent_reply_us)
         self._uart.write(reply)
         # A collection now would open a gap in the frame. With no heap, the call uses the stack.
         gc.disable()
@@ -102,14 +102,20 @@ class Line:
         crc[0], crc[1] = word & 0xFF, word >> 8
         self._uart.write(crc)
         self._reply, self._like_request, self.sending = reply + crc, like_request, True
-        self.hurried = True
-        # Long jobs are better done during the next reply, if that is long enough for them.
-        self._lingers = len(reply) * self._character_us > 2 * _HURRY_US
         self.wait_us = 0
+
+    def can_wait(self, job_us: int) -> bool:
+        """Whether now is a good time for a job that leaves the line unwatched for so long."""
+        if self.sending:
+            return self._clock.ticks_diff(self._sent_by_us, self._clock.ticks_us()) > job_us
+        if 0 < self._count < 10 and self._buffer[0] == self._unit:  # a read is coming in
+            return False
+        # A busy master's next reply will hide the job, if it is as long as the last.
+        return self._recent_reply_us < job_us + _WORK_IN_A_REPLY_US
 
     def release(self) -> None:
         """Let go of the wire, even in mid-reply."""
-        self.sending = self.hurried = False
+        self.sending = False
         if self._driver:
             self._driver.value(0)
 
@@ -136,7 +142,6 @@ class Line:
             self._uart.flush()
             self.release()
         else:
-            self.hurried = left_us < _HURRY_US
             self.wait_us = min(left_us - block_us, _QUIET_WAIT_US)
         heard = self._count + self._uart.any() > 1  # one byte alone may be the driver's own 00
         if heard and left_us > 0:  # too soon for a request

@@ -1,7 +1,7 @@
 """Reads and writes registers by the map that the host compiled; see its modbus/compile.py."""
 
 from array import array
-from struct import calcsize, pack_into, unpack_from
+from struct import calcsize, pack, pack_into, unpack_from
 
 from sonicflow.compat import NAN, const
 from sonicflow.modbus.protocol import ILLEGAL_ADDRESS, Illegal, require
@@ -34,6 +34,8 @@ class Registers:
         """
         self._device = device
         self._low_word_first = low_word_first
+        # Low word first is little-endian with each word's bytes swapped, which one call can do.
+        self._formats = [f.replace(">", "<") for f in FORMATS] if low_word_first else FORMATS
         lines = layout.split("\n")
         self._triggers, self._settings = lines[:2]
         self._numbers = [array("H", map(int, line.split())) for line in lines[2:7]]
@@ -54,7 +56,7 @@ class Registers:
         else:
             raise Illegal(ILLEGAL_ADDRESS)
         image, bits = bytearray(2 * (count + _MARGIN)), 0
-        keys, formats, put, swap = self._keys, FORMATS, pack_into, self._low_word_first
+        keys, formats, put, swap = self._keys, self._formats, pack_into, self._low_word_first
         for i in range(0, len(spans), 6):
             if spans[i] >= end or spans[i + 1] <= address:
                 continue
@@ -76,12 +78,13 @@ class Registers:
                 elif discrete:
                     bits |= int(value) << offset + 32
                     continue
-                put(formats[kind], image, at, value if kind < _FIRST_TEXT else value.encode())
-                if swap and kind < _FIRST_TEXT:
-                    _reverse_words(image, at, at + 2 * widths[field] - 2)
+                elif kind >= _FIRST_TEXT:
+                    value = _swap_bytes(value.encode() + b"\0") if swap else value.encode()
+                put(formats[kind], image, at, value)
         if discrete:
             return (bits >> 32 & (1 << count) - 1).to_bytes((count + 7) // 8, "little")
-        return bytes(memoryview(image)[_MARGIN : _MARGIN + 2 * count])
+        data = bytes(memoryview(image)[_MARGIN : _MARGIN + 2 * count])
+        return _swap_bytes(data) if swap else data
 
     def write_coils(self, address: int, count: int, bits: int) -> None:
         """Each is a push button, so writing 0 does nothing."""
@@ -110,22 +113,20 @@ class Registers:
         for text in self._settings.split(";"):
             setting = text.split()
             if int(setting[0]) == address and int(setting[1]) == count:
-                arguments, image, at = {}, bytearray(data), 0
+                arguments, at = {}, 0
+                data = _swap_bytes(data) if self._low_word_first else data
                 for i in range(3, len(setting), 4):
                     kind, name, least, greatest = setting[i : i + 4]
-                    size = calcsize(FORMATS[int(kind)])
-                    if self._low_word_first:
-                        _reverse_words(image, at, at + size - 2)
-                    arguments[name] = value = unpack_from(FORMATS[int(kind)], image, at)[0]
+                    form = self._formats[int(kind)]
+                    arguments[name] = value = unpack_from(form, data, at)[0]
                     require(int(least) <= value <= int(greatest))
-                    at += size
+                    at += calcsize(form)
                 self._device.execute(setting[2], arguments)
                 return
         raise Illegal(ILLEGAL_ADDRESS)
 
 
-def _reverse_words(data: bytearray, at: int, last: int) -> None:
-    while at < last:
-        data[at], data[last] = data[last], data[at]
-        data[at + 1], data[last + 1] = data[last + 1], data[at + 1]
-        at, last = at + 2, last - 2
+def _swap_bytes(data: bytes) -> bytes:
+    """Those of each whole word."""
+    words = str(len(data) // 2) + "H"
+    return pack(">" + words, *unpack_from("<" + words, data))

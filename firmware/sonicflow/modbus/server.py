@@ -45,6 +45,7 @@ class Server(Part):
             gap_us=gap_us,
             hold_us=min(computer.period_us // 4, 6000),
         )
+        computer.can_wait = self._line.can_wait
         records: Any = computer.parts.get("records")
         if records:
             records.line = self._line
@@ -63,7 +64,6 @@ class Server(Part):
                     line.send(reply, reply == request[:-2])
                 elif request[1] in (5, 6, 15, 16):
                     self._answer(request[1:-2])
-        self._computer.hurried = line.hurried
         return line.wait_us
 
     def _answer(self, request: bytes) -> bytes:
@@ -76,8 +76,6 @@ class Server(Part):
             if request[0] in (5, 6, 15, 16):
                 raise  # a command that broke half-way: only a restart is safe
             code, self._failure = DEVICE_FAILURE, repr(error)
-        finally:
-            self._device.decoded = {}
         self._exceptions = (self._exceptions + 1) & 0x3FFFFFFF
         return bytes((request[0] | 0x80, code))
 

@@ -117,6 +117,31 @@ def test_a_request_that_has_waited_too_long_is_dropped():
     assert wire.listen() == [READ]
 
 
+def test_a_job_may_start_only_if_it_ends_within_the_reply():
+    wire = Wire(driver=True)
+    wire.reply(framed(bytes(48)), echo=False)  # 50 characters take 28.65 ms
+    assert (wire.line.can_wait(28_000), wire.line.can_wait(29_000)) == (True, False)
+    wire.listen(15_000)
+    assert (wire.line.can_wait(13_000), wire.line.can_wait(14_000)) == (True, False)
+
+
+def test_between_polls_a_job_waits_only_if_the_next_reply_can_hide_it():
+    wire = Wire(driver=True)
+    wire.reply(framed(bytes(48)), echo=False)
+    wire.listen(30_000)
+    assert (wire.line.can_wait(15_000), wire.line.can_wait(30_000)) == (False, True)
+    wire.listen(20_000)  # the master has stopped
+    assert wire.line.can_wait(15_000)
+
+
+@pytest.mark.parametrize(("unit", "waits"), [(1, False), (2, True)])
+def test_no_job_starts_while_a_read_for_this_board_comes_in(unit, waits):
+    wire = Wire()
+    wire.uart.feed(request(4, 0, 2, unit=unit))
+    wire.listen(9 * CHARACTER_US)
+    assert wire.line.can_wait(15_000) == waits
+
+
 @pytest.mark.parametrize("baud", [9600, 115200])
 def test_the_driver_is_on_for_exactly_the_reply(tmp_path, baud):
     master = Master(tmp_path, baud=baud)

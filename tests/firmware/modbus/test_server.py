@@ -116,7 +116,9 @@ def test_a_second_run_has_a_page_of_its_own(tmp_path):
 
 
 def test_a_fill_by_modbus_leaves_tickets_that_can_be_read_by_number(master):
+    assert master.read(4000, ">I") == 0
     fill(master, 0.05)
+    assert master.read(4000, ">I") == 1
     fill(master, 0.1)
     number, _, _, kind, _, end, _, _, delivered_ug, preset_ug = master.read(4000, ">3I4HfqQ")
     assert (number, kind, end, preset_ug) == (2, 0, 1, 100_000_000)

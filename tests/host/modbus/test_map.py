@@ -60,7 +60,6 @@ def test_the_firmware_has_a_value_for_every_register(tmp_path):
     device = Device(master.computer, ["p1"], read_only=False)
     missing = {(r.source, r.key) for n in (*BLOCKS, "DISCRETE") for r in getattr(regs, n).registers}
     for kind in range(len(KINDS)):
-        device.decoded = {}
         device.execute("select_record", {"kind": kind, "number": 0})
         for source, key in list(missing):
             values = getattr(device, source)(int(source.startswith("record")))
