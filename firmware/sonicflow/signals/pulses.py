@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from sonicflow.hardware import Hardware
 
 HIGHEST_HZ = const(100_000)
-_COUNT_MASK = const(0xFFFFF)  # 10 s at the highest rate, which outlasts any watchdog
+COUNTS_MASK = const(0x3FFFFFFF)  # `counts` wraps, to stay a small integer
+_STEP_MASK = const(0xFFFFF)  # 10 s at the highest rate, which outlasts any watchdog
 _OVER_RANGE = 1.2  # of the top of the span
 
 
@@ -37,10 +38,10 @@ class PulseChannel(Channel):
 
     def update(self, dt_us: int) -> None:
         count, now_us = self._counter.value(), self._clock.ticks_us()
-        pulses = (count - self._count) & _COUNT_MASK
+        pulses = (count - self._count) & _STEP_MASK
         elapsed_us = self._clock.ticks_diff(now_us, self._read_us)
         self._count, self._read_us = count, now_us
-        self.counts = self._total = (self._total + pulses) & 0x3FFFFFFF
+        self.counts = self._total = (self._total + pulses) & COUNTS_MASK
         if pulses > 1.0 + self._most_per_us * elapsed_us:  # noise, or a rotor that runs away
             self._sensor_fault, self._sample = faults.OVER_RANGE, NAN
         else:

@@ -95,7 +95,8 @@ class ModbusLink:
     def _channel(self, index: int) -> Channel:
         values = self._client.read(regs.CHANNEL, index)
         fault = _word(values["fault"], faults.NAMES) or None
-        return picked(Channel, values, fault=fault, forced=bool(values["forced"]))
+        counts = None if values["signal"] is None else values["counts"]  # which cannot be NaN
+        return picked(Channel, values, fault=fault, forced=bool(values["forced"]), counts=counts)
 
     def _alarms(self, live: dict[str, Any]) -> Alarms:
         return Alarms(

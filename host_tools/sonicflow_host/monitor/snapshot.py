@@ -39,6 +39,7 @@ class Channel:
     signal_unit: str
     fault: str | None
     forced: bool
+    counts: int | None = None
 
 
 @dataclass(frozen=True)

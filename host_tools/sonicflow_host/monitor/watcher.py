@@ -2,13 +2,13 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from sonicflow.records.layout import ALARM, TICKET
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.monitor.snapshot import Link, Run, Snapshot
+from sonicflow_host.monitor.snapshot import Channel, Link, Run, Snapshot
 
 TREND_S = 300.0
 _RECORDS_SHOWN = 5
@@ -21,6 +21,7 @@ class Point(NamedTuple):
 
     time_s: float
     runs: list[Run] | None
+    channels: Sequence[Channel] = ()
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Watcher:
         try:
             snapshot = link.snapshot()
             self.state = State(link.name, snapshot, 0.0, time.monotonic(), _GRACE_S + interval_s)
-            self._add(Point(0.0, snapshot.runs))
+            self._add(Point(0.0, snapshot.runs, snapshot.channels))
             self._read_records(link)
         except BaseException:
             self.close()
@@ -115,7 +116,7 @@ class Watcher:
         if step_s > 0:  # or else it is the same cycle again
             if broken:
                 self._add(Point(before.time_s + step_s / 2, None))
-            self._add(Point(self.state.time_s, snapshot.runs))
+            self._add(Point(self.state.time_s, snapshot.runs, snapshot.channels))
 
     def _add(self, point: Point) -> None:
         self._trend.append(point)

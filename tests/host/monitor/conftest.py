@@ -3,7 +3,10 @@ import pytest
 from sonicflow_host.console import BoardConsole, LinkError
 from sonicflow_host.monitor.usb_link import UsbLink
 from sonicflow_host.monitor.watcher import Watcher
+from sonicflow_host.plant.scenarios import make_plant
 from sonicflow_host.rig.in_process import InProcessBoard
+from sonicflow_host.rig.rig import Rig
+from tests.meter_sites import example
 from tests.modbus_rig import DISPENSER, rig_of
 
 NAME = "<img src=x>[red]\x1b[2J"
@@ -12,8 +15,8 @@ NAME = "<img src=x>[red]\x1b[2J"
 class Cable:
     """An in-process board's USB port, which a test can pull."""
 
-    def __init__(self, folder, sections):
-        self.rig = rig_of(sections)
+    def __init__(self, folder, rig):
+        self.rig = rig
         self.board = InProcessBoard(self.rig, folder)
         self.board.run(0.5)
         self.plugged = True
@@ -47,10 +50,19 @@ class Cable:
 
 @pytest.fixture
 def meter(tmp_path):
-    return Cable(tmp_path / "board", {})
+    return Cable(tmp_path / "board", rig_of())
+
+
+@pytest.fixture
+def example_board(tmp_path):
+    def make(name):
+        site = example(name)
+        return Cable(tmp_path / "board", Rig(site, make_plant("steady", site)))
+
+    return make
 
 
 @pytest.fixture
 def dispenser(tmp_path):
     """Its name would be markup to a browser and to rich, and would clear a terminal."""
-    return Cable(tmp_path / "board", DISPENSER | {"site": {"name": NAME}})
+    return Cable(tmp_path / "board", rig_of(DISPENSER | {"site": {"name": NAME}}))

@@ -25,6 +25,22 @@ def test_a_replay_of_the_log_gives_the_boards_own_total(meter, path):
     assert (result.rows, result.fault_s) == (11, 0)
 
 
+@pytest.mark.parametrize(
+    ("name", "run"),
+    [("orifice", None), ("ultrasonic", None), ("proving", "nozzle"), ("proving", "turbine")],
+)
+def test_that_holds_for_other_meters_and_for_either_of_two_runs(example_board, tmp_path, name, run):
+    board, path = example_board(name), tmp_path / "log.csv"
+    board.poll(2)
+    board.watcher.follow(Log(path, run).add)
+    board.poll(10)
+    first, *_, last = (float(row["board measured [kg]"]) for row in rows(path))
+    assert last > first
+    result = replay(board.rig.site, path, run=run)
+    assert result.measured_kg == pytest.approx(last - first, rel=1e-4)
+    assert result.fault_s == 0
+
+
 def test_an_outage_a_fault_and_a_forced_input_replay_as_fault_time(meter, path):
     meter.plugged = False
     meter.poll(2)
