@@ -98,6 +98,7 @@ def test_where_a_fill_unchokes(tmp_path, bank_m3):
     [
         ("--flow='5 g/s' --p1='1 MPa' --p2='0.95 MPa'", "would unchoke(.|\n)*raise --p1 to"),
         ("--flow='5 g/s' --p1='1 MPa' --pipe='5 mm'", "widen the pipe to 6.6"),
+        ("--flow='5 g/s' --p1='1 MPa' --pipe='1 mm'", "widen the pipe to 6.6"),
         ("--flow='1 g/h' --p1='10 MPa'", "too small to make"),
         ("--flow='900 t/s' --p1='0.1 MPa'", "too large to make"),
         (

@@ -115,7 +115,6 @@ def reach_kg_s(found: Sequence[Span], flow_kg_s: float) -> float:
 def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBench, bool]:
     """The fewest nozzles that do the duty, and whether the standard's Cd curve covers all of it."""
     single = _scaled_to(bench, (1,), duty.point, flow_kg_s)
-    _require_choked(single, duty.point)
     pipe_m = bench.meter.pipe_m
     if pipe_m and single.meter.beta > STANDARD_BETA:
         throat_m = single.meter.nozzles[0].throat_m
@@ -124,6 +123,7 @@ def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBenc
             f"and pipe = {length_text(pipe_m)} allows {length_text(STANDARD_BETA * pipe_m)}",
             f"Raise --p1, or widen the pipe to {length_text(round_up(4.0 * throat_m, 3))}.",
         )
+    _require_choked(single, duty.point)
     wanted_kg_s = duty.lowest_flow_kg_s or flow_kg_s
     best_kg_s, held_by, off_curve = inf, "", False
     for on_curve in (True, False):
