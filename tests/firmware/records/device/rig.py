@@ -1,5 +1,6 @@
 """For MicroPython: the recorder on real littlefs and a FRAM, with a supply that can fail."""
 
+import gc
 import random
 
 import vfs
@@ -113,6 +114,7 @@ class Board:
 
     def start(self, steps=10**9):
         """Mounts as the RP2040 port does, but fails where that port would format."""
+        gc.collect()  # or the records that a script keeps are strewn over the whole heap
         self.supply = Supply(steps)
         if self.mounted:
             vfs.umount("/flash")
