@@ -1,23 +1,34 @@
-"""The firmware against the equation of state, for docs/accuracy.md."""
+"""The firmware against the equation of state, for docs/accuracy.md, gases.md and replay.md."""
 
 from pathlib import Path
 
 import numpy as np
 
 from sonicflow_host.demos import blowdown
+from sonicflow_host.folders import shipped
 from sonicflow_host.gases.recipe import READY
 from sonicflow_host.jobs.calc import calc
+from sonicflow_host.jobs.replay import replay
 from sonicflow_host.jobs.verify import verify
 from sonicflow_host.plant.nozzle import Bore, Nozzles
-from sonicflow_host.site.load import parse_site
+from sonicflow_host.site.load import load_site, parse_site
 from sonicflow_host.site.site import Site
 
 _HARDEST = {"pipe": "4 mm", "exit": "2 mm", "recovery_factor": 0.5, "choke_rule": "mfc7"}
-_DENSE_STATES = (("nitrogen", 0.2e6, 295.0), ("hydrogen", 90e6, 235.0), ("methane", 29e6, 240.0))
+_DENSE_STATES = (("nitrogen", 0.2e6, 295.0), ("hydrogen", 90e6, 235.0), ("methane", 30e6, 234.0))
+_PIPELINE = {"pressure_range": ["0.1 MPa", "25 MPa"], "temperature_range": ["250 K", "340 K"]}
+_SPECIAL_SITES = (
+    ("cng", _PIPELINE, "4 mm"),
+    ("hcng20", _PIPELINE, "4 mm"),
+    ("methane", {}, "2 mm"),
+)
 
 
-def site(gas: str, **meter: object) -> Site:
-    document = {"gas": {"name": gas}, "meter": {"kind": "toroidal", "throat": "1 mm", **meter}}
+def site(gas: str, ranges: dict[str, list[str]] | None = None, **meter: object) -> Site:
+    document = {
+        "gas": {"name": gas, **(ranges or {})},
+        "meter": {"kind": "toroidal", "throat": "1 mm", **meter},
+    }
     return parse_site(document, Path("site.toml"))
 
 
@@ -44,12 +55,18 @@ def main() -> None:
             f"{found.max_estimate_vs_cpython_ppm:5.2f}  {found.failures or 'passed'}",
             flush=True,
         )
+    for gas, ranges, pipe in _SPECIAL_SITES:
+        found, _ = verify(site(gas, ranges, pipe=pipe), "sim", 3000)
+        print(f"{gas} in a {pipe} pipe: {found.max_vs_exact_ppm:.1f} {found.failures or 'passed'}")
     for state in _DENSE_STATES:
         print(
             f"subsonic estimate, {state}: {100 * worst_estimate(*state):.2f} % of the choked flow"
         )
     for label, text in blowdown.run("sim").lines:
         print(f"blow-down, {label}: {text}")
+    measured = shipped("examples/measured-blowdown.toml")
+    replayed = replay(load_site(measured), measured.with_suffix(".csv"), runtime="sim")
+    print(f"the measured blow-down: {replayed.measured_kg:.6f} kg")
 
 
 if __name__ == "__main__":
