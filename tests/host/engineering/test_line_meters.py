@@ -8,7 +8,8 @@ import pytest
 from sonicflow_host.engineering.line.sizing import permanent_loss, ripple_error
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.coolprop import coolprop
-from tests.ptc195 import ROWS, figure, figures, run_in_process  # noqa: F401 - a fixture
+from tests.ptc195 import ROWS, figure, figures
+from tests.reference import ROOT
 
 _COOL = 'temperature_range = ["280 K", "300 K"]\n'
 GAS = '[gas]\nname = "nitrogen"\npressure_range = ["0.2 MPa", "3 MPa"]\n' + _COOL
@@ -348,6 +349,24 @@ def test_a_reference_must_pass_the_same_mixture(run):
     files = {"s_toml": site('"80 %"'), "r_toml": site('"90 %"'), "p_csv": points}
     with pytest.raises(SonicflowError, match="not the gas of"):
         run("calibrate", "s.toml", "p.csv", "--reference", "r.toml", **files)
+
+
+@pytest.mark.parametrize(
+    ("site", "heading", "lacking"),
+    [
+        (("orifice.toml",), "reynolds", "cd"),
+        (("proving.toml", "--run=turbine"), "frequency [Hz]", "actual"),
+    ],
+)
+def test_a_certificate_is_told_the_column_that_it_lacks(run, site, heading, lacking):
+    with pytest.raises(SonicflowError, match=f"no column for {lacking}"):
+        run(
+            "calibrate",
+            ROOT / "examples" / site[0],
+            "c.csv",
+            *site[1:],
+            c_csv=f"{heading},x\n1000,1\n",
+        )
 
 
 @pytest.mark.parametrize(("cd", "noted"), [(0.605, False), (0.985, True)])

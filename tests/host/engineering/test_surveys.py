@@ -5,7 +5,7 @@ import pytest
 from sonicflow.meters.expansion import length_ratio
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import open_fluid
-from tests.ptc195 import figure, figures, run_in_process  # noqa: F401 - a fixture
+from tests.ptc195 import figure, figures
 from tests.reference import ROOT
 
 FOOT_M = 0.3048
@@ -145,21 +145,3 @@ def test_a_traverse_refuses_sizes_that_do_not_fit_its_duct(run, options, cause):
     duct = ("--duct", "1 m", "1 m", "--stations", "1x1")
     with pytest.raises(SonicflowError, match=cause):
         run("traverse", "v.csv", *duct, *options, v_csv="velocity [m/s]\n10\n")
-
-
-@pytest.mark.parametrize(
-    ("site", "heading", "lacking"),
-    [
-        (("orifice.toml",), "reynolds", "cd"),
-        (("proving.toml", "--run=turbine"), "frequency [Hz]", "actual"),
-    ],
-)
-def test_a_certificate_is_told_the_column_that_it_lacks(run, site, heading, lacking):
-    with pytest.raises(SonicflowError, match=f"no column for {lacking}"):
-        run(
-            "calibrate",
-            ROOT / "examples" / site[0],
-            "c.csv",
-            *site[1:],
-            c_csv=f"{heading},x\n1000,1\n",
-        )
