@@ -5,24 +5,28 @@ import zipfile
 import pytest
 
 from sonicflow_host.board.deploy.layout import loader
-from sonicflow_host.bundle import board_settings
 from sonicflow_host.metering.calc import calc
 from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.simulation.rig.usb_console import stepping_console
 from sonicflow_host.site.load import load_site
+from tests import site_meaning
 from tests.reference import DATA
 
 FORMATS = DATA / "formats"
 
 
-@pytest.mark.parametrize("path", sorted(FORMATS.glob("site-1-*.toml")), ids=lambda path: path.stem)
-def test_a_site_file_of_format_1_opens(path):
-    site = load_site(path)
-    if "channels" in site.sections:
-        assert len(board_settings(site)["runs"]) == len(site.runs)
-    else:
-        assert site.gas.fluid().molar_mass_kg_mol > 0
+@pytest.mark.parametrize("path", site_meaning.SITES, ids=lambda path: path.stem)
+def test_a_site_file_of_format_1_means_what_it_did(path):
+    """A new key may appear. For a deliberate change, see tests/site_meaning.py."""
+    before, now = site_meaning.pinned(path), site_meaning.meaning(path)
+    changes = [
+        f"{name} was {value}, and is {now.get(name, 'gone')}"
+        for name, value in before.items()
+        if now.get(name) != value
+    ]
+    assert before
+    assert not changes, "\n".join(changes)
 
 
 def test_a_bundle_of_format_1_meters_under_todays_loader_and_host():
