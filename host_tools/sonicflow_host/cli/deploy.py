@@ -32,8 +32,11 @@ def command(site_path: Path, port: str | None, clear_adjustments: bool, as_json:
     """
     from sonicflow_host.board.deploy.install import install
     from sonicflow_host.site.load import load_site
+    from sonicflow_host.site.sections import check_for_service
 
-    outcome = install(load_site(site_path), port, clear_adjustments=clear_adjustments)
+    site = load_site(site_path)
+    check_for_service(site)
+    outcome = install(site, port, clear_adjustments=clear_adjustments)
     lines = [
         ("board", f"{outcome.board}, on {outcome.port}"),
         ("bundle", f"{outcome.bundle_bytes} bytes; {outcome.heap_free_bytes} bytes of heap free"),

@@ -85,8 +85,10 @@ def command(
     from sonicflow_host.simulation.rig.rig import Rig
     from sonicflow_host.simulation.rig.tickets import TicketWatcher
     from sonicflow_host.site.load import load_site
+    from sonicflow_host.site.sections import check_for_service
 
     site = load_site(site_path)
+    check_for_service(site)
     if calibrate:
         from sonicflow_host.engineering.nozzle.simulated_calibration import calibrated
 
@@ -129,7 +131,9 @@ def command(
 
 def _has_a_foreign_curve(site: "Site") -> bool:
     """A site that describes its true nozzle is taken to know what it is doing."""
-    station = site.sections.get("station")
+    from sonicflow_host.site.station import StationSection
+
+    station = site.get(StationSection)
     nozzles = [nozzle for run in site.runs for nozzle in getattr(run, "nozzles", ())]
     return any(nozzle.subsonic for nozzle in nozzles) and not (station and station.nozzle)
 

@@ -170,7 +170,7 @@ def _settings(site: Site, index: int, inputs: Sequence[str], table: Table) -> Se
 
 def _pressure_span_pa(site: Site, index: int) -> float:
     """0 if the site has no channel for p1 or p2."""
-    channels, named = site.sections.get("channels", {}), site.runs[index].channels
+    channels, named = site.channels, site.runs[index].channels
     found = (channels.get(named.get(name, name)) for name in ("p1", "p2"))
     return max((abs(each.span.end - each.span.start) for each in found if each), default=0.0)
 

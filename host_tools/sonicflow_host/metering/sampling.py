@@ -9,7 +9,6 @@ import numpy as np
 
 from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.site.line_fluid import inlet_range
-from sonicflow_host.site.meters.line import LineSection
 from sonicflow_host.site.site import Site
 
 Point = tuple[float, ...]
@@ -24,10 +23,8 @@ _NUDGES = (-1e-4, -3e-6, 0.0, 3e-6, 1e-4)  # each boundary is met at these relat
 def example_point(site: Site, index: int, p1_pa: float, t1_k: float, ratio: float) -> list[float]:
     """A run's inputs. `ratio` is a nozzle's p2/p1; any meter's flow falls to 0 as it nears 1."""
     section = site.runs[index]
-    given = {"p1": p1_pa, "p2": ratio * p1_pa} | _QUIET_INPUTS
-    if isinstance(section, LineSection):
-        given |= section.example_signals(1.0 - ratio, p1_pa)
-    elif "densitometer" in section.inputs:
+    given = {"p1": p1_pa} | _QUIET_INPUTS | section.example_inputs(p1_pa, ratio)
+    if "densitometer" in section.inputs:
         state = site.require_gas().fluid().single_phase(p1_pa, t1_k)
         given |= {"densitometer": state.density_kg_m3 if state else nan, "p_densitometer": p1_pa}
     # Every other temperature follows t1, so that a correction stays small.
@@ -59,7 +56,7 @@ def sample_points(site: Site, index: int, count: int, meter: Meter) -> list[Poin
         ratio = chance.choice(
             [chance.uniform(0, 0.2)] * 5 + [chance.uniform(0.2, 1.0)] * 3 + [near_one, 1.1]
         )
-        if isinstance(site.runs[index], LineSection) and ratio < 0.2:
+        if not site.runs[index].can.choke and ratio < 0.2:
             ratio *= 5.0  # it has no choked range to dwell on
         return complete(p1_pa, t1_k, ratio)
 

@@ -9,14 +9,12 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 from sonicflow.parts.alarms import table
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
+from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.fields import Duration, Number, Section
-from sonicflow_host.site.meters.differential import DifferentialSection
-from sonicflow_host.site.meters.nozzle import NozzleSection
-from sonicflow_host.site.meters.ratio import RatioSection
 from sonicflow_host.site.optional_pins import OptionalPin, chosen_pin, pins_in_use
 from sonicflow_host.site.pins import Pins
 from sonicflow_host.site.plugin import Plugin, plugin
-from sonicflow_host.site.sections import PartSection
+from sonicflow_host.site.sections import PartSection, parts
 from sonicflow_host.site.site import Site
 
 Delay = Annotated[Duration, Field(le=600)]
@@ -168,7 +166,7 @@ class AlarmSection(PartSection):
             **{f"{key}_pin": pin for key, pin in self.own_pins(site).items()},
             limit_names=list(self.limits),
             watches=self._watches(site),
-            other_channels=[n for n in site.sections.get("channels", {}) if n not in metered],
+            other_channels=[n for n in site.channels if n not in metered],
             latching=self._latching(),
             unlogged=0 if self._logs_choke(site) else _CHOKES,
             reverse_delay_us=self.reverse and round(1e6 * self.reverse.delay_s),
@@ -190,9 +188,7 @@ class AlarmSection(PartSection):
         return latching
 
     def _unchoking_is_normal(self, site: Site) -> bool:
-        """Most fills end unchoked, so on a dispenser that is no alarm unless it ends the fill."""
-        dispenser = site.sections.get("dispenser")
-        return dispenser is not None and not {"choke", "choke_2"} & set(dispenser.stop_on or ())
+        return any(part.expects_unchoking for part in parts(site).values())
 
     def _watches_choke(self, site: Site) -> bool:
         asked = "choke" in self.model_fields_set or not self.latch
@@ -208,26 +204,24 @@ class AlarmSection(PartSection):
         watches = [
             self._choke_watch(site, index, self.choke)
             for index, run in enumerate(site.runs)
-            if self.choke
-            and self._watches_choke(site)
-            and isinstance(run, NozzleSection | RatioSection)
+            if self.choke and self._watches_choke(site) and run.can.choke
         ]
         if not watches and self.choke and "choke" in self.model_fields_set:
             raise site.error("[alarm] choke", "the site has no sonic nozzle", "Remove it.")
         return watches + [self._limit_watch(site, name) for name in self.limits]
 
     def _choke_watch(self, site: Site, index: int, choke: Choke) -> Watch:
-        run = site.runs[index]
+        limit = site.runs[index].fixed_choke_limit
         refuse_declared_back_pressure(
             site, index, "a choke alarm", "For limits alone, write choke = false under [alarm]."
         )
         levels = {"warning": choke.warning, "trip": choke.trip}
         for key, level in levels.items():
-            if isinstance(run, RatioSection) and level.margin + level.deadband >= run.limit:
+            if limit and level.margin + level.deadband >= limit:
                 raise site.error(
                     f"[alarm] choke.{key}",
                     f"its margin and deadband, {level.margin:g} and {level.deadband:g}, use up the "
-                    f"limit of {run.limit:g}, so it could never clear",
+                    f"limit of {limit:g}, so it could never clear",
                     "Make them smaller.",
                 )
         settings = {key: each.settings(-each.margin, each.deadband) for key, each in levels.items()}
@@ -238,7 +232,7 @@ class AlarmSection(PartSection):
     def _limit_watch(self, site: Site, name: str) -> Watch:
         limit, place = self.limits[name], f"[alarm] limits.{name}"
         index = site.run_index(limit.run, f"{place}.run")
-        channels = site.sections.get("channels", {})
+        channels = site.channels
         channel = channels.get(limit.watch)
         if channel is None and limit.watch not in _OF_A_READING:
             raise site.error(
@@ -247,7 +241,7 @@ class AlarmSection(PartSection):
                 suggest(limit.watch, [*channels, *_OF_A_READING]),
             )
         field, kind = ("value", channel.span.quantity) if channel else _OF_A_READING[limit.watch]
-        if field == "pulsation" and not isinstance(site.runs[index], DifferentialSection):
+        if field == "pulsation" and not site.runs[index].can.give_pulsation:
             raise site.error(
                 f"{place}.watch",
                 "only an orifice, a flow nozzle or a venturi gives a pulsation",
@@ -279,16 +273,16 @@ class AlarmSection(PartSection):
 
 
 def require_flow(site: Site, index: int, place: str) -> None:
-    if isinstance(site.runs[index], RatioSection):
+    if not site.runs[index].can.give_flow:
         raise site.error(
             place,
-            'it needs a flow, and a meter with kind = "ratio" gives none',
+            f'it needs a flow, and a meter with kind = "{site.runs[index].kind}" gives none',
             'Describe the nozzle, with kind = "toroidal" and its throat, and add [gas] and t1.',
         )
 
 
 def refuse_declared_back_pressure(site: Site, index: int, user: str, *advice: str) -> None:
-    if getattr(site.runs[index], "back_pressure_pa", None) is not None:
+    if site.runs[index].declares_back_pressure:
         raise site.error(
             "[meter] back_pressure",
             f"{user} cannot rest on a declared back pressure",
@@ -298,7 +292,7 @@ def refuse_declared_back_pressure(site: Site, index: int, user: str, *advice: st
 
 
 def _level_settings(
-    site: Site, place: str, level: Level, kind: units.Kind, channel: Any
+    site: Site, place: str, level: Level, kind: units.Kind, channel: ChannelSection | None
 ) -> list[float]:
     """Of a channel's level, or with no channel a reading's. A level from below is made negative."""
     atmosphere_pa = site.atmosphere_pa

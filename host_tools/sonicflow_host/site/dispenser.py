@@ -9,7 +9,7 @@ from sonicflow.parts.alarms import table
 from sonicflow.parts.fills.orders import LARGEST_PRESET_KG
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
-from sonicflow_host.site.alarm import refuse_declared_back_pressure, require_flow
+from sonicflow_host.site.alarm import AlarmSection, refuse_declared_back_pressure, require_flow
 from sonicflow_host.site.fields import Duration, Number, PressureDifference, Section, quantity
 from sonicflow_host.site.hardware import board_feed, site_board
 from sonicflow_host.site.meters.nozzle import NozzleSection
@@ -95,6 +95,11 @@ class DispenserSection(PartSection):
             return not (self.nozzle_valves or self.start_flow_kg_s)
         return self.valve != NO_PIN
 
+    @property
+    def expects_unchoking(self) -> bool:
+        """Most fills end unchoked, so that is no alarm unless the site has it end the fill."""
+        return not {"choke", "choke_2"} & set(self.stop_on or ())
+
     def run_index(self, site: Site) -> int:
         return site.run_index(self.run, "[dispenser] run")
 
@@ -109,8 +114,7 @@ class DispenserSection(PartSection):
         index = self.run_index(site)
         require_flow(site, index, "[dispenser]")
         refuse_declared_back_pressure(site, index, "a fill")
-        meter = site.runs[index]
-        count = len(meter.nozzles) if isinstance(meter, NozzleSection) else 0
+        count = len(site.runs[index].throats_m)
         if self.nozzle_valves and len(self.nozzle_valves) != count:
             raise site.error(
                 "[dispenser] nozzle_valves",
@@ -158,7 +162,7 @@ class DispenserSection(PartSection):
 
     def _stop_mask(self, site: Site) -> int:
         """With no valve to shut, ending a fill on an alarm would only leave its gas unmetered."""
-        alarm = site.sections["alarm"]
+        alarm = site.require(AlarmSection)
         has_valve = any(pin is not None for pin in self.valve_pins(site))
         mask = table.having(table.ALWAYS_STOPS_FILLS) if has_valve else table.REVERSE
         if self.stop_on is None and has_valve:
@@ -175,7 +179,7 @@ class DispenserSection(PartSection):
 
     def _account(self, site: Site) -> dict[str, Any]:
         index = self.run_index(site)
-        meter, reverse = site.runs[index], site.sections["alarm"].reverse
+        meter, reverse = site.runs[index], site.require(AlarmSection).reverse
         feed = board_feed(site, index)
         span_pa = max(feed.spans.get("p1", 0.0), feed.spans.get("p2", 0.0))
         idle_below_pa, inputs = None, []
@@ -197,13 +201,13 @@ class DispenserSection(PartSection):
     def _hose(self, site: Site) -> Plugin | None:
         if not self.vent_volume_m3:
             return None
-        if not isinstance(site.runs[self.run_index(site)], NozzleSection):
+        if site.runs[self.run_index(site)].table != "gas":
             raise site.error(
                 "[dispenser] vent_volume",
                 "the hose's density comes from a sonic nozzle's gas table, and this run has none",
                 "Remove it, or name a nozzle's run.",
             )
-        channels = site.sections.get("channels", {})
+        channels = site.channels
         for key, kind in (
             ("vent_pressure", units.PRESSURE),
             ("vent_temperature", units.TEMPERATURE),
@@ -226,15 +230,15 @@ class DispenserSection(PartSection):
         )
 
     def _stager(self, site: Site) -> Plugin | None:
-        meter = site.runs[self.run_index(site)]
-        if len(self.nozzle_valves) < 2 or not isinstance(meter, NozzleSection):
+        throats_m = site.runs[self.run_index(site)].throats_m
+        if len(self.nozzle_valves) < 2:
             return None
         always = sum(1 << i for i, pin in enumerate(self.nozzle_valves) if pin == NO_PIN)
         stages: dict[float, int] = {}  # of two stages with one area, the first serves
-        for mask in range(1, 1 << len(meter.nozzles)):
+        for mask in range(1, 1 << len(throats_m)):
             if mask & always == always:
-                throats_m = sorted(n.throat_m for i, n in enumerate(meter.nozzles) if mask >> i & 1)
-                stages.setdefault(sum(pi / 4 * throat_m**2 for throat_m in throats_m), mask)
+                open_m = sorted(each for i, each in enumerate(throats_m) if mask >> i & 1)
+                stages.setdefault(sum(pi / 4 * throat_m**2 for throat_m in open_m), mask)
         return plugin(
             "sonicflow.parts.fills.staging",
             "Stager",

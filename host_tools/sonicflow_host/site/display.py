@@ -9,6 +9,7 @@ from sonicflow_host.site.fields import one_of
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.pins import Pins
 from sonicflow_host.site.plugin import Plugin, plugin
+from sonicflow_host.site.sale import SaleSection
 from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
 
@@ -18,9 +19,10 @@ class DisplaySection(PartSection):
     address: Annotated[int, Field(strict=True, ge=0x3C, le=0x3D)] = 0x3C
 
     def check(self, site: Site) -> None:
-        if "sale" not in site.sections:
+        sale = site.get(SaleSection)
+        if sale is None:
             raise site.error("[display]", "it shows a sale, and there is no [sale]", "Add one.")
-        currency = site.sections["sale"].currency
+        currency = sale.currency
         if not set(currency.upper()) <= set(CHARACTERS):
             raise site.error(
                 f'[sale] currency = "{currency}"',

@@ -12,6 +12,7 @@ from sonicflow_host.gases.components import COMPONENTS
 from sonicflow_host.gases.labels import C6_PLUS, HEAVIES, component_key
 from sonicflow_host.gases.named import is_air
 from sonicflow_host.gases.state import Composition
+from sonicflow_host.site.outputs import OutputsSection
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
@@ -73,7 +74,7 @@ class GasUpdateSection(PartSection):
 
         A later release must give the same for the same site file, so no model is hashed whole.
         """
-        recipe, outputs = site.require_gas().recipe, site.sections.get("outputs")
+        recipe, outputs = site.require_gas().recipe, site.get(OutputsSection)
         terms: list[Any] = [in_ppm(site.require_gas().composition), self.bounds_ppm(site)]
         terms += [recipe.inlet_range, recipe.method, recipe.frozen, recipe.error_ppm]
         terms += [[run.kind for run in site.runs]]

@@ -16,22 +16,20 @@ from sonicflow_host.site.site import Site
 
 
 def site_board(site: Site) -> BoardSection:
-    board: BoardSection = site.sections.get("board") or BoardSection.model_validate({})
-    return board
+    return site.get(BoardSection) or BoardSection.model_validate({})
 
 
 def input_plan(site: Site) -> InputPlan:
-    if not site.sections.get("channels"):
+    if not site.channels:
         raise site.error(
             "[channels]",
             "a board needs its sensors described, and there is no such section",
             "Add [converters.NAME] and [channels.NAME] sections; "
             "`sonicflow init --board pico` shows how.",
         )
-    converters, channels = site.sections.get("converters", {}), site.sections["channels"]
     aligned = {run.channels.get(name, name) for run in site.runs for name in run.aligned_inputs}
     with _naming_the_file(site):
-        return InputPlan(site_board(site), converters, channels, aligned)
+        return InputPlan(site_board(site), site.converters, site.channels, aligned)
 
 
 def board_feed(site: Site, index: int) -> Feed:

@@ -2,7 +2,6 @@
 
 from sonicflow_host.gases.recipe import LineRecipe
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.line import LineSection
 from sonicflow_host.site.site import Site
 
 _WATER_RANGES = ((50e3, 5e6), (273.15, 373.15))
@@ -43,7 +42,7 @@ def inlet_range(site: Site, index: int) -> tuple[float, float, float, float]:
 
 def _is_liquid(site: Site, gas: GasSection) -> bool:
     """Unless a meter says, water is liquid if its range starts below 100 degC or has no steam."""
-    stated = {run.stated_phase if isinstance(run, LineSection) else "gas" for run in site.runs}
+    stated = {run.stated_phase for run in site.runs}
     if {"gas", "liquid"} <= stated:
         raise site.error(
             "[[runs]]",

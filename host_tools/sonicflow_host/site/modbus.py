@@ -61,7 +61,7 @@ class ModbusSection(PartSection):
                 f"Choose from {self.standard_gap_us / 1e3:g} to {1e3 * _LONGEST_GAP_S:g} ms, "
                 "or leave the key out.",
             )
-        if len(site.sections.get("channels", ())) > MOST_CHANNELS:
+        if len(site.channels) > MOST_CHANNELS:
             raise site.error("[modbus]", f"the registers have room for {MOST_CHANNELS} channels")
         self._uart(site)
 
@@ -74,7 +74,7 @@ class ModbusSection(PartSection):
 
     def plugin(self, site: Site) -> Plugin:
         bits = 9 + (self.parity != "none") + self.stop_bit_count
-        channels = list(site.sections.get("channels", ()))
+        channels = list(site.channels)
         return plugin(
             "sonicflow.parts.modbus.server",
             "Server",

@@ -6,7 +6,6 @@ from pydantic import Field
 
 from sonicflow_host import units
 from sonicflow_host.site.fields import Duration, quantity
-from sonicflow_host.site.meters.line import LineSection
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
@@ -25,13 +24,13 @@ class ProvingSection(PartSection):
         self.plugin(site)
 
     def plugin(self, site: Site) -> Plugin:
-        if len(site.runs) != 2 or not all(run.table for run in site.runs):
+        if len(site.runs) != 2 or not all(run.can.give_flow for run in site.runs):
             raise site.error(
                 "[proving]",
                 "it needs two runs that each give a flow",
                 "Describe the reference and the meter in a [[runs]] section each.",
             )
-        provable = {i: run for i, run in enumerate(site.runs) if isinstance(run, LineSection)}
+        provable = {i: run.proved_factor for i, run in enumerate(site.runs) if run.can.be_proved}
         if self.meter is None and len(provable) == 2:
             raise site.error(
                 "[proving]",
@@ -51,7 +50,7 @@ class ProvingSection(PartSection):
             "Proving",
             reference=1 - index,
             meter=index,
-            meter_factor=provable[index].meter_factor,
+            meter_factor=provable[index],
             pass_us=round(1e6 * self.pass_s),
             passes=self.passes,
             repeatability=self.repeatability,

@@ -12,6 +12,7 @@ from sonicflow.parts.records.fields import AVERAGES, EXTREMES, TICKET_CODEC
 from sonicflow.parts.records.layout import SECTIONS_AT, TAIL_BYTES, TOTALS_BYTES
 from sonicflow.parts.records.periods import with_spare
 from sonicflow.parts.records.recorder import KEEP
+from sonicflow_host.site.dispenser import DispenserSection
 from sonicflow_host.site.fields import Duration, Section, one_of
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.pins import PinNumber, SpecialPin
@@ -108,7 +109,7 @@ class RecordsSection(PartSection):
             ),
             "i2c": plugin("sonicflow.drivers.fram_i2c", "I2cFram", address=self.i2c_address),
         }
-        dispenser = site.sections.get("dispenser")
+        dispenser = site.get(DispenserSection)
         run = dispenser.run_index(site) if dispenser else 0
         return plugin(
             "sonicflow.parts.records.build",
@@ -127,7 +128,7 @@ class RecordsSection(PartSection):
 
 def records_flash_bytes(site: Site) -> int:
     """The most flash that a site's records take once every kind is at its `keep`."""
-    section = site.sections.get("records")
+    section = site.get(RecordsSection)
     return _flash_bytes(site, section.keep) if section else 0
 
 
@@ -136,7 +137,7 @@ def fit_records(site: Site, room_bytes: int) -> Site:
     site file leaves out, all by the same share. Raises SonicflowError if that is not enough."""
     if records_flash_bytes(site) <= room_bytes:
         return site
-    section: RecordsSection = site.sections["records"]
+    section = site.require(RecordsSection)
     free = {
         name: count for name, count in section.keep if name not in section.keep.model_fields_set
     }

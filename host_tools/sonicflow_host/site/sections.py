@@ -39,9 +39,17 @@ class PartSection(Section):
     def check(self, site: Site) -> None:
         """Raise `site.error(...)` if this section does not fit the rest of the site."""
 
+    def check_for_service(self, site: Site) -> None:
+        """As `check`, for what is unsafe on a running board but harmless to other commands."""
+
     def pins(self, site: Site) -> Pins:
         """The pins that the part uses, by purpose, for the board's pin check."""
         return {}
+
+    @property
+    def expects_unchoking(self) -> bool:
+        """Whether a nozzle unchokes in this part's normal work, so that it is no alarm."""
+        return False
 
     @abstractmethod
     def plugin(self, site: Site) -> Plugin: ...
@@ -54,4 +62,17 @@ def section_type(name: str) -> Any:
 
 
 def parts(site: Site) -> dict[str, PartSection]:
-    return {name: site.sections[name] for name in PARTS if name in site.sections}
+    found = {name: site.sections.get(name) for name in PARTS}
+    return {name: each for name, each in found.items() if isinstance(each, PartSection)}
+
+
+def check_for_service(site: Site) -> None:
+    """Refuse a site that must not run on a board. Other commands may still load it."""
+    for run in site.runs:
+        try:
+            run.check_for_service()
+        except ValueError as error:
+            place = "[meter]" if len(site.runs) == 1 else f'[[runs]] "{run.name}"'
+            raise site.error(place, str(error)) from None
+    for part in parts(site).values():
+        part.check_for_service(site)

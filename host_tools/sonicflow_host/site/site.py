@@ -3,11 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.site.fields import Section
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import MeterSection
+
+if TYPE_CHECKING:
+    from sonicflow_host.site.channels import ChannelSection
+    from sonicflow_host.site.converters import ConverterSection
+
+S = TypeVar("S", bound=Section)
 
 
 @dataclass(frozen=True)
@@ -19,7 +26,27 @@ class Site:
     atmosphere_pa: float | None
     gas: GasSection | None
     runs: tuple[MeterSection, ...]
-    sections: Mapping[str, Any] = field(default_factory=dict)  # those of site/sections.py
+    # The optional sections, by their headings in site/sections.py. `get` gives one with its type.
+    sections: Mapping[str, Section | Mapping[str, Section]] = field(default_factory=dict)
+
+    def get(self, model: type[S]) -> S | None:
+        """The optional section of that class, if the file has it."""
+        return next((each for each in self.sections.values() if isinstance(each, model)), None)
+
+    def require(self, model: type[S]) -> S:
+        """As `get`, for a section that the caller has already made sure of."""
+        section = self.get(model)
+        if section is None:
+            raise LookupError(f"{self.path} has no {model.__name__}")
+        return section
+
+    @property
+    def channels(self) -> Mapping[str, "ChannelSection"]:
+        return cast("Mapping[str, ChannelSection]", self.sections.get("channels", {}))
+
+    @property
+    def converters(self) -> Mapping[str, "ConverterSection"]:
+        return cast("Mapping[str, ConverterSection]", self.sections.get("converters", {}))
 
     def error(self, place: str, problem: str, *advice: str) -> SonicflowError:
         return SonicflowError(f"{self.path}: {place}: {problem}", *advice)

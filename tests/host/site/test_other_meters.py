@@ -3,6 +3,7 @@
 import pytest
 
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.site.meters import KINDS
 from tests.meter_sites import ISO_ORIFICE, ORIFICE, PATH, TURBINE, ULTRASONIC, example, line_site
 
 NOZZLE = {"kind": "flow-nozzle", "bore": "40 mm", "pipe": "100 mm", "equation": "ptc195"}
@@ -80,3 +81,10 @@ def test_a_board_that_cannot_work(name, place, changes, words):
 
     with pytest.raises(SonicflowError, match=words):
         example(name, change)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_meter_says_what_it_can_do(kind):
+    can = KINDS[kind].can
+    assert can.give_flow == (kind != "ratio")
+    assert can.choke == (kind in ("toroidal", "cylindrical", "ratio"))

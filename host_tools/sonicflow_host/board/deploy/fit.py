@@ -9,7 +9,7 @@ from sonicflow_host.board.deploy.checks import BoardFacts, is_chip
 from sonicflow_host.board_profiles import board_profile
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.folders import board_names
-from sonicflow_host.site.records import fit_records, records_flash_bytes
+from sonicflow_host.site.records import RecordsSection, fit_records, records_flash_bytes
 from sonicflow_host.site.site import Site
 from sonicflow_host.toolchain.compile import firmware_fingerprint
 from sonicflow_host.toolchain.pico import TARGETS, holds_firmware
@@ -43,7 +43,7 @@ def plan_bundle(site: Site, facts: BoardFacts, spare_slot: str = "") -> Plan:
     fitted = _with_room_for_records(site, files, facts, spare_slot)
     if records_flash_bytes(fitted) != records_flash_bytes(site):
         files = layout.slot_files(fitted, facts.target, native=native, frozen=facts.frozen)
-        counts = ", ".join(f"{count} {kind}" for kind, count in fitted.sections["records"].keep)
+        counts = ", ".join(f"{count} {kind}" for kind, count in fitted.require(RecordsSection).keep)
         remarks.append(f"The flash has room for fewer records than usual: {counts}.")
     return Plan(fitted, files, remarks)
 

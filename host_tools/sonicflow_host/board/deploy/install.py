@@ -23,6 +23,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.progress import notice, progress
 from sonicflow_host.site.hardware import site_board, used_pins
 from sonicflow_host.site.pins import pin_cautions
+from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.toolchain.pico import TARGETS
 
@@ -112,7 +113,7 @@ def _running_facts(connection: Connection, board_name: str) -> BoardFacts | None
 
 def _check_no_record_is_lost(site: Site, listing: Mapping[str, Any]) -> None:
     """`site` keeps fewer records than its file asks for."""
-    for kind, keep in site.sections["records"].keep:
+    for kind, keep in site.require(RecordsSection).keep:
         oldest, newest = listing["kinds"][kind][:2]
         if newest - oldest >= keep:
             raise SonicflowError(

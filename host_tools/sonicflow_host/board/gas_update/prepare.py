@@ -15,6 +15,7 @@ from sonicflow_host.gases.state import Composition
 from sonicflow_host.progress import notice
 from sonicflow_host.readers.gas import read_analysis
 from sonicflow_host.site.gas_update import GasUpdateSection, in_ppm
+from sonicflow_host.site.outputs import OutputsSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_tables
 
@@ -41,7 +42,7 @@ class GasUpdate:
 
 def prepare_update(site: Site, analysis_path: Path) -> GasUpdate:
     """`site` is as it was sealed."""
-    section: GasUpdateSection | None = site.sections.get("gas_update")
+    section = site.get(GasUpdateSection)
     if section is None:
         raise site.error(
             "[gas_update]",
@@ -73,11 +74,11 @@ def build_update(site: Site, composition: Composition) -> GasUpdate:
         "tables": [[name, len(table.data)] for name, table in tables.items()],
         "tables_sha256": hashlib.sha256(data).hexdigest(),
     }
-    if outputs := site.sections.get("outputs"):
+    if outputs := site.get(OutputsSection):
         settings = outputs.plugin(changed)["settings"]
         manifest |= {factor: settings[factor] for factor in update.OUTPUT_FACTORS}
     return GasUpdate(
-        bytes.fromhex(site.sections["gas_update"].site_id(site)),
+        bytes.fromhex(site.require(GasUpdateSection).site_id(site)),
         composition,
         hashlib.sha256(data).hexdigest(),
         json.dumps(manifest, separators=(",", ":")).encode(),

@@ -10,6 +10,7 @@ from sonicflow_host.simulation.plant.scenarios.fills import described_station
 from sonicflow_host.simulation.rig.fills import Fill, running_station
 from sonicflow_host.simulation.rig.rig import sensor_limits
 from sonicflow_host.site.hardware import site_board, used_pins
+from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.site.station import dispensing_run
 
@@ -63,7 +64,9 @@ def _quicker(site: Site) -> Site:
     kept = {name: each for name, each in site.sections.items() if name not in _NO_PART_IN_A_TICKET}
     board = site_board(site)
     kept["board"] = board.model_copy(update={"rate_hz": min(board.rate_hz, _RATE_HZ)})
-    kept["records"] = kept["records"].model_copy(update={"fram": "none", "clock": "none"})
+    kept["records"] = site.require(RecordsSection).model_copy(
+        update={"fram": "none", "clock": "none"}
+    )
     return replace(site, sections=kept)
 
 

@@ -11,7 +11,7 @@ from sonicflow_host.simulation.plant import laboratory
 from sonicflow_host.simulation.plant.nozzle import site_nozzles
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
-from sonicflow_host.site.station import dispensing_run
+from sonicflow_host.site.station import StationSection, dispensing_run
 
 
 def calibrated(site: Site, seed: int = 0) -> tuple[Site, list[SubsonicFit]]:
@@ -19,7 +19,7 @@ def calibrated(site: Site, seed: int = 0) -> tuple[Site, list[SubsonicFit]]:
 
     `seed` draws the laboratory's errors.
     """
-    meter, station = dispensing_meter(site), site.sections.get("station")
+    meter, station = dispensing_meter(site), site.get(StationSection)
     true = site_nozzles(site.require_gas(), meter, station.nozzle if station else None)
     fits = []
     with tempfile.TemporaryDirectory(prefix="sonicflow-") as folder:

@@ -29,6 +29,7 @@ from sonicflow_host.engineering.nozzle.simulated_calibration import calibrated, 
 from sonicflow_host.progress import progress
 from sonicflow_host.simulation.rig.rig import sensor_limits
 from sonicflow_host.site.site import Site
+from sonicflow_host.site.station import StationSection
 from sonicflow_host.site.template import board_text
 
 if TYPE_CHECKING:
@@ -52,7 +53,8 @@ def add_station(findings: Findings, site: Site) -> None:
     """The site has a board and a dispenser. Its nozzles are calibrated on the simulated plant."""
     meter = dispensing_meter(site)
     has_curve = all(nozzle.subsonic for nozzle in meter.nozzles)
-    has_pauses = site.sections["station"].leak_checks or site.sections["station"].bank_change_s
+    station = site.require(StationSection)
+    has_pauses = station.leak_checks or station.bank_change_s
     with progress("Simulating the station's fills") as advance:
         fitted = calibrated(site)[0]
         now = best = predict(fitted if has_curve else site)
@@ -105,7 +107,7 @@ def _rows(label: str, predictions: Mapping[str, Prediction]) -> list[list[str]]:
 def _advise_on_the_site(
     findings: Findings, site: Site, now: Mapping[str, Prediction], lacking: Sequence[str]
 ) -> None:
-    target_pa = site.sections["station"].tank.target_pa
+    target_pa = site.require(StationSection).tank.target_pa
     for name, each in now.items():
         if each.end_pa < 0.98 * target_pa:
             findings.notes.append(
@@ -144,7 +146,7 @@ def _advise_on_the_throat(findings: Findings, site: Site, points: Sequence[Point
         )
     )
     values["narrowest_throats_m"] = None
-    if not site.sections["station"].control_valve:
+    if not site.require(StationSection).control_valve:
         return
     scale = narrowest_scale(site)
     throats_m = [round_up(scale * nozzle.throat_m, 2) for nozzle in nozzles]
@@ -170,7 +172,7 @@ def _advise_on_sensors(
     findings: Findings, site: Site, points: Sequence[Point], best: Mapping[str, Prediction]
 ) -> None:
     limits, channels = sensor_limits(site), dispensing_meter(site).channels
-    target_pa = site.sections["station"].tank.target_pa
+    target_pa = site.require(StationSection).tank.target_pa
     pair = [limits[name] for each in ("p1", "p2") if (name := channels.get(each, each)) in limits]
     mismatch_pa = sum(each.offset + each.gain * target_pa for each in pair)
     findings.values["station"]["mismatch_pa"] = mismatch_pa

@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from sonicflow_host.errors import suggest
+from sonicflow_host.gases.recipe import Sensitivity
 from sonicflow_host.site.fields import Section
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.plugin import Plugin
@@ -23,7 +24,18 @@ class Feed:
     logged_span_pa: float = 0.0  # of the pressure sensors behind a log, if the site describes them
 
 
+@dataclass(frozen=True, kw_only=True)
+class Abilities:
+    """What a kind of meter can do. There are no defaults, so a new kind must answer each."""
+
+    give_flow: bool  # which totals, outputs and fills need
+    choke: bool  # its readings have a choke margin, which the choke alarm watches
+    give_pulsation: bool
+    be_proved: bool  # [proving] can find its meter factor
+
+
 class MeterSection(Section):
+    can: ClassVar[Abilities]
     table: ClassVar[str | None] = "gas"  # a nozzle's; "line" for the density in the pipe; or none
 
     kind: str
@@ -49,9 +61,50 @@ class MeterSection(Section):
     def all_inputs(self) -> tuple[str, ...]:
         return self.inputs + self.extra_inputs
 
+    @property
+    def stated_phase(self) -> str | None:
+        """Either "gas" or "liquid", or None to leave that to the fluid's range."""
+        return "gas"
+
+    @property
+    def throats_m(self) -> tuple[float, ...]:
+        """The diameter of each sonic nozzle that the meter has."""
+        return ()
+
+    @property
+    def meters_small_drops(self) -> bool:
+        """Whether it meters from the small difference between p1 and p2."""
+        return False
+
+    @property
+    def fixed_choke_limit(self) -> float | None:
+        """The highest p2/p0 at which it is choked, if the file gives that as one number."""
+        return None
+
+    @property
+    def declares_back_pressure(self) -> bool:
+        """Whether the file gives a value for p2 that stands in for a sensor."""
+        return False
+
+    @property
+    def proved_factor(self) -> float:
+        """The meter factor in use, which a proof's result is multiplied by."""
+        return 1.0
+
+    def example_inputs(self, p1_pa: float, ratio: float) -> dict[str, float]:
+        """Inputs besides p1 and t1 that give less flow as `ratio` rises, and none at 1."""
+        return {"p2": ratio * p1_pa}
+
+    def sensitivity(self, liquid: bool) -> Sensitivity:
+        """How far an error in each property of the "line" table moves its flow."""
+        return Sensitivity()
+
     @abstractmethod
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         """Raises MissingInputError if the feed lacks an input that nothing stands in for."""
+
+    def check_for_service(self) -> None:
+        """Raise ValueError, with the cause and the fix, if it is unsafe on a running board."""
 
     def totals(self) -> Plugin | None:
         """What sums the run's mass, where the firmware's usual `Totals` will not do."""

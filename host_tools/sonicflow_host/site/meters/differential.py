@@ -2,12 +2,14 @@
 
 import re
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sonicflow import status
+from sonicflow import plugins, status
+from sonicflow.meters.differential import expansibility
 from sonicflow_host.errors import suggest
+from sonicflow_host.gases.recipe import Sensitivity
 from sonicflow_host.site.fields import (
     Duration,
     Length,
@@ -18,7 +20,7 @@ from sonicflow_host.site.fields import (
     rising,
 )
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.base import Feed
+from sonicflow_host.site.meters.base import Abilities, Feed
 from sonicflow_host.site.meters.elements import (
     ELEMENTS,
     EQUATIONS,
@@ -28,7 +30,7 @@ from sonicflow_host.site.meters.elements import (
     Element,
     Range,
 )
-from sonicflow_host.site.meters.line import LineSection
+from sonicflow_host.site.meters.line import LineSection, steepest
 from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
 from sonicflow_host.site.meters.pipework import Pipework
 from sonicflow_host.site.plugin import Plugin, plugin
@@ -82,6 +84,8 @@ class DifferentialCalibration(Section):
 
 
 class DifferentialSection(LineSection):
+    can: ClassVar = Abilities(give_flow=True, choke=False, give_pulsation=True, be_proved=True)
+
     bore_m: Diameter = Field(alias="bore")
     pipe_m: Diameter = Field(alias="pipe")
     equation: Annotated[str, one_of(*EQUATIONS), BeforeValidator(_spelled)]
@@ -211,6 +215,19 @@ class DifferentialSection(LineSection):
             lowest = max(30_000.0, 6.0 * (30.78 / (1.0 - self.beta**2)) ** 2)
         low, high = self.cd.reynolds or (lowest, NO_LIMIT)
         return max(low, lowest), high
+
+    def sensitivity(self, liquid: bool) -> Sensitivity:
+        curve = plugins.build(self.curve(), self.beta, self.pipe_m)
+        lowest = max(0.5 * self.reynolds_range[0], 1.0)
+        knots = [reynolds for reynolds, _ in self.cd.points] if self.cd else []
+        slope = steepest([(r, curve(r)) for r in knots or [lowest * 1.1**i for i in range(150)]])
+        factor = getattr(expansibility, self.element.expansion)
+        drop = 0.3  # dp / p1, a little beyond every element's limit
+        per_kappa = max(
+            kappa * steepest([(k, factor(self.beta, drop, k)) for k in (kappa, 1.001 * kappa)])
+            for kappa in (1.0, 2.0, 20.0)
+        )
+        return Sensitivity(0.5 * (1.0 + slope), slope, 0.0 if liquid else per_kappa)
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         element, (lowest, highest) = self.element, self.reynolds_range

@@ -1,19 +1,22 @@
 """What the sections share of the meters that work from the density in the pipe."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from math import log
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from sonicflow_host.site.fields import Number, Temperature, one_of
-from sonicflow_host.site.meters.base import Feed, MeterSection, MissingInputError
+from sonicflow_host.site.meters.base import Abilities, Feed, MeterSection, MissingInputError
 from sonicflow_host.site.meters.budget import Term
 from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
 from sonicflow_host.site.meters.pressures import pressure_floors
 
 
 class LineSection(MeterSection):
+    can: ClassVar = Abilities(give_flow=True, choke=False, give_pulsation=False, be_proved=True)
     table: ClassVar[str | None] = "line"
 
     phase: Annotated[str, one_of("gas", "liquid")] | None = None  # see line/recipe.py
@@ -34,6 +37,10 @@ class LineSection(MeterSection):
         return alpha_per_k(self.material, self.expansion_per_k)
 
     @property
+    def proved_factor(self) -> float:
+        return self.meter_factor
+
+    @property
     def stated_phase(self) -> str | None:
         return self.phase
 
@@ -46,6 +53,9 @@ class LineSection(MeterSection):
     def example_signals(self, share: float, p1_pa: float) -> dict[str, float]:
         """The inputs besides p1 and t1, at a share of a flow that is high for this meter."""
 
+    def example_inputs(self, p1_pa: float, ratio: float) -> dict[str, float]:
+        return super().example_inputs(p1_pa, ratio) | self.example_signals(1.0 - ratio, p1_pa)
+
     def line_settings(self, feed: Feed) -> dict[str, Any]:
         """Of the firmware's `LineMeter`. Raises MissingInputError unless every input is fed."""
         for name in self.inputs:
@@ -56,3 +66,8 @@ class LineSection(MeterSection):
             "lowest_pa": pressure_floors(feed, None)["lowest_pa"],
             "reference_k": self.reference_k,
         }
+
+
+def steepest(points: Sequence[tuple[float, float]]) -> float:
+    """The largest |d ln y / d ln x| between neighbouring points."""
+    return max(abs(log(y1 / y0) / log(x1 / x0)) for (x0, y0), (x1, y1) in pairwise(points))

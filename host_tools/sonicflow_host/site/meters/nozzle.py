@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import hypot
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -20,7 +20,7 @@ from sonicflow_host.site.fields import (
     quantity,
 )
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.base import Feed, MissingInputError
+from sonicflow_host.site.meters.base import Abilities, Feed, MissingInputError
 from sonicflow_host.site.meters.budget import Budget, Term
 from sonicflow_host.site.meters.calibration import OPTIONS, STANDARD_CURVES
 from sonicflow_host.site.meters.gas_corrections import GasCorrections
@@ -39,6 +39,8 @@ _LARGEST_BETA = 0.6  # the tables leave room for the stagnation state up to this
 
 
 class NozzleSection(GasCorrections, MatchingKeys):
+    can: ClassVar = Abilities(give_flow=True, choke=True, give_pulsation=False, be_proved=False)
+
     nozzles: Annotated[tuple[Nozzle, ...], Field(min_length=1, max_length=4)]
     pipe_m: Length | None = Field(None, alias="pipe")
     recovery_factor: Annotated[Number, Field(ge=0, le=1)] = 0.75  # ASME MFC-7-2016, 8.3
@@ -117,6 +119,14 @@ class NozzleSection(GasCorrections, MatchingKeys):
         return ("p1", "t1", "p2", *self.transients.inputs, *self.gas_inputs)
 
     @property
+    def throats_m(self) -> tuple[float, ...]:
+        return tuple(nozzle.throat_m for nozzle in self.nozzles)
+
+    @property
+    def declares_back_pressure(self) -> bool:
+        return self.back_pressure_pa is not None
+
+    @property
     def meters_small_drops(self) -> bool:
         return self.valve_signal or any(nozzle.subsonic for nozzle in self.nozzles)
 
@@ -131,7 +141,7 @@ class NozzleSection(GasCorrections, MatchingKeys):
     @property
     def beta(self) -> float:
         """With every nozzle open."""
-        return hypot(*(n.throat_m for n in self.nozzles)) / self.pipe_m if self.pipe_m else 0.0
+        return hypot(*self.throats_m) / self.pipe_m if self.pipe_m else 0.0
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         for name in ("p1", "t1", *self.transients.inputs):

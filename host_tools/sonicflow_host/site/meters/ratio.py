@@ -6,12 +6,13 @@ from pydantic import Field
 
 from sonicflow_host.site.fields import Number, PressureDifference
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.base import Feed, MeterSection, MissingInputError
+from sonicflow_host.site.meters.base import Abilities, Feed, MeterSection, MissingInputError
 from sonicflow_host.site.meters.pressures import pressure_floors
 from sonicflow_host.site.plugin import Plugin, plugin
 
 
 class RatioSection(MeterSection):
+    can: ClassVar = Abilities(give_flow=False, choke=True, give_pulsation=False, be_proved=False)
     table: ClassVar[str | None] = None
     meter_factor: ClassVar[float] = 1.0  # it gives no flow
 
@@ -23,6 +24,10 @@ class RatioSection(MeterSection):
     @property
     def inputs(self) -> tuple[str, ...]:
         return ("p1", "p2")
+
+    @property
+    def fixed_choke_limit(self) -> float:
+        return self.limit
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         for name in self.inputs:

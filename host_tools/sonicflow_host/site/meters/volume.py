@@ -10,11 +10,12 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sonicflow_host import units
+from sonicflow_host.gases.recipe import Sensitivity
 from sonicflow_host.meter_inputs import INPUTS, MOST_PATHS, VOLUME_FLOW
 from sonicflow_host.site.fields import Duration, Length, Number, Pressure, Section, quantity, rising
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import Feed
-from sonicflow_host.site.meters.line import LineSection
+from sonicflow_host.site.meters.line import LineSection, steepest
 from sonicflow_host.site.plugin import Plugin, plugin
 
 _MODULES = "sonicflow.meters.volume."
@@ -84,6 +85,11 @@ class VolumeSection(LineSection):
         if len(curve.at) > 1 and not curve.by_reynolds:
             return 1.1 * curve.at[-1] / curve.signal_per_m3_s[-1]
         return _HIGH_M_S * 0.25 * pi * (self.pipe_m or 0.05) ** 2
+
+    def sensitivity(self, liquid: bool) -> Sensitivity:
+        curve = self.curve
+        slope = steepest(list(zip(*curve[:2], strict=True))) if curve.by_reynolds else 0.0
+        return Sensitivity(1.0 + slope, slope)
 
     def volume_settings(self, feed: Feed, usual_idle_below: float) -> dict[str, Any]:
         """Of the firmware's `VolumeMeter`. `usual_idle_below` is a signal."""

@@ -4,6 +4,7 @@ import random
 
 from sonicflow.drivers import font
 from sonicflow_host.simulation.virtual.wiring import Wiring
+from sonicflow_host.site.display import DisplaySection
 from sonicflow_host.site.site import Site
 
 _CONTINUED, _DATA = 0x80, 0x40  # bits of a control byte: Co, and D/C#
@@ -86,7 +87,8 @@ class Ssd1306:
 
 def attach_display(wiring: Wiring, site: Site) -> Ssd1306 | None:
     """The display that the site's [display] names, if any."""
-    if "display" not in site.sections:
+    section = site.get(DisplaySection)
+    if section is None:
         return None
-    wiring.i2c_chips[site.sections["display"].address] = display = Ssd1306()
+    wiring.i2c_chips[section.address] = display = Ssd1306()
     return display

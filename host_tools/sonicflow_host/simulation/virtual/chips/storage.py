@@ -3,12 +3,13 @@
 from sonicflow_host.simulation.virtual.chips.ds3231 import ADDRESS, Ds3231
 from sonicflow_host.simulation.virtual.chips.fram import Mb85rc256v, Mb85rs64v
 from sonicflow_host.simulation.virtual.wiring import Wiring
+from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.site import Site
 
 
 def attach_record_chips(wiring: Wiring, site: Site, unix_s: int | None) -> None:
     """`unix_s` is the clock's time at the start; None is a clock that has never been set."""
-    records = site.sections.get("records")
+    records = site.get(RecordsSection)
     if records is None:
         return
     if records.fram == "spi":
