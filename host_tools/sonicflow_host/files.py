@@ -8,16 +8,28 @@ from typing import IO, Any
 
 from sonicflow_host.errors import SonicflowError
 
+_MOST_BYTES = 256_000_000  # far above an image, or a board's records
+
 
 def unreadable(path: Path, error: OSError) -> SonicflowError:
     return SonicflowError(f"{path}: cannot be read: {error.strerror}", "Check the path.")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_bytes: int = _MOST_BYTES) -> bytes:
+    """A larger file is refused before it fills the memory."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            stated_bytes = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            fits = stated_bytes <= most_bytes
+            data = file.read((stated_bytes or most_bytes) + 1) if fits else b""
     except OSError as error:
         raise unreadable(path, error) from None
+    if max(stated_bytes, len(data)) > most_bytes:
+        raise SonicflowError(
+            f"{path}: the file has more than {most_bytes:,} bytes, which is the limit for its kind",
+            "Check that it is the right file.",
+        )
+    return data
 
 
 @contextmanager
