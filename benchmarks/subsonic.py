@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 from sonicflow_host.engineering.nozzle.subsonic import calibrate_subsonic
 from sonicflow_host.metering.replay import replay
 from sonicflow_host.metering.runtimes.session import open_session, session_settings
-from sonicflow_host.simulation.plant.nozzle import Nozzles, site_nozzles
+from sonicflow_host.simulation.plant.nozzle import Nozzles, made_nozzles
 from sonicflow_host.site.load import parse_site
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
@@ -48,7 +48,7 @@ def _site(text: str) -> Site:
 
 def _plant(site: Site, made: TrueNozzle) -> Nozzles:
     assert isinstance(site.runs[0], NozzleSection)
-    return site_nozzles(site.require_gas(), site.runs[0], made)
+    return made_nozzles(site.require_gas(), site.runs[0], made)
 
 
 def _flow_kg_s(plant: Nozzles, p1_pa: float, t1_k: float, p2_pa: float) -> float:
@@ -143,7 +143,7 @@ def main(cases: int = 60) -> None:
         random = np.random.default_rng(seed)
         throat_mm = random.uniform(0.8, 1.3)
         drawing = {"throat": throat_mm, "exit": throat_mm * random.uniform(1.8, 2.5)}
-        made = TrueNozzle().model_copy(
+        made = TrueNozzle.model_validate({"seed": seed}).model_copy(
             update={
                 "throat_error": random.uniform(-0.005, 0.005),
                 "diffuser_efficiency": random.uniform(0.75, 0.9),

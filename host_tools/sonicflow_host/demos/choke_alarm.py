@@ -10,6 +10,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.progress import notice
 from sonicflow_host.simulation.plant.scenarios.choke_alarm import ROUND_S, ChokeAlarm
 from sonicflow_host.simulation.rig.rig import Rig
+from sonicflow_host.site.alarm import AlarmSection
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.load import load_site
 
@@ -18,7 +19,7 @@ _PRESSED_US = range(26_000_000, 26_300_000)
 
 def run(runtime: str) -> Outcome:
     site = load_site(folders.shipped("examples/choke-alarm.toml"))
-    pins = site.sections["alarm"].own_pins(site)
+    pins = site.require(AlarmSection).own_pins(site)
     rig = Rig(site, ChokeAlarm(site))
     relay: list[tuple[float, bool]] = [(0.0, False)]
 

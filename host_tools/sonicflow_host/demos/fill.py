@@ -16,6 +16,7 @@ from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.plant.station import Station
 from sonicflow_host.simulation.rig.fills import Fill
 from sonicflow_host.simulation.rig.rig import Rig
+from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.load import load_site
 from sonicflow_host.site.site import Site
 
@@ -36,7 +37,7 @@ def example_rig(fuel: str) -> Rig:
 def fill(title: str, rig: Rig, runtime: str, expected_s: float) -> Outcome:
     plant = rig.timeline.plant
     assert isinstance(plant, Station)
-    every = round(_SHOWN_EVERY_S * rig.site.sections["board"].rate_hz)
+    every = round(_SHOWN_EVERY_S * site_board(rig.site).rate_hz)
     with watched_board(rig, runtime) as watched, progress("Filling") as advance:
         samples, shown = watched.samples, 0
         for second in range(_LONGEST_S):

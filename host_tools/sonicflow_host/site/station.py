@@ -1,13 +1,14 @@
 """[station]: the plant round the meter, for `simulate` and `size`. No board ever sees it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
 from sonicflow_host.meter_inputs import INPUTS
+from sonicflow_host.site.dispenser import DispenserSection
 from sonicflow_host.site.fields import (
     Duration,
     Length,
@@ -16,8 +17,10 @@ from sonicflow_host.site.fields import (
     PressureDifference,
     Section,
     Temperature,
+    one_of,
     quantity,
 )
+from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
 
@@ -29,6 +32,10 @@ _VesselVolume = Annotated[float, quantity(units.VOLUME), Field(ge=1e-3, le=1e3)]
 _PipeVolume = Annotated[float, quantity(units.VOLUME), Field(ge=0, le=0.1)]
 _MassFlow = Annotated[float, quantity(units.MASS_FLOW), Field(gt=0, le=100)]
 _Pause = Annotated[Duration, Field(le=60)]
+_Ramp = Annotated[float, quantity(RAMP_RATE), Field(gt=0)]
+_Share = Annotated[float, quantity(units.RATIO), Field(ge=0, le=_LARGEST_ERROR)]
+_SharePerK = Annotated[float, quantity(units.EXPANSION), Field(ge=0, le=0.002)]
+_Size = Annotated[str, BeforeValidator(str)]
 
 
 def error_size(text: str, kind: units.Kind, span: float) -> float:
@@ -47,8 +54,18 @@ class Bank(Section):
     volume_m3: _VesselVolume = Field(1.0, alias="volume")
 
 
+class LastStage(Section):
+    """The slow end of a fill, which SAE J2601 calls its top-off."""
+
+    from_pa: Pressure = Field(alias="from")
+    ramp_pa_s: _Ramp = Field(alias="ramp")
+    starts_under_pa: Pressure | None = Field(None, alias="starts_under")
+
+
 class ControlValve(Section):
-    ramp_pa_s: Annotated[float, quantity(RAMP_RATE), Field(gt=0)] = Field(alias="ramp")
+    ramp_pa_s: _Ramp = Field(alias="ramp")
+    last_stage: LastStage | None = None
+    pulse_period_s: Annotated[_Pause, Field(ge=1)] | None = Field(None, alias="pulse_period")
     max_flow_kg_s: _MassFlow | None = Field(None, alias="max_flow")
     volume_m3: Annotated[_PipeVolume, Field(ge=1e-6)] = Field(1e-4, alias="volume_to_nozzle")
 
@@ -99,15 +116,35 @@ class TrueNozzle(Section):
 
     throat_error: Annotated[float, quantity(units.RATIO), Field(ge=-0.05, le=0.05)] = 0.0
     diffuser_efficiency: Annotated[Number, Field(ge=0.3, le=0.95)] = 0.89
+    friction_exponent: Annotated[Number, Field(ge=0.05, le=0.5)] | None = None
+    seed: Annotated[int, Field(strict=True)] = 0  # draws what is not stated
+    body_lag_s: Annotated[Duration, Field(le=3600)] = Field(20.0, alias="body_lag")
 
 
 class SensorLimits(Section):
-    """`offset` and `noise` stay text until the sensor's quantity and span are known."""
+    """Each figure replaces the grade's. Sizes stay text until the sensor's span is known."""
 
-    offset: Annotated[str, BeforeValidator(str)] = "0 %"
-    gain: Annotated[float, quantity(units.RATIO), Field(ge=0, le=_LARGEST_ERROR)] = 0.0
-    noise: Annotated[str, BeforeValidator(str)] = "0 %"
-    lag_s: _Pause = Field(0.0, alias="lag")
+    grade: Annotated[str, one_of("good", "common")] | None = None
+    offset: _Size | None = None
+    non_linearity: _Size | None = None
+    hysteresis: _Size | None = None
+    noise: _Size | None = None
+    gain: _Share | None = None
+    thermal_zero: _SharePerK | None = None
+    thermal_span: _SharePerK | None = None
+    lag_s: _Pause | None = Field(None, alias="lag")
+
+
+def _graded(entry: object) -> object:
+    """A grade's name alone stands for a table that gives only the grade."""
+    return {"grade": entry} if isinstance(entry, str) else entry
+
+
+class StatedLimits(NamedTuple):
+    grade: str | None
+    kind: units.Kind
+    span: float
+    figures: dict[str, Any]  # in SI, by the names of the plant's `Errors`
 
 
 class StationSection(Section):
@@ -121,7 +158,8 @@ class StationSection(Section):
     tank: Tank
     leak_checks: LeakChecks | None = None
     nozzle: TrueNozzle | None = None
-    sensors: Mapping[str, SensorLimits] = {}
+    gas: GasSection | None = None  # what the banks really hold
+    sensors: Mapping[str, Annotated[SensorLimits, BeforeValidator(_graded)]] = {}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -135,9 +173,12 @@ class StationSection(Section):
                 f"the highest bank, at {pressures_pa[-1] / 1e6:g} MPa, cannot fill the tank to "
                 f"{tank.target_pa / 1e6:g} MPa. Raise the bank's pressure, or lower the target."
             )
-        rise_pa = tank.target_pa - tank.start_pa
-        if self.control_valve and rise_pa > _LONGEST_RAMP_S * self.control_valve.ramp_pa_s:
-            raise ValueError("at this ramp a fill takes over an hour. Check the ramp's unit.")
+        if valve := self.control_valve:
+            rise_pa, last = tank.target_pa - tank.start_pa, valve.last_stage
+            last_pa = min(max(tank.target_pa - last.from_pa, 0.0), rise_pa) if last else 0.0
+            last_s = last_pa / last.ramp_pa_s if last else 0.0
+            if (rise_pa - last_pa) / valve.ramp_pa_s + last_s > _LONGEST_RAMP_S:
+                raise ValueError("at this ramp a fill takes over an hour. Check the ramp's unit.")
         return self
 
     def check(self, site: Site) -> None:
@@ -149,39 +190,48 @@ class StationSection(Section):
             )
         self.sensor_limits(site)
 
-    def sensor_limits(self, site: Site) -> dict[str, tuple[float, float, float, float]]:
-        """By channel, in SI: the offset's limit, the noise, the lag and the gain's limit."""
+    def sensor_limits(self, site: Site) -> dict[str, StatedLimits]:
+        """By channel."""
         spans = _spans(site)
         limits = {}
         for name, stated in self.sensors.items():
             place = f"[station.sensors.{name}]"
             if name not in spans:
                 raise site.error(place, f'there is no channel "{name}"', suggest(name, spans))
-            sizes = []
-            for key, text in (("offset", stated.offset), ("noise", stated.noise)):
+            kind, span = spans[name]
+            figures = {
+                "gain": stated.gain,
+                "lag_s": stated.lag_s,
+                "zero_per_k": stated.thermal_zero and stated.thermal_zero * span,
+                "gain_per_k": stated.thermal_span,
+            }
+            for key in ("offset", "non_linearity", "hysteresis", "noise"):
+                if (text := getattr(stated, key)) is None:
+                    continue
                 try:
-                    sizes.append(error_size(text, *spans[name]))
+                    size = figures[key] = error_size(text, kind, span)
                 except units.UnitError as error:
                     raise site.error(f'{place} {key} = "{text}"', str(error)) from None
-                if not 0.0 <= sizes[-1] <= _LARGEST_ERROR * spans[name][1]:
+                if not 0.0 <= size <= _LARGEST_ERROR * span:
                     raise site.error(
                         f'{place} {key} = "{text}"',
                         "a limit of error lies between zero and a tenth of the sensor's span",
                         "Leave out its sign, and check its unit.",
                     )
-            limits[name] = (sizes[0], sizes[1], stated.lag_s, stated.gain)
+            given = {key: value for key, value in figures.items() if value is not None}
+            limits[name] = StatedLimits(stated.grade, kind, span, given)
         return limits
 
 
 def dispensing_run(site: Site) -> int:
     """The run that meters fills: the dispenser's, or else the first."""
-    dispenser = site.sections.get("dispenser")
+    dispenser = site.get(DispenserSection)
     return int(dispenser.run_index(site)) if dispenser else 0
 
 
 def _spans(site: Site) -> dict[str, tuple[units.Kind, float]]:
     """Each sensor's quantity and span. With no [channels], they span the gas's range."""
-    channels: Mapping[str, Any] = site.sections.get("channels", {})
+    channels = site.channels
     if channels:
         return {n: (c.span.quantity, abs(c.span.end - c.span.start)) for n, c in channels.items()}
     _, high_pa, _, high_k = site.require_gas().recipe.inlet_range

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sonicflow_host.engineering.nozzle.simulated_calibration import dispensing_meter, with_meter
 from sonicflow_host.simulation.plant.scenarios.fills import described_station
 from sonicflow_host.simulation.rig.fills import Fill, running_station
-from sonicflow_host.simulation.rig.rig import sensor_limits
+from sonicflow_host.simulation.rig.sensor_limits import sensor_limits
 from sonicflow_host.site.hardware import site_board, used_pins
 from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.site import Site

@@ -20,7 +20,7 @@ def calibrated(site: Site, seed: int = 0) -> tuple[Site, list[SubsonicFit]]:
     `seed` draws the laboratory's errors.
     """
     meter, station = dispensing_meter(site), site.get(StationSection)
-    true = site_nozzles(site.require_gas(), meter, station.nozzle if station else None)
+    true = site_nozzles(site.require_gas(), meter, station)
     fits = []
     with tempfile.TemporaryDirectory(prefix="sonicflow-") as folder:
         path = Path(folder, f"{laboratory.GAS}-points.csv")

@@ -27,7 +27,7 @@ from sonicflow_host.engineering.nozzle.prediction import (
 )
 from sonicflow_host.engineering.nozzle.simulated_calibration import calibrated, dispensing_meter
 from sonicflow_host.progress import progress
-from sonicflow_host.simulation.rig.rig import sensor_limits
+from sonicflow_host.simulation.rig.sensor_limits import sensor_limits
 from sonicflow_host.site.site import Site
 from sonicflow_host.site.station import StationSection
 from sonicflow_host.site.template import board_text

@@ -62,7 +62,7 @@ class Element:
         return flow_kg_s
 
     def _span_top(self, name: str) -> float:
-        channel = self._site.sections.get("channels", {}).get(self._meter.channels.get(name, name))
+        channel = self._site.channels.get(self._meter.channels.get(name, name))
         return float(max(channel.span[:2])) if channel else float("inf")
 
     def _signals(self, p_pa: float, t_k: float, flow_kg_s: float) -> dict[str, float]:

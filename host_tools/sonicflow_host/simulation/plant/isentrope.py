@@ -79,7 +79,7 @@ class Isentropes:
     def __init__(self, fluid: Fluid) -> None:
         self._fluid = fluid
         self._node = lru_cache(maxsize=50_000)(self._work_out_node)
-        self._cell = lru_cache(maxsize=256)(self._gather_cell)
+        self._cell = lru_cache(maxsize=4096)(self._gather_cell)
 
     def at(self, p_pa: float, t_k: float) -> Isentrope:
         x, y = log(p_pa) / _LN_P_STEP, log(t_k) / _LN_T_STEP

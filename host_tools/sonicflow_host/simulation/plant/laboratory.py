@@ -1,6 +1,7 @@
 """A calibration laboratory for the plant's nozzles: the points that a user would be sent."""
 
 import random
+from dataclasses import replace
 
 from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.simulation.plant.nozzle import Bore, Nozzles
@@ -17,7 +18,7 @@ _BIAS = 5e-4  # and of the error that all points share
 def calibration_points(nozzles: Nozzles, bore: Bore, seed: int) -> str:
     """A CSV file of one nozzle in nitrogen, in its own pipe, from choked to a small drop."""
     chance, fluid = random.Random(f"{seed} laboratory"), open_fluid(GAS)
-    alone = Nozzles(fluid, [bore], nozzles.pipe_m, nozzles.recovery_factor)
+    alone = replace(nozzles, fluid=fluid, bores=[bore])
     bias = chance.gauss(1.0, _BIAS)
     rows = ["p1 [Pa],t1 [K],p2 [Pa],flow [kg/s]"]
     for p0_pa in _PRESSURES_PA:

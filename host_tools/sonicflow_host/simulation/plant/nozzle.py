@@ -1,21 +1,26 @@
 """What really flows through a site's nozzles, and what perfect sensors would show."""
 
+import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, inf, pi, sqrt
 from typing import NamedTuple
 
 from sonicflow_host.gases.fluid import Fluid, State
+from sonicflow_host.simulation.plant.body import STRAIN_PER_PA, Metal
 from sonicflow_host.simulation.plant.discharge import CdCurve, certified_cd, made_cd, standard_cd
 from sonicflow_host.simulation.plant.isentrope import Isentrope, isentropes
 from sonicflow_host.site.gas import GasSection
+from sonicflow_host.site.meters.materials import alpha_per_k
 from sonicflow_host.site.meters.nozzle import NozzleSection, ideal_gamma
-from sonicflow_host.site.station import TrueNozzle
+from sonicflow_host.site.station import StationSection, TrueNozzle
 
-# Assumed. Of a diffuser's loss at Re = 1e6, this share is wall friction, which goes as Re^-0.2.
+# Assumed. Of a diffuser's loss at Re = 1e6, this share is wall friction, which goes as Re^-n.
 _FRICTION_SHARE = 0.3
+_FRICTION_EXPONENTS = (0.12, 0.3)  # from a rough wall's n to that of a partly laminar layer
+_EXPANSION_SPREAD = 0.05  # a batch of metal expands by up to this much more or less than listed
 _SONIC_EXTRA_LOSS = 0.25  # the boundary layer thickens as the throat nears the speed of sound
-_FAIR_NOZZLE = TrueNozzle()
+_FAIR_NOZZLE = TrueNozzle.model_validate({})
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Bore:
     cd: CdCurve = lambda _reynolds: 1.0
     diffuser_efficiency: float = _FAIR_NOZZLE.diffuser_efficiency
     ideal_cstar: float | None = None  # for a Cd against the Reynolds number of an ideal gas
+    friction_exponent: float = 0.2
 
 
 class Flow(NamedTuple):
@@ -42,19 +48,24 @@ class Nozzles:
     bores: Sequence[Bore]
     pipe_m: float | None = None
     recovery_factor: float = 1.0
+    metal: Metal = Metal()
 
     def flow(self, upstream: State, p2_pa: float, open_mask: int = -1) -> Flow:
-        """From a vessel in the state `upstream`."""
+        """From a vessel in the state `upstream`, through metal at the gas's temperature."""
         if not open_mask or p2_pa >= upstream.p_pa:
             return Flow(0.0, upstream.p_pa, upstream.t_k, False)
         inlet = isentropes(self.fluid).at(upstream.p_pa, upstream.t_k)
-        flow_kg_s, choked = self.passing(inlet, inlet.p_pa, p2_pa, open_mask)
+        warmed = self.metal.warmed(upstream.t_k)
+        flow_kg_s, choked = self.passing(inlet, inlet.p_pa, p2_pa, open_mask, warmed)
         return Flow(flow_kg_s, *self.at_the_taps(inlet, inlet.p_pa, flow_kg_s), choked)
 
     def passing(
-        self, inlet: Isentrope, p0_pa: float, p2_pa: float, open_mask: int
+        self, inlet: Isentrope, p0_pa: float, p2_pa: float, open_mask: int, warmed: float = 1.0
     ) -> tuple[float, bool]:
-        """The flow in kg/s, and whether it is choked. `p0_pa` may lie a little off `inlet`'s."""
+        """The flow in kg/s, and whether it is choked. `p0_pa` may lie a little off `inlet`'s.
+
+        `warmed` is the throats' diameter at the metal's temperature, over the stated one.
+        """
         if p2_pa >= p0_pa:
             return 0.0, False
         outlet_s = inlet.where(1.0 - p2_pa / p0_pa)
@@ -62,13 +73,16 @@ class Nozzles:
         flow_kg_s, choked = 0.0, True
         for i, bore in enumerate(self.bores):
             if open_mask >> i & 1:
-                reynolds = scale_kg_m2_s * bore.diameter_m / inlet.viscosity_pa_s
+                diameter_m = warmed * bore.diameter_m
+                reynolds = scale_kg_m2_s * diameter_m / inlet.viscosity_pa_s
                 s = _throat_s(bore, inlet, outlet_s, reynolds)
                 choked = choked and s == 1.0
                 share = sqrt(s) * inlet.density_ratio(s)
                 if bore.ideal_cstar:
                     reynolds *= bore.ideal_cstar / self._cstar(inlet)
-                area_m2 = bore.cd(1e-9 + share * reynolds) * pi / 4 * bore.diameter_m**2
+                if self.metal.strain_per_pa:
+                    diameter_m *= self.metal.stretched(inlet, s)
+                area_m2 = bore.cd(1e-9 + share * reynolds) * pi / 4 * diameter_m**2
                 flow_kg_s += share * scale_kg_m2_s * area_m2
         return flow_kg_s, choked
 
@@ -98,11 +112,11 @@ def _throat_s(bore: Bore, inlet: Isentrope, outlet_s: float, reynolds_scale: flo
     if outlet_s == 1.0 or not bore.exit_m or bore.exit_m <= bore.diameter_m:
         return outlet_s
     jet = (bore.diameter_m / bore.exit_m) ** 4 / inlet.density_ratio(outlet_s) ** 2
-    usual_loss = 1.0 - bore.diffuser_efficiency
+    usual_loss, power = 1.0 - bore.diffuser_efficiency, -bore.friction_exponent
 
     def spent(s: float) -> float:
         density = inlet.density_ratio(s)
-        friction = (1e-12 + 1e-6 * reynolds_scale * sqrt(s) * density) ** -0.2
+        friction = (1e-12 + 1e-6 * reynolds_scale * sqrt(s) * density) ** power
         loss = usual_loss * (1.0 + _FRICTION_SHARE * (friction - 1.0))
         loss = min(1.0, loss * (1.0 + _SONIC_EXTRA_LOSS * s * s))
         return float(s * (loss + (1.0 - loss) * jet * density * density))
@@ -122,19 +136,20 @@ def _throat_s(bore: Bore, inlet: Isentrope, outlet_s: float, reynolds_scale: flo
     return s
 
 
-def site_nozzles(gas: GasSection, meter: NozzleSection, made: TrueNozzle | None = None) -> Nozzles:
-    """The site's nozzles, which do not expand with heat.
+def site_nozzles(
+    gas: GasSection, meter: NozzleSection, station: StationSection | None = None
+) -> Nozzles:
+    """The site's nozzles, as they really are.
 
-    With `made` they have a throat and a Cd of their own, whatever the site takes them to be.
-    Without, they follow the site's certificate, or else the standard's curve.
+    With no `station` they are ideal: they follow the site's certificate, or else the standard's
+    curve, and expand just as the site says. A station may hold another gas, and has `made_nozzles`.
     """
+    if station:
+        return made_nozzles(station.gas or gas, meter, station.nozzle)
     fluid, bores = gas.fluid(), []
     for nozzle in meter.nozzles:
         curve = nozzle.cd
-        if made:
-            throat_m = nozzle.throat_m * (1.0 + made.throat_error)
-            bore = Bore(throat_m, nozzle.exit_m, made_cd(meter.kind), made.diffuser_efficiency)
-        elif curve is None or curve.theory:
+        if curve is None or curve.theory:
             bore = Bore(nozzle.throat_m, nozzle.exit_m, standard_cd(meter.kind))
         else:
             cstar = None
@@ -143,4 +158,24 @@ def site_nozzles(gas: GasSection, meter: NozzleSection, made: TrueNozzle | None 
                 cstar = sqrt(gamma * (2.0 / (gamma + 1.0)) ** ((gamma + 1.0) / (gamma - 1.0)))
             bore = Bore(nozzle.throat_m, nozzle.exit_m, certified_cd(curve), ideal_cstar=cstar)
         bores.append(bore)
-    return Nozzles(fluid, bores, meter.pipe_m, meter.recovery_factor)
+    metal = Metal(alpha_per_k(meter.material, meter.expansion_per_k), meter.reference_k)
+    return Nozzles(fluid, bores, meter.pipe_m, meter.recovery_factor, metal)
+
+
+def made_nozzles(gas: GasSection, meter: NozzleSection, made: TrueNozzle | None) -> Nozzles:
+    """Each has a friction of its own. Unless the site calls them rigid, pressure stretches them.
+
+    With `made` they also have a throat and a Cd of their own, whatever the site takes them to be.
+    """
+    ideal, stated, bores = site_nozzles(gas, meter), made or _FAIR_NOZZLE, []
+    chance = random.Random(f"{stated.seed} nozzles")
+    batch = 1.0 + chance.uniform(-_EXPANSION_SPREAD, _EXPANSION_SPREAD)
+    for bore in ideal.bores:
+        exponent = stated.friction_exponent or chance.uniform(*_FRICTION_EXPONENTS)
+        if made:
+            throat_m = bore.diameter_m * (1.0 + made.throat_error)
+            bore = Bore(throat_m, bore.exit_m, made_cd(meter.kind), made.diffuser_efficiency)
+        bores.append(replace(bore, friction_exponent=exponent))
+    alphas = [batch * term for term in ideal.metal.alpha_per_k]
+    metal = Metal(alphas, meter.reference_k, STRAIN_PER_PA if alphas else 0.0)
+    return replace(ideal, bores=bores, metal=metal)

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from sonicflow_host.simulation.plant.body import Body
 from sonicflow_host.simulation.plant.isentrope import Isentrope, isentropes
 from sonicflow_host.simulation.plant.nozzle import Nozzles
 from sonicflow_host.simulation.plant.receiver import Receiver
@@ -72,6 +73,7 @@ class Station(Plant):
         station: StationSection,
         *,
         ambient_k: float,
+        body_lag_s: float = 0.0,
         hose_m3: float = 0.0,
         to_valve_m3: float = 0.0,
         valve_pins: Sequence[int | None] = (None,) * 5,
@@ -82,13 +84,15 @@ class Station(Plant):
         """`valve_pins` are those of the nozzles' valves, and last the fill valve's.
 
         `hose_m3` is vented after each fill. `to_valve_m3` lies between nozzles and fill valve.
-        `signal_pin` is held to ground while the station's own shut-off valve is shut.
+        `signal_pin` is held to ground while the station's own shut-off valve is shut, as in a
+        leak check. That valve stays open during a change of bank, and between pulses.
         """
         self.valves = [Valve(pin, stroke_us) for pin in valve_pins]
         self.attended = True
         self.deliveries: list[Delivery] = []
         self.supply = Supply(nozzles.fluid, station, ambient_k)
         self.receiver = Receiver(nozzles.fluid, station, ambient_k, hose_m3)
+        self.body = Body(ambient_k, body_lag_s)
         tank = station.tank
         self.vehicles = deque([Vehicle(tank.volume_m3, tank.start_pa, tank.target_pa)])
         self._nozzles, self._station, self._input_pin = nozzles, station, input_pin
@@ -187,16 +191,17 @@ class Station(Plant):
         """One implicit step: the flow and both pressures at its end agree with each other."""
         supply, receiver, nozzles = self.supply, self.receiver, self._nozzles
         receiver.prepare(self._inlet, dt_s)
-        if supply.change_bank(self.vehicle_pa):
-            self._sequence.pause(self._station.bank_change_s)
-        supply.steer(self._sequence.wanted_kg_s(receiver, dt_s), self._inlet, dt_s)
+        sequence, warmed = self._sequence, nozzles.metal.warmed(self.body.t_k)
+        if supply.change_bank(self.vehicle_pa, sequence.has_fallen_behind):
+            sequence.change_bank(self._station.bank_change_s)
+        supply.steer(sequence.wanted_kg_s(receiver, dt_s), self._inlet, dt_s)
         before_pa, before_kg_s = supply.p_pa, self._truth.mass_flow_kg_s
         choked = False
 
         def passing(flow_kg_s: float) -> float:
             nonlocal choked
             p0_pa, p2_pa = supply.pressure_after(flow_kg_s), receiver.pressure_after(flow_kg_s)
-            passed_kg_s, choked = nozzles.passing(inlet, p0_pa, p2_pa, mask)
+            passed_kg_s, choked = nozzles.passing(inlet, p0_pa, p2_pa, mask, warmed)
             return passed_kg_s
 
         flow_kg_s = max(0.0, before_kg_s + self._rise_kg_s)
@@ -215,7 +220,8 @@ class Station(Plant):
             p2_pa = supply.p_pa
         receiver.receive(flow_kg_s * dt_s - self._hold(p2_pa, inlet), inlet.enthalpy_j_kg)
         p1_pa, t1_k = nozzles.at_the_taps(inlet, supply.p_pa, flow_kg_s)
-        self._record(p1_pa, t1_k, p2_pa, flow_kg_s, choked and flow_kg_s > 0.0)
+        is_open = not (supply.is_shut and sequence.is_shut_off)
+        self._record(p1_pa, t1_k, p2_pa, flow_kg_s, choked and flow_kg_s > 0.0, is_open)
 
     def _hold(self, p2_pa: float, inlet: Isentrope) -> float:
         """Bring the pipe before the fill valve to p2. The result is the kg that this takes."""
@@ -231,19 +237,18 @@ class Station(Plant):
         self._rise_pa = self._rise_kg_s = 0.0
         p2_pa = supply.p_pa if taps_joined else self.vehicle_pa
         self._passed_kg += self._hold(p2_pa, self._inlet)  # too quick, or too slow, to be seen
-        self._record(supply.p_pa, supply.t_k, p2_pa, 0.0, False)
+        self._record(supply.p_pa, supply.t_k, p2_pa, 0.0, False, False)
 
     def _record(
-        self, p1_pa: float, t1_k: float, p2_pa: float, flow_kg_s: float, choked: bool
+        self, p1_pa: float, t1_k: float, p2_pa: float, flow_kg_s: float, choked: bool, is_open: bool
     ) -> None:
+        self.body.follow(t1_k, flow_kg_s > 0.0, self.step_us / 1e6)
         step_kg = flow_kg_s * self.step_us / 1e6
         self._passed_kg += step_kg
         self._choked_kg += step_kg if choked else 0.0
         # A step's flow stands for the half steps either side of its end.
         passed_kg = self._passed_kg - 0.5 * step_kg
-        self._truth = Truth(
-            p1_pa, t1_k, p2_pa, flow_kg_s, passed_kg, choked, not self.supply.is_shut
-        )
+        self._truth = Truth(p1_pa, t1_k, p2_pa, flow_kg_s, passed_kg, choked, is_open)
 
 
 def _fixed_point(passing: Callable[[float], float], guess_kg_s: float) -> float:

@@ -13,6 +13,7 @@ _WIDE_OPEN_DROP_PA = 1e6  # across the control valve at its max_flow
 _SPARE_FLOW = 2.5  # with no max_flow, the valve passes this times what the ramp takes
 _STEM_LAG_S = 0.5
 _SHUTTING_S = 0.3  # from max_flow to none
+_ON_OFF_S = 0.1  # both of those, for an on/off valve
 _PIPE_LAG_S = 2.0  # the pipe's wall holds back a change of the gas's temperature
 _PRECOOLER_DAMPING = 0.7  # so it undershoots by 5 % of its step
 _WARMING_S = 120.0  # of cold pipework with no flow
@@ -55,9 +56,13 @@ class Supply:
         self._index = 0
         self.bank = self._full_banks[0]
 
-    def change_bank(self, tank_pa: float) -> bool:
-        """Go on to the next bank if this one is spent, or cannot hold the ramp."""
-        spent = self._starved or tank_pa > self._switch_ratio * self.bank.gas.p_pa
+    def change_bank(self, tank_pa: float, behind_ramp: bool) -> bool:
+        """Go on to the next bank if this one is spent, or cannot hold the ramp.
+
+        An on/off valve is always wide open or shut, so there only a lag behind the ramp tells.
+        """
+        starved = behind_ramp if self._valve and self._valve.pulse_period_s else self._starved
+        spent = starved or tank_pa > self._switch_ratio * self.bank.gas.p_pa
         if not spent or self._index + 1 == len(self._full_banks):
             return False
         self._index += 1
@@ -71,9 +76,13 @@ class Supply:
             self._opening_kg_s = inf if wanted_kg_s else 0.0
         elif wanted_kg_s:
             gap_kg_s = min(wanted_kg_s, self._most_kg_s) - self._opening_kg_s
-            self._opening_kg_s += gap_kg_s * dt_s / _STEM_LAG_S
+            self._opening_kg_s += gap_kg_s * min(
+                1.0, dt_s / (_ON_OFF_S if valve.pulse_period_s else _STEM_LAG_S)
+            )
         else:
-            shut_kg_s = self._most_kg_s * dt_s / _SHUTTING_S
+            shut_kg_s = (
+                self._most_kg_s * dt_s / (_ON_OFF_S if valve.pulse_period_s else _SHUTTING_S)
+            )
             self._opening_kg_s = max(0.0, self._opening_kg_s - shut_kg_s)
         if valve:
             self._pa_per_kg_s = inlet.sound_speed_m_s**2 * dt_s / valve.volume_m3

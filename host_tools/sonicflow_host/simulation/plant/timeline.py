@@ -69,7 +69,12 @@ class Timeline:
             return self._history[0]
         later, earlier = self._history[-1 - back], self._history[-2 - back]
         share = ahead_us / step_us
-        p1_pa, t1_k, p2_pa, flow_kg_s, passed_kg = (
-            b + (a - b) * share for a, b in zip(earlier[:5], later[:5], strict=True)
+        return Truth(  # written out, since every sample of every sensor comes here
+            later[0] + (earlier[0] - later[0]) * share,
+            later[1] + (earlier[1] - later[1]) * share,
+            later[2] + (earlier[2] - later[2]) * share,
+            later[3] + (earlier[3] - later[3]) * share,
+            later[4] + (earlier[4] - later[4]) * share,
+            later.choked,
+            later.valve_open,
         )
-        return Truth(p1_pa, t1_k, p2_pa, flow_kg_s, passed_kg, later.choked, later.valve_open)

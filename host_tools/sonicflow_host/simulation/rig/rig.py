@@ -7,10 +7,12 @@ from typing import Any
 from sonicflow_host.board.deploy.fit import plan_for_image
 from sonicflow_host.board.deploy.layout import installed_files, with_loader
 from sonicflow_host.simulation.plant.timeline import Plant, Timeline
+from sonicflow_host.simulation.rig.sensor_limits import sensor_limits, stated_limits
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.simulation.virtual.chips.ssd1306 import attach_display
 from sonicflow_host.simulation.virtual.chips.storage import attach_record_chips
-from sonicflow_host.simulation.virtual.sensors import Errors, Instruments, typical_limits
+from sonicflow_host.simulation.virtual.sensor_errors import Errors
+from sonicflow_host.simulation.virtual.sensors import Instruments
 from sonicflow_host.simulation.virtual.wiring import Signal, Wiring
 from sonicflow_host.site.hardware import input_plan
 from sonicflow_host.site.site import Site
@@ -29,13 +31,14 @@ class Rig:
         seed: int = 0,
         unix_s: int | None = None,
         ideal: bool = False,
+        grade: str | None = None,
         errors: Mapping[str, Errors] | None = None,
     ) -> None:
         """`unix_s` is what the clock chip reads at first; by default the time now.
 
         Sensors have the errors that [station.sensors] states, unless they are `ideal`. The others
-        have typical ones if `realistic`. `seed` draws the errors and the noise; `errors` sets
-        those of some channels outright.
+        are `good` ones if `realistic`. With a `grade`, all are of that grade. `seed` draws the
+        errors and the noise; `errors` sets those of some channels outright.
         """
         self.site = site
         self.wiring = Wiring()
@@ -46,9 +49,15 @@ class Rig:
             for index, meter in reversed(list(enumerate(site.runs)))
             for name in meter.all_inputs
         }
-        limits = {} if ideal else _stated_limits(site)
+        limits = {} if ideal else sensor_limits(site, grade) if grade else stated_limits(site)
         self.instruments = Instruments(
-            self.wiring, input_plan(site), signals, realistic=realistic, seed=seed, limits=limits
+            self.wiring,
+            input_plan(site),
+            signals,
+            realistic=realistic,
+            seed=seed,
+            limits=limits,
+            gas_k=lambda now_us: self.timeline.at(now_us).t1_k,
         )
         for name, each in (errors or {}).items():
             self.instruments.sensors[name].errors = each
@@ -79,15 +88,3 @@ class Rig:
 
     def _signal(self, run_index: int, name: str) -> Signal:
         return lambda now_us: self.timeline.plant.sensed(run_index, name, self.timeline.at(now_us))
-
-
-def sensor_limits(site: Site) -> dict[str, Errors]:
-    """By channel: those that [station.sensors] states, or else typical ones."""
-    typical = {name: typical_limits(each) for name, each in input_plan(site).channels.items()}
-    return typical | _stated_limits(site)
-
-
-def _stated_limits(site: Site) -> dict[str, Errors]:
-    station = site.sections.get("station")
-    stated = station.sensor_limits(site) if station else {}
-    return {name: Errors(*figures) for name, figures in stated.items()}

@@ -9,7 +9,6 @@ import math
 import random
 from bisect import bisect
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +16,12 @@ from sonicflow.signals.rtd import ZERO_DEGC_K, rtd_rise
 from sonicflow_host import units
 from sonicflow_host.simulation.virtual.chips.leads import Leads
 from sonicflow_host.simulation.virtual.chips.max31856 import Max31856
+from sonicflow_host.simulation.virtual.sensor_errors import Errors as Errors
+from sonicflow_host.simulation.virtual.sensor_errors import (
+    SensingElement,
+    drawn_errors,
+    grade_limits,
+)
 from sonicflow_host.simulation.virtual.wiring import Signal, Wiring
 from sonicflow_host.site.channels import RTD_OHM, TIMED, ChannelSection
 from sonicflow_host.site.inputs import InputPlan
@@ -28,46 +33,30 @@ _ADC_V = 3.3  # what the virtual boards take as the on-chip converter's full sca
 _ADC_NOISE_V = _ADC_V / 2**8.7 / math.sqrt(12)  # the RP2040's 8.7 effective bits
 
 
-@dataclass(frozen=True)
-class Errors:
-    """A sensor's errors in SI. `noise` is a standard deviation; `gain` is a share of the value."""
-
-    offset: float = 0.0
-    noise: float = 0.0
-    lag_s: float = 0.0
-    gain: float = 0.0
-
-
-def typical_limits(channel: ChannelSection) -> Errors:
-    """Assumed figures for a good industrial transmitter, and for a thin probe in flowing gas."""
-    if channel.span.quantity == units.TEMPERATURE:
-        return Errors(0.15, 0.02, 2.0)
+def typical_limits(channel: ChannelSection, grade: str = "good") -> Errors:
     if channel.kind == "pulse":
         return Errors()
     if channel.kind in TIMED:
         return Errors(noise=100e-12)
-    width = abs(channel.span.end - channel.span.start)
-    return Errors(5e-4 * width, 1e-4 * width, 0.005)
+    return grade_limits(grade, channel.span.quantity, abs(channel.span.end - channel.span.start))
 
 
-def drawn_errors(limits: Errors, chance: random.Random) -> Errors:
-    """One sensor of a batch whose offsets and gains are spread evenly within `limits`."""
-    offset, gain = (x and chance.uniform(-x, x) for x in (limits.offset, limits.gain))
-    return replace(limits, offset=offset, gain=gain)
+class Sensor(SensingElement):
+    """A sensing element with its wires, and the faults of both."""
 
-
-class Sensor:
     def __init__(
-        self, channel: ChannelSection, truth: Signal, errors: Errors, chance: random.Random
+        self,
+        channel: ChannelSection,
+        truth: Signal,
+        errors: Errors,
+        chance: random.Random,
+        gas_k: Signal | None = None,
     ) -> None:
-        self.errors = errors
+        super().__init__(truth, (channel.span.start, channel.span.end), errors, chance, gas_k)
         self.wire_broken = False
         self.fault: Signal | None = None  # what a faulty sensor reads in place of `sound_reading`
         self.wired_to = self  # whose signal reaches this channel's converter
         self._channel = channel
-        self._truth = truth
-        self._chance = chance
-        self._last: tuple[int, float, float] | None = None  # time, truth, lagged truth
         self._pulses, self._counted_us = 0.0, 0
 
     def pulses(self, now_us: int) -> int:
@@ -90,10 +79,7 @@ class Sensor:
 
     def sound_reading(self, now_us: int) -> float:
         """What the sensor takes the quantity to be, with the error that its calibration found."""
-        sensed = self._lagged(now_us) * (1.0 + self.errors.gain) + self.errors.offset
-        if self.errors.noise:
-            sensed += self._chance.gauss(0.0, self.errors.noise)
-        points = self._channel.calibration
+        sensed, points = self.sensed(now_us), self._channel.calibration
         if len(points) < 2:
             return sensed + sum(point.reading - point.reference for point in points)
         above = bisect(points, sensed, 1, len(points) - 1, key=lambda point: point.reference)
@@ -116,19 +102,6 @@ class Sensor:
             return math.inf
         return RTD_OHM[self._channel.kind] * (1 + rtd_rise(self.reading(now_us)))
 
-    def _lagged(self, now_us: int) -> float:
-        """A first-order lag, exact where the truth is a straight line between two looks."""
-        lagged = truth = self._truth(now_us)
-        if self.errors.lag_s and self._last:
-            then_us, truth_then, lagged_then = self._last
-            lags = (now_us - then_us) / 1e6 / self.errors.lag_s
-            if lags <= 0:
-                return lagged_then
-            lagged += (lagged_then - truth_then) * math.exp(-lags)
-            lagged += (truth - truth_then) * math.expm1(-lags) / lags
-        self._last = (now_us, truth, lagged)
-        return lagged
-
 
 class Instruments:
     """`signals` gives true SI values (pressures absolute) by channel; the rest see a quiet room."""
@@ -142,8 +115,12 @@ class Instruments:
         realistic: bool = False,
         seed: int = 0,
         limits: Mapping[str, Errors] | None = None,
+        gas_k: Signal | None = None,
     ) -> None:
-        """A channel in `limits` draws its offset and gain within them, `realistic` or not."""
+        """A channel in `limits` draws its errors within them, `realistic` or not.
+
+        `gas_k` is the temperature of the gas, which the transmitters' bodies partly follow.
+        """
         self.sensors: dict[str, Sensor] = {}
         self.chips: dict[str, Any] = {}
         self._wiring = wiring
@@ -154,8 +131,8 @@ class Instruments:
         for name, channel in plan.channels.items():
             chance = random.Random(f"{seed} {name}")
             usual = typical_limits(channel) if realistic else Errors()
-            errors = drawn_errors((limits or {}).get(name, usual), chance)
-            self.sensors[name] = Sensor(channel, self._sensed(name), errors, chance)
+            errors = drawn_errors((limits or {}).get(name, usual), seed, name)
+            self.sensors[name] = Sensor(channel, self._sensed(name), errors, chance, gas_k)
             if channel.pin is not None:
                 wiring.pulse_inputs[channel.pin] = self.sensors[name].pulses
         for name in plan.converters:

@@ -63,8 +63,8 @@ def test_realistic_sensors_repeat_and_have_the_stated_noise():
 
     first = readings()
     assert first == readings()
-    assert statistics.stdev(first) == pytest.approx(10e3, rel=0.15)
-    assert 1e3 < abs(statistics.mean(first) - 50e6) < 52e3
+    assert statistics.stdev(first) == pytest.approx(5e3, rel=0.15)
+    assert 1e3 < abs(statistics.mean(first) - 50e6) < 490e3  # all of a good one's limits
 
 
 def test_a_lag_is_exact_for_a_ramp_however_seldom_it_is_read():

@@ -28,9 +28,11 @@ def make_plant(scenario: str | None, site: "Site") -> "Plant":
 
 def usual_scenario(site: "Site") -> str:
     """The one that suits the site best."""
+    from sonicflow_host.site.dispenser import DispenserSection
+
     if "station" in site.sections:
         return "station"
-    dispenser, alarm = site.sections.get("dispenser"), site.sections.get("alarm")
+    dispenser, alarm = site.get(DispenserSection), "alarm" in site.sections
     if dispenser and hasattr(site.runs[dispenser.run_index(site)], "nozzles"):
         return "hydrogen-fill" if site.require_gas().name == "hydrogen" else "cng-fill"
     return "choke-alarm" if alarm and site.runs[0].kind == "ratio" else "steady"

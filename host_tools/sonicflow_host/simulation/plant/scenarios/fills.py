@@ -6,23 +6,24 @@ from typing import Any
 from sonicflow_host.simulation.plant.nozzle import site_nozzles
 from sonicflow_host.simulation.plant.scenarios.common import highest_pa, usual_k
 from sonicflow_host.simulation.plant.station import Station, Vehicle
+from sonicflow_host.site.dispenser import DispenserSection
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
-from sonicflow_host.site.station import StationSection, dispensing_run
+from sonicflow_host.site.station import StationSection, TrueNozzle, dispensing_run
 
 _TOP_SHARE = 0.98  # of the site's highest pressure, which no bank of a typical cascade may pass
 
 
 def described_station(site: Site) -> Station:
     """Full fills and top-offs take turns."""
-    station = site.sections.get("station")
+    station = site.get(StationSection)
     if station is None:
         raise site.error(
             "[station]",
             "the section is missing",
             "Start from examples/hydrogen-ramp.toml, or choose another --scenario.",
         )
-    plant, tank = _plant(site, station), station.tank
+    plant, tank = _plant(site, station, ideal=False), station.tank
     plant.vehicles.append(Vehicle(tank.volume_m3, tank.top_off_pa, tank.target_pa))
     return plant
 
@@ -48,11 +49,12 @@ def _cascade(
     start, target, *banks = (f"{scale * p_pa:.12g} Pa" for p_pa in (*tank_pa, *banks_pa))
     keys["banks"] = [{"pressure": pressure, "volume": volume} for pressure in banks]
     keys["tank"] = {"volume": "60 L", "start": start, "target": target}
-    return _plant(site, StationSection.model_validate(keys))
+    return _plant(site, StationSection.model_validate(keys), ideal=True)
 
 
-def _plant(site: Site, station: StationSection) -> Station:
-    meter, dispenser = site.runs[dispensing_run(site)], site.sections.get("dispenser")
+def _plant(site: Site, station: StationSection, *, ideal: bool) -> Station:
+    """An `ideal` throat is just as the site describes it, and at the gas's temperature."""
+    meter, dispenser = site.runs[dispensing_run(site)], site.get(DispenserSection)
     if not isinstance(meter, NozzleSection):
         raise _unfit(site)
     wiring: dict[str, Any] = {}
@@ -63,9 +65,10 @@ def _plant(site: Site, station: StationSection) -> Station:
         wiring["input_pin"] = dispenser.input_pin(site)
         hose_m3 = dispenser.vent_volume_m3 if hose_m3 is None else hose_m3
     return Station(
-        site_nozzles(site.require_gas(), meter, station.nozzle),
+        site_nozzles(site.require_gas(), meter, None if ideal else station),
         station,
         ambient_k=station.ambient_k or usual_k(site),
+        body_lag_s=0.0 if ideal else (station.nozzle or TrueNozzle.model_validate({})).body_lag_s,
         hose_m3=hose_m3 or 0.0,
         to_valve_m3=meter.volume_to_valve_m3 or 0.0,
         signal_pin=meter.valve_pin,
