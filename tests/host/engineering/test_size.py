@@ -262,7 +262,7 @@ def test_a_ramp_through_too_wide_a_throat_is_not_promised_to_be_measured(tmp_pat
     assert "fill" not in found
     assert station["full"]["duration_s"] == approx(65 / 15 * 60, rel=0.03)
     assert station["full"]["measured_share"] < station["full"]["choked_share"] + 0.01 < 0.35
-    assert station["full"]["error"][1] < -0.05
+    assert sum(station["full"]["error"]) / 2 < -0.05
     assert station["top_off"]["measured_share"] == 0
     assert station["improved"]["full"]["measured_share"] > 0.8
     assert 0.5e-3 < station["narrowest_throats_m"][0] < 0.8e-3

@@ -21,6 +21,7 @@ _FRICTION_EXPONENTS = (0.12, 0.3)  # from a rough wall's n to that of a partly l
 _EXPANSION_SPREAD = 0.05  # a batch of metal expands by up to this much more or less than listed
 _SONIC_EXTRA_LOSS = 0.25  # the boundary layer thickens as the throat nears the speed of sound
 _FAIR_NOZZLE = TrueNozzle.model_validate({})
+_RIGID = Metal()
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Nozzles:
     bores: Sequence[Bore]
     pipe_m: float | None = None
     recovery_factor: float = 1.0
-    metal: Metal = Metal()
+    metal: Metal = _RIGID
 
     def flow(self, upstream: State, p2_pa: float, open_mask: int = -1) -> Flow:
         """From a vessel in the state `upstream`, through metal at the gas's temperature."""
