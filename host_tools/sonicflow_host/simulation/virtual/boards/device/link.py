@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 _TICKS_MASK = (1 << 30) - 1
 _LONGEST_STEP_US = 100_000_000  # keeps every sum a small integer
 _LONGEST_SILENCE_US = 1000
+# Bytes wait here for their time on the wire. The rest of a longer burst is lost, as in an overrun.
+_UART_QUEUE_BYTES = 2048
 
 settings = json.loads(sys.argv[1])
 _requests = open(settings["requests_fd"], "wb")  # noqa: SIM115
@@ -77,8 +79,8 @@ def wait(wanted_us: int, stalled: bool = False) -> int:
         inbox.usb_frame = clock.ticks_ms
     inbox.usb_open, inbox.usb_computer, _, usb_length = struct.unpack_from(protocol.WAIT_NEWS, news)
     usb_end = protocol.WAIT_NEWS_BYTES + usb_length
-    if clock.on_advance:  # else no UART is listening
-        inbox.uart += news[usb_end:]
+    if clock.on_advance and len(news) > usb_end:  # else no UART is listening, or nothing came
+        inbox.uart += news[usb_end : usb_end + _UART_QUEUE_BYTES - len(inbox.uart)]
     clock.advance(granted_us, stalled)
     clock.since_wait_us = 0
     if inbox.on_news:

@@ -8,6 +8,8 @@ const [BUSY, RX_EMPTY, TX_FULL, RX_FULL, TX_EMPTY] = [1 << 3, 1 << 4, 1 << 5, 1 
 const [RX_INTERRUPT, TX_INTERRUPT, TIMEOUT_INTERRUPT] = [1 << 4, 1 << 5, 1 << 6];
 const [PARITY_ON, TWO_STOP_BITS] = [1 << 1, 1 << 3];
 const FIFO_BYTES = 32;
+// Bytes wait here for their time on the wire. The rest of a longer burst is lost, as in an overrun.
+const QUEUE_BYTES = 2048;
 const TRIGGER_LEVELS = [4, 8, 16, 24, 28];
 
 class TimedUart {
@@ -89,7 +91,7 @@ class TimedUart {
   feed(bytes) {
     if (!this.uart.enabled || bytes.length === 0) return;
     if (this.arriving.length === 0) this.arrived.schedule(this.characterNanos);
-    this.arriving.push(...bytes);
+    this.arriving.push(...bytes.subarray(0, QUEUE_BYTES - this.arriving.length));
   }
 
   shiftIn() {
