@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -13,8 +13,13 @@ _LOADER_IMPORTS = ("sonicflow.start", "sonicflow.usb")
 
 def needed_sources(settings_json: bytes) -> set[str]:
     """Those that the loader and the settings name, and all that they can import."""
-    sources = firmware_sources()
-    pending = [*_LOADER_IMPORTS, *re.findall(r'"(sonicflow\.[\w.]+)"', settings_json.decode())]
+    named = re.findall(r'"(sonicflow\.[\w.]+)"', settings_json.decode())
+    return imported_sources([*_LOADER_IMPORTS, *named])
+
+
+def imported_sources(modules: Iterable[str]) -> set[str]:
+    """The files of these modules, and of all that they can import."""
+    sources, pending = firmware_sources(), list(modules)
     needed: set[str] = set()
     while pending:
         module = pending.pop()

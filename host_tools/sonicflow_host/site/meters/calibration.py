@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from sonicflow.meters.nozzle import defaults
 from sonicflow_host.site.fields import Number, Section, one_of, rising
 from sonicflow_host.site.plugin import Plugin, plugin
 
@@ -34,7 +35,7 @@ class Calibration(Section):
 
     a: Number | None = None
     b: Number = 0.0
-    n: Annotated[Number, Field(gt=0, le=2)] = 0.5
+    n: Annotated[Number, Field(gt=0, le=2)] = defaults.CD_EXPONENT
     polynomial: _Coefficients | None = None
     denominator: _Coefficients = (1.0,)
     theory: Annotated[str, one_of("geropp", "tang")] | None = None
@@ -65,9 +66,9 @@ class Calibration(Section):
                 "a polynomial holds only where it was fitted. Add the certificate's range, "
                 "such as reynolds = [3e4, 2e5]."
             )
-        # Cd passes 1 where a calibration used too small a nominal throat (ASME MFC-7-2016, 8.1).
+        lowest, highest = defaults.CD_LIMITS
         for cd in self._extremes():
-            if not 0.3 <= cd <= 1.5:
+            if not lowest <= cd <= highest:
                 raise ValueError(
                     f"this gives Cd = {cd:.4g}, and a discharge coefficient lies near 1. "
                     "Check it against the certificate; it is a fraction, not a percentage."
@@ -144,8 +145,7 @@ class Unchoking(Section):
     reynolds: _Positive  # of the test; the ratio holds from there up
 
 
-STANDARD_CURVES = {  # ISO 9300:2005, Table 1
-    "toroidal": Calibration(a=0.9959, b=2.720, n=0.5, reynolds=(2.1e4, 3.2e7)),
-    "toroidal-machined": Calibration(a=0.9985, b=3.412, n=0.5, reynolds=(2.1e4, 1.4e6)),
-    "cylindrical": Calibration(a=0.9976, b=0.1388, n=0.2, reynolds=(3.5e5, 1.1e7)),
+STANDARD_CURVES = {
+    kind: Calibration(a=a, b=b, n=n, reynolds=reynolds)
+    for kind, (a, b, n, reynolds) in defaults.STANDARD_CURVES.items()
 }

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from sonicflow.meters.nozzle.defaults import LARGEST_EXPANSION_PER_K
 from sonicflow_host import units
 from sonicflow_host.site.fields import one_of, quantity
 
@@ -22,7 +23,7 @@ _COEFFICIENTS = {
 }
 
 Material = Annotated[str, one_of(*_COEFFICIENTS)]
-Expansion = Annotated[float, quantity(units.EXPANSION), Field(ge=0, le=3e-4)]
+Expansion = Annotated[float, quantity(units.EXPANSION), Field(ge=0, le=LARGEST_EXPANSION_PER_K)]
 
 
 def alpha_per_k(material: str | None, expansion_per_k: float | None) -> list[float]:

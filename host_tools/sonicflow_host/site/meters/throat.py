@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from sonicflow.meters.nozzle.defaults import THROAT_LIMITS_M
 from sonicflow_host.site.fields import (
     Length,
     Section,
@@ -15,7 +16,9 @@ from sonicflow_host.site.meters.subsonic import Subsonic
 
 
 class Nozzle(Section):
-    throat_m: Annotated[Length, Field(ge=1e-6, le=10)] = Field(alias="throat")
+    throat_m: Annotated[Length, Field(ge=THROAT_LIMITS_M[0], le=THROAT_LIMITS_M[1])] = Field(
+        alias="throat"
+    )
     exit_m: Length | None = Field(None, alias="exit")
     cd: Calibration | None = None
     unchoking: Unchoking | None = None
