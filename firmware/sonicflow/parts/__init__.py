@@ -47,6 +47,6 @@ class Slot:
     def __init__(self, value: int = 0) -> None:
         self.value = value
 
-    def keep(self, value: int, pressing: bool = True) -> None:
-        """With no FRAM, a change that is not `pressing` waits for the next save to flash."""
+    def keep(self, value: int, save_now: bool = True) -> None:
+        """With no FRAM and `save_now` false, the change waits for the next save to flash."""
         self.value = value

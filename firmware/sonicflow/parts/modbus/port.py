@@ -13,7 +13,9 @@ _LONGEST_FRAME = const(256)
 _LONGEST_READ = const(23)  # a request for records, with a stray 00
 _ROOM = const(320)
 _QUIET_WAIT_US = const(4000)
-_BLIND_US = const(200_000)  # by then a master may have given up, and would misread a reply
+# A request that has waited this long is dropped: its master may have given up, and would take the
+# reply for that of its next request.
+_STALE_US = const(200_000)
 _BUSY_WAIT_US = const(1000)
 _LAST_WAIT_US = const(3000)  # a pass of the other work between cycles can take this long
 _LINGER_US = const(10_000)  # in which a busy master begins its next request
@@ -60,10 +62,10 @@ class Port:
     def listen(self, now_us: int, slack_us: int) -> bytes:
         """A burst once it has ended, without the echo of the last reply, or else nothing."""
         ticks_diff = self._clock.ticks_diff
-        blind = ticks_diff(now_us, self._looked_us) > _BLIND_US
+        stale = ticks_diff(now_us, self._looked_us) > _STALE_US
         self._looked_us = now_us
         self._read()
-        if blind:
+        if stale:
             self._read()
             self._count, self._reply = 0, b""
         if self.sending and not self._finish(ticks_diff(self._sent_by_us, now_us), slack_us):

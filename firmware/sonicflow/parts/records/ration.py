@@ -1,4 +1,4 @@
-"""How much of a history something that repeats may take up."""
+"""A token bucket, which limits how often something may write a record or wear the flash."""
 
 
 class Ration:
@@ -14,9 +14,12 @@ class Ration:
     def grant(self, uses: int) -> None:
         self.count(uses * self._interval_s)
 
+    def has(self, uses: int) -> bool:
+        return self._credit_s >= uses * self._interval_s
+
     def take(self, reserve: int = 0) -> bool:
         """Use one, if that leaves `reserve`."""
-        if self._credit_s < (1 + reserve) * self._interval_s:
+        if not self.has(1 + reserve):
             return False
         self._credit_s -= self._interval_s
         return True

@@ -168,7 +168,7 @@ class Recorder(Part):
     @property
     def durable(self) -> bool:
         """Whether all that has been opened, closed, logged or kept would outlast a power cut."""
-        return not (self._dirty or (self._writer.pressing and not self.store.fram))
+        return not (self._dirty or (self._writer.save_now and not self.store.fram))
 
     def record(self, kind: int, number: int) -> bytes:
         """A stored record, or b"". Numbers run from `store.oldest(kind)` to `store.stored[kind]`.
@@ -317,10 +317,10 @@ class Recorder(Part):
                 self._step_clock(chip_s)
                 self.log_command("clock_chip", "set_clock", old_s, chip_s)
 
-    def _changed(self, pressing: bool) -> None:
+    def _changed(self, save_now: bool) -> None:
         self._has_work = self._dirty = True
-        if pressing:
-            self._writer.pressing = True
+        if save_now:
+            self._writer.save_now = True
 
     def _commit(self) -> None:
         self._state.stamp(self.clock.unix_s)

@@ -30,10 +30,10 @@ class _SavedSlot(Slot):
         self.value = value
         self._slots = slots
 
-    def keep(self, value: int, pressing: bool = True) -> None:
+    def keep(self, value: int, save_now: bool = True) -> None:
         if value != self.value:
             self.value = value
-            self._slots.changed(pressing)
+            self._slots.changed(save_now)
 
 
 class Slots:
@@ -58,9 +58,9 @@ class Slots:
             self._declared[key] = _SavedSlot(self._undeclared.pop(key, 0), self)
         return self._declared[key]
 
-    def changed(self, pressing: bool) -> None:
+    def changed(self, save_now: bool) -> None:
         self._packed = None
-        self._on_change(pressing)
+        self._on_change(save_now)
 
     def pack_named(self) -> bytes:
         if self._packed is None:

@@ -45,7 +45,7 @@ _EXTENSION = "<BHH"
 class State:
     """`opened_s` and `flags` are those of the open ticket, hourly and daily record, by kind.
 
-    `on_change` is told when the slow part must be saved, and whether that is pressing.
+    `on_change` is told when the slow part must be saved, and whether that must be at once.
     """
 
     def __init__(
