@@ -38,13 +38,6 @@ def _read(path: str) -> str:
         return ""
 
 
-def _exists(path: str) -> bool:
-    try:
-        return bool(os.stat(path))
-    except OSError:
-        return False
-
-
 def _write(path: str, text: str) -> bool:
     """All or nothing. A full or worn flash must not keep the active bundle from starting."""
     try:
@@ -87,12 +80,6 @@ def _is_frozen() -> bool:
 
 def _run(folder: str, on_proven: "Callable[[], None] | None" = None) -> None:
     sys.path[:0] = [folder, ".frozen"]
-    import sonicflow
-
-    if _is_frozen() and _exists(folder + "/sonicflow") and not _exists(folder + _OUTPUTS_FILE):
-        # Firmware this old has no `capacity` command, so `deploy` learns of the image from this.
-        sonicflow.__version__ += "+image." + __import__("sonicflow_frozen").FINGERPRINT
-
     from sonicflow.start import start
     from sonicflow.usb import UsbPort
 

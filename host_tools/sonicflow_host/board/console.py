@@ -18,6 +18,14 @@ class BoardRefusal(SonicflowError):
     """The board answered, and did not carry the command out."""
 
 
+def needs_newer_firmware(port: str, purpose: str) -> BoardRefusal:
+    """The one message for every command that a board's firmware is too old for."""
+    return BoardRefusal(
+        f"{port}: the board's firmware is too old for {purpose}",
+        "Update it over USB with `sonicflow deploy SITE`, which keeps its totals and records.",
+    )
+
+
 class Port(Protocol):
     """The part of pyserial that is used; `read` returns what has come within a short time."""
 

@@ -25,7 +25,6 @@ from sonicflow_host.site.hardware import site_board, used_pins
 from sonicflow_host.site.pins import pin_cautions
 from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.site import Site
-from sonicflow_host.toolchain.pico import TARGETS
 
 _START_S = 90.0  # for a trial, a watchdog's wait, a rollback and the old bundle's start
 _ROLLBACK = "rollback: "
@@ -50,7 +49,7 @@ def install(site: Site, named_port: str | None, *, clear_adjustments: bool = Fal
     board_bundle(site, {})  # a bad site, or a table that takes a minute, must not stop the meter
     port = find_port(named_port)
     with Connection(port) as connection:
-        _check_while_metering(connection, site)
+        listing = _check_while_metering(connection, site)
         connection.enter_repl()
         try:
             filesystem = BoardFilesystem(connection)
@@ -60,6 +59,7 @@ def install(site: Site, named_port: str | None, *, clear_adjustments: bool = Fal
             try:
                 check_board(port, facts, site_board(site).name)
                 plan = _plan(connection, site, facts, slot)
+                _check_no_record_is_lost(site, plan, listing)
             except SonicflowError as error:
                 raise SonicflowError(str(error), "Nothing was written.") from None
             for remark in (*plan.remarks, *pin_cautions(site_board(site).profile, used_pins(site))):
@@ -83,37 +83,35 @@ def install(site: Site, named_port: str | None, *, clear_adjustments: bool = Fal
     return _read_back(port, facts, files, clear_adjustments, discard_old_bundle=oversized)
 
 
-def _check_while_metering(connection: Connection, site: Site) -> None:
-    """Refuse what a running board cannot take, without stopping it."""
+def _check_while_metering(connection: Connection, site: Site) -> Mapping[str, Any] | None:
+    """Refuse what a running board cannot take, without stopping it.
+
+    Returns its list of records, if it keeps any. Only running firmware can give that.
+    """
     try:
         status = connection.status(wait_s=3.0)
     except LinkError:
-        return  # some other program runs
+        return None  # some other program runs
     if not status or "failure" in status:
-        return
+        return None
+    listing = connection.request("list_records") if "records" in status["parts"] else None
     try:
-        if facts := _running_facts(connection, site_board(site).name):
-            check_board(connection.name, facts, site_board(site).name)
-            plan = plan_bundle(site, facts)
-            if plan.site != site and "records" in status["parts"]:
-                _check_no_record_is_lost(plan.site, connection.request("list_records"))
-    except LinkError:
-        raise
+        facts = BoardFacts(**connection.request("capacity"))
+    except BoardRefusal:
+        return listing  # the same checks follow once the board is stopped
+    try:
+        check_board(connection.name, facts, site_board(site).name)
+        _check_no_record_is_lost(site, plan_bundle(site, facts), listing)
     except SonicflowError as error:
         raise SonicflowError(str(error), "Nothing was written, and the meter runs on.") from None
+    return listing
 
 
-def _running_facts(connection: Connection, board_name: str) -> BoardFacts | None:
-    with suppress(BoardRefusal):
-        return BoardFacts(**connection.request("capacity"))
-    # The first release lacks that command. A frozen loader adds its image to the version.
-    frozen = connection.request("identity")["version"].partition("+image.")[2]
-    return BoardFacts.usual(board_name, frozen or None) if board_name in TARGETS else None
-
-
-def _check_no_record_is_lost(site: Site, listing: Mapping[str, Any]) -> None:
-    """`site` keeps fewer records than its file asks for."""
-    for kind, keep in site.require(RecordsSection).keep:
+def _check_no_record_is_lost(site: Site, plan: Plan, listing: Mapping[str, Any] | None) -> None:
+    """A plan may keep fewer records than the site asks for, but not fewer than the board holds."""
+    if plan.site == site or listing is None:
+        return
+    for kind, keep in plan.site.require(RecordsSection).keep:
         oldest, newest = listing["kinds"][kind][:2]
         if newest - oldest >= keep:
             raise SonicflowError(

@@ -1,7 +1,6 @@
 """A board behind its RS-485 port."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from sonicflow import faults
@@ -10,11 +9,11 @@ from sonicflow.parts.fills import dispenser, settlement
 from sonicflow.parts.modbus import protocol
 from sonicflow.parts.modbus.device import PART_NAMES
 from sonicflow.parts.records.decode import decode
-from sonicflow.parts.records.layout import ALARM, frames
+from sonicflow.parts.records.layout import frames
 from sonicflow.parts.records.store import HEALTH_NAMES
 from sonicflow.status import STATUS_NAMES, flag_names
 from sonicflow.totals import COUNTER_NAMES
-from sonicflow_host.board.console import BoardRefusal
+from sonicflow_host.board.console import BoardRefusal, needs_newer_firmware
 from sonicflow_host.board.modbus_client import ExceptionReply, RegisterClient
 from sonicflow_host.board.monitor.snapshot import (
     Alarms,
@@ -29,6 +28,7 @@ from sonicflow_host.board.records.modbus import ModbusRecords
 from sonicflow_host.board.records.values import ENDS
 from sonicflow_host.registers import map as regs
 
+_OLDEST_MAP = 2
 _SETTINGS = {setting.command: setting for setting in regs.SETTINGS}
 
 
@@ -63,20 +63,8 @@ class ModbusLink:
         stored = client.read(regs.STORED, kind)
         newest = min(stored["newest"], below - 1)
         numbers = range(newest, max(stored["oldest"] - 1, newest - count, 0), -1)
-        if self._has_map_2:
-            source = ModbusRecords(client)
-            return [decode(r) for number in numbers for r in frames(source.read(kind, number))[:1]]
-        records = []
-        for number in numbers:
-            try:
-                client.write(regs.SELECT, kind=kind, number=number)
-            except ExceptionReply:
-                continue  # a record that the store has lost
-            record = client.read(regs.RECORD, regs.SELECTED)
-            if kind == ALARM:
-                record["name"] = client.read_one(regs.RECORD, regs.SELECTED, "name")
-            records.append(record)
-        return records
+        source = ModbusRecords(client)
+        return [decode(r) for number in numbers for r in frames(source.read(kind, number))[:1]]
 
     def command(self, name: str, **arguments: Any) -> None:
         try:
@@ -99,9 +87,10 @@ class ModbusLink:
     def _read_identity(self) -> None:
         client = self._client
         self._board = board = client.read(regs.BOARD)
+        if board["map_version"] < _OLDEST_MAP:
+            raise needs_newer_firmware(self.name, "watching it over Modbus")
         self._parts = _named(board["parts"], PART_NAMES)
         self._run_names = [client.read_one(regs.RUN, i, "run_name") for i in range(board["runs"])]
-        self._has_map_2 = board["map_version"] >= 2  # the first has no sale, and sends no records
         limit_names = []
         for index in range(len(regs.LIMIT.bases) if "alarm" in self._parts else 0):
             if not (name := client.read_one(regs.LIMIT, index, "name")):
@@ -125,25 +114,21 @@ class ModbusLink:
             trips=named("alarms_tripped"),
             warnings=named("alarms_warning"),
             unacknowledged=named("alarms_unacknowledged"),
-            active=_named(live["alarms_active"], self._alarm_names) if self._has_map_2 else None,
+            active=_named(live["alarms_active"], self._alarm_names),
         )
 
     def _fill(self, live: dict[str, Any]) -> Fill:
         client = self._client
-        fill = Fill(
-            state=_word(live["fill_state"], dispenser.STATE_NAMES),
+        state = _word(live["fill_state"], dispenser.STATE_NAMES)
+        more = client.read(regs.FILL)
+        refused = more["blocked"] and state == "ready"
+        return Fill(
+            state=state,
             mass_ug=live["fill_ug"],
             time_us=round(1e6 * live["fill_s"]),
             preset_kg=live["preset_kg"],
             valves=live["valves"],
             end=None if live["fill_end"] < 0 else ENDS.get(live["fill_end"], "unknown"),
-        )
-        if not self._has_map_2:
-            return fill
-        more = client.read(regs.FILL)
-        refused = more["blocked"] and fill.state == "ready"
-        return replace(
-            fill,
             refusal=client.read_one(regs.BLOCKED, 0, "blocked_by") or None if refused else None,
             delivered_ug=more["delivered_ug"],
             vented_ug=more["vented_ug"],
