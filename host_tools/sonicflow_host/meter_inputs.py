@@ -1,8 +1,9 @@
-"""Everything that a meter can be fed. The command line lists these, so they import little."""
+"""Everything that a meter can be fed. It imports little, as `--help` loads it."""
 
 from dataclasses import dataclass
 
 from sonicflow_host import units
+from sonicflow_host.errors import SonicflowError
 
 
 @dataclass(frozen=True)
@@ -41,3 +42,32 @@ INPUTS = {
 def flag(name: str) -> str:
     """An input's or an option's name on the command line."""
     return "--" + name.replace("_", "-")
+
+
+def read_option(
+    name: str,
+    text: str,
+    kind: units.Kind,
+    atmosphere_pa: float | None = None,
+    *,
+    difference: bool = False,
+) -> float:
+    """The value of an option that has a unit, in SI. An error names the option."""
+    try:
+        if difference:
+            return units.parse_with_gauge(text, kind)[0]
+        return units.parse(text, kind, atmosphere_pa)
+    except units.UnitError as error:
+        raise SonicflowError(f'{flag(name)} "{text}": {error}') from None
+
+
+def read_input(name: str, text: str, atmosphere_pa: float | None) -> float:
+    """One of a meter's inputs, as every command takes it. "nan" stands for a dead sensor."""
+    if name == "valve":
+        if text.strip() not in ("0", "1"):
+            raise SonicflowError(f'--valve "{text}": give 1 while gas may flow, or 0')
+        return float(text)
+    if text.lower().split()[:1] == ["nan"]:
+        return float("nan")
+    own = INPUTS[name]
+    return read_option(name, text, own.kind, atmosphere_pa, difference=own.difference)

@@ -8,6 +8,7 @@ import click
 
 from sonicflow_host import units
 from sonicflow_host.cli.common import json_option, run_option, site_argument
+from sonicflow_host.cli.file_options import LogPath
 from sonicflow_host.cli.findings import column_option, present, report_option
 from sonicflow_host.errors import SonicflowError
 
@@ -170,7 +171,7 @@ def subsonic(
 
 @command.command()
 @site_argument
-@click.argument("paths", metavar="LOG...", type=_FILE, nargs=-1, required=True)
+@click.argument("paths", metavar="LOG...", type=LogPath(), nargs=-1, required=True)
 @click.option(
     "--mass",
     "masses",
@@ -208,7 +209,7 @@ def blowdown(
 
 @command.command()
 @site_argument
-@click.argument("path", metavar="LOG", type=_FILE)
+@click.argument("path", metavar="LOG", type=LogPath())
 @click.option(
     "--tolerance",
     default="0.1 %",
@@ -244,7 +245,7 @@ def unchoking(
 
 @command.command()
 @site_argument
-@click.argument("path", metavar="LOG", type=_FILE)
+@click.argument("path", metavar="LOG", type=LogPath())
 @click.option("--volume", metavar="V", required=True, help='What was shut in, such as "0.5 L".')
 @click.option("--flow", metavar="Q", required=True, help="The lowest flow that will be measured.")
 @click.option(

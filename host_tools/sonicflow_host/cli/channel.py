@@ -7,6 +7,7 @@ import click
 
 from sonicflow_host.cli.common import json_option, show
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import read_option
 
 if TYPE_CHECKING:
     from sonicflow_host.board.console import BoardConsole
@@ -74,10 +75,7 @@ def force(name: str, value: str, duration: str, port: str | None, as_json: bool)
     from sonicflow_host import units
     from sonicflow_host.board import channels
 
-    try:
-        timeout_s = units.parse(duration, units.TIME)
-    except units.UnitError as error:
-        raise SonicflowError(f'--for "{duration}": {error}') from None
+    timeout_s = read_option("for", duration, units.TIME)
     if not 0 < timeout_s <= LONGEST_FORCE_S:
         raise SonicflowError(f'--for "{duration}": it must be above zero, and 1 h at most')
     with _open(port) as board:

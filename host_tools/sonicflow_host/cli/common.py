@@ -1,7 +1,8 @@
 """Arguments and output that several commands share."""
 
+import io
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,18 @@ def show(as_json: bool, result: Mapping[str, Any], lines: Iterable[tuple[str, st
     if as_json:
         click.echo(json.dumps(result, indent=2, allow_nan=False))
         return
-    lines = list(lines)
-    width = max(len(label) for label, _ in lines)
-    for label, text in lines:
-        click.echo(f"{label:<{width}}  {text}")
+    click.echo(aligned(lines))
+
+
+def aligned(rows: Iterable[Sequence[str]], indent: str = "") -> str:
+    """The rows as plain text in columns. No cell is wrapped, cut or read as markup."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 2))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(width=1_000_000, file=io.StringIO(), legacy_windows=False)
+    lines = console.render_lines(table, pad=False)
+    return "\n".join((indent + "".join(part.text for part in line)).rstrip() for line in lines)

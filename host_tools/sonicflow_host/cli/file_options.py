@@ -1,10 +1,17 @@
 """The options that say how to read a user's files. Every command that reads one gets them."""
 
+from pathlib import Path
+
 import click
 
 from sonicflow_host.readers.conventions import DATE_ORDERS, DECIMAL_MARKS, stated
 
-_READ_LOGS = ("replay", "leak", "blowdown")
+
+class LogPath(click.Path):
+    """The type of an argument or option that names a log. Its command gets the options for logs."""
+
+    def __init__(self) -> None:
+        super().__init__(path_type=Path)
 
 
 def _state(context: click.Context, option: click.Parameter, value: str | None) -> None:
@@ -46,5 +53,6 @@ def add_file_options(command: click.Command) -> None:
         and (isinstance(given, click.Argument) or given.name == "site_path")
         for given in command.params
     ):
-        options = _FOR_ANY_FILE + (_FOR_A_LOG if command.name in _READ_LOGS else ())
+        reads_log = any(isinstance(given.type, LogPath) for given in command.params)
+        options = _FOR_ANY_FILE + (_FOR_A_LOG if reads_log else ())
         command.params += [option for option in options if option not in command.params]

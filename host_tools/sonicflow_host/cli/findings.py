@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from sonicflow_host.cli.common import show
-from sonicflow_host.engineering.findings import Findings, Listing
+from sonicflow_host.cli.common import aligned, show
+from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import INPUTS, flag
 
@@ -33,7 +33,10 @@ def other_input_options(*described: str) -> Callable[[Any], Any]:
 
     def add(function: Any) -> Any:
         for name in reversed([name for name in INPUTS if name not in described]):
-            help_text = f"The {INPUTS[name].kind.name} {name}, if the meter has that input."
+            what = f"The {INPUTS[name].kind.name} {name}"
+            if name == "valve":
+                what = "1 while gas may flow and 0 while it is shut off"
+            help_text = f"{what}, if the meter has that input."
             option = click.option(flag(name), metavar="X", help=help_text)
             function = option(function)
         return function
@@ -56,16 +59,11 @@ def present(
     show(as_json, values, findings.lines)
     if not as_json:
         for listing in findings.listings:
-            click.echo(f"\n{listing.heading}\n{_aligned(listing)}")
+            click.echo(f"\n{listing.heading}")
+            click.echo(aligned([listing.header, *listing.rows], indent="  "))
         for note in findings.notes:
             click.echo("\n" + textwrap.fill(note, 130))
         if findings.site_lines:
             click.echo("\nFor the site file, under [meter]:\n" + "\n".join(findings.site_lines))
     if findings.failure:
         raise findings.failure
-
-
-def _aligned(listing: Listing) -> str:
-    rows = [listing.header, *listing.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

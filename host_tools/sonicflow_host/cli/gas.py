@@ -8,6 +8,7 @@ from sonicflow_host import units
 from sonicflow_host.cli.common import json_option, site_argument
 from sonicflow_host.cli.findings import present, report_option
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import read_option
 
 
 @click.command("gas")
@@ -33,14 +34,11 @@ def command(
     site = load_site(site_path)
     recipe = site.require_gas().recipe
 
-    def within(option: str, text: str, kind: units.Kind, ends: tuple[float, float]) -> float:
-        try:
-            value = units.parse(text, kind, site.atmosphere_pa)
-        except units.UnitError as error:
-            raise SonicflowError(f'{option} "{text}": {error}') from None
+    def within(name: str, text: str, kind: units.Kind, ends: tuple[float, float]) -> float:
+        value = read_option(name, text, kind, site.atmosphere_pa)
         if not ends[0] <= value <= ends[1]:
             raise SonicflowError(
-                f'{option} "{text}": the gas\'s range is {ends[0]:g} to {ends[1]:g} {kind.si_unit}',
+                f'--{name} "{text}": the gas\'s range is {ends[0]:g} to {ends[1]:g} {kind.si_unit}',
                 f"Choose a value within it, or widen {kind.name}_range under [gas].",
             )
         return value
@@ -48,7 +46,7 @@ def command(
     point = None
     if p0 is not None and t0 is not None:
         point = (
-            within("--p0", p0, units.PRESSURE, recipe.pressure_range_pa),
-            within("--t0", t0, units.TEMPERATURE, recipe.temperature_range_k),
+            within("p0", p0, units.PRESSURE, recipe.pressure_range_pa),
+            within("t0", t0, units.TEMPERATURE, recipe.temperature_range_k),
         )
     present(describe_gas(site, point), as_json, report_path, [site_path])

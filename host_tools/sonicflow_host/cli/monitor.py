@@ -18,6 +18,7 @@ from sonicflow_host.board.monitor.view import view_of
 from sonicflow_host.board.monitor.watcher import Watcher
 from sonicflow_host.cli.link import Connect, link_options
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import read_option
 
 _WEB_HOST, _WEB_PORT = "127.0.0.1", 8485
 
@@ -124,10 +125,7 @@ def _result(watcher: Watcher) -> dict[str, object]:
 
 
 def _seconds(option: str, text: str, least_s: float, most_s: float) -> float:
-    try:
-        seconds = units.parse(text, units.TIME)
-    except ValueError as error:
-        raise SonicflowError(f'{option} "{text}": {error}') from None
+    seconds = read_option(option.removeprefix("--"), text, units.TIME)
     if not least_s <= seconds <= most_s:
         raise SonicflowError(
             f'{option} "{text}" is out of range', f"Choose from {least_s:g} s to {most_s:g} s."

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.file_options import LogPath
 
 if TYPE_CHECKING:
     from sonicflow_host.metering.replay import Replay
@@ -29,7 +30,7 @@ def _by_input(_: click.Context, __: click.Parameter, choices: tuple[str, ...]) -
 
 @click.command("replay")
 @site_argument
-@click.argument("log_path", metavar="LOG", type=click.Path(path_type=Path))
+@click.argument("log_path", metavar="LOG", type=LogPath())
 @click.option(
     "--column",
     "columns",

@@ -6,6 +6,7 @@ import click
 
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import read_option
 
 AREA = units.Kind("area", "m^2", ("m2", "cm2", "mm2", "in2", "ft2"))
 
@@ -20,12 +21,10 @@ class Positive(click.ParamType[float]):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        try:
-            si = units.parse(str(value), self._kind)
-            if si <= 0.0:
-                raise units.UnitError("this must be above zero. Check the value.")
-        except units.UnitError as error:
-            raise SonicflowError(f'{param.opts[0] if param else ""} "{value}": {error}') from None
+        name = param.opts[0].removeprefix("--") if param else ""
+        si = read_option(name, str(value), self._kind)
+        if si <= 0.0:
+            raise SonicflowError(f'--{name} "{value}": this must be above zero. Check the value.')
         return si
 
 

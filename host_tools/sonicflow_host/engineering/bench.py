@@ -6,7 +6,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.meter_inputs import INPUTS, flag
+from sonicflow_host.meter_inputs import flag, read_input, read_option
 from sonicflow_host.metering.runtimes.point import point_settings
 from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.metering.runtimes.session import open_session, session_settings
@@ -50,23 +50,26 @@ class Bench(Generic[Meter]):
         return self.read([point])[0]
 
     def point_of(self, options: Mapping[str, str | None]) -> dict[str, float]:
-        """The inputs that the command line gave, once it is sure that the meter has its due."""
+        """The inputs that the command line gave, in SI. Refuses a missing or foreign one."""
         given = {name: text for name, text in options.items() if text is not None}
         point_settings(self.alone, 0, list(given))
-        return {n: option_value(n, text, INPUTS[n].kind, self.site) for n, text in given.items()}
+        point = {n: read_input(n, text, self.site.atmosphere_pa) for n, text in given.items()}
+        for name, value in point.items():
+            if not value >= 0.0:
+                raise _not_above_zero(name, given[name])
+        return point
 
 
 def option_value(name: str, text: str, kind: units.Kind, site: Site) -> float:
-    try:
-        if name in INPUTS and INPUTS[name].difference:
-            value = units.parse_with_gauge(text, kind)[0]
-        else:
-            value = units.parse(text, kind, site.atmosphere_pa)
-    except units.UnitError as error:
-        raise SonicflowError(f'{flag(name)} "{text}": {error}') from None
+    """An amount that is not one of the meter's inputs, such as a tank's volume."""
+    value = read_option(name, text, kind, site.atmosphere_pa)
     if value < 0.0 or (value == 0.0 and kind in (units.MASS, units.MASS_FLOW, units.VOLUME)):
-        raise SonicflowError(f'{flag(name)} "{text}": this must be above zero', "Check the value.")
+        raise _not_above_zero(name, text)
     return value
+
+
+def _not_above_zero(name: str, text: str) -> SonicflowError:
+    return SonicflowError(f'{flag(name)} "{text}": this must be above zero', "Check the value.")
 
 
 def number(reading: Reading, name: str) -> float:

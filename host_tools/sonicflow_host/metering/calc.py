@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 
-from sonicflow_host import units
-from sonicflow_host.errors import SonicflowError
-from sonicflow_host.meter_inputs import INPUTS, flag
+from sonicflow_host.meter_inputs import read_input
 from sonicflow_host.metering.runtimes.point import point_settings
 from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.metering.runtimes.session import open_session
@@ -29,17 +27,4 @@ def calc_point(
 
 
 def _in_si(site: Site, name: str, value: str | float) -> float:
-    if not isinstance(value, str):
-        return float(value)
-    if name == "valve":
-        if value.strip() not in ("0", "1"):
-            raise SonicflowError(f'--valve "{value}": give 1 while gas may flow, or 0')
-        return float(value)
-    if value.strip().lower().split()[:1] == ["nan"]:
-        return float("nan")  # a dead sensor
-    try:
-        if INPUTS[name].difference:
-            return units.parse_with_gauge(value, INPUTS[name].kind)[0]
-        return units.parse(value, INPUTS[name].kind, site.atmosphere_pa)
-    except units.UnitError as error:
-        raise SonicflowError(f'{flag(name)} "{value}": {error}') from None
+    return read_input(name, value, site.atmosphere_pa) if isinstance(value, str) else float(value)
