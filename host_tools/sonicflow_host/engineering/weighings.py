@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from sonicflow.parts.records.layout import EVENT, KINDS, TICKET
 from sonicflow_host import units
-from sonicflow_host.board.records.folder import ExportFolder
+from sonicflow_host.board.records.folder import ExportFolder, require_size
 from sonicflow_host.board.records.naming import Naming
 from sonicflow_host.engineering.field_test import Fill
 from sonicflow_host.errors import SonicflowError
@@ -39,6 +39,7 @@ _TICKET_SHEET = (
 )
 _USUAL_ENDS = {"stopped", "preset", "no_flow", "time_limit"}
 _UNSOUND_FLAGS = {"restarted", "implausible_flow", "reverse_pressure", "sensor_suspect"}
+_MOST_JSON_MB = 100  # about 60,000 tickets
 _NET_AGREES = 0.002  # with the difference of two weighings, as far as they were rounded
 
 
@@ -138,6 +139,7 @@ def _read_tickets(export: Path) -> tuple[str, list[_Ticket]]:
         if export.is_dir():
             return _from_folder(ExportFolder(export))
         if export.suffix.lower() == ".json":
+            require_size(export, _MOST_JSON_MB, "Name the export's folder instead.")
             return "", TypeAdapter(list[_Ticket]).validate_json(read_bytes(export))
         return "", list(_from_sheet(export))
     except ValidationError:

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from sonicflow_host.board.records.export import export
 from sonicflow_host.board.records.folder import ExportFolder
 from sonicflow_host.cli.field_test import command
+from sonicflow_host.engineering.weighings import read_fills
 from sonicflow_host.errors import SonicflowError
 from tests.records_rig import Rig
 
@@ -114,6 +115,13 @@ def test_each_form_of_an_export_and_of_the_weighings_reads_alike(judge, tmp_path
         errors = [fill["error_percent"] for fill in result["fills"]]
         assert errors == pytest.approx([2 / 1.98, 1 / 1.99], abs=1e-4)
         assert result["meter_factor"] == 0.9925
+
+
+def test_a_huge_file_of_tickets_is_refused_unread(tmp_path):
+    with (tmp_path / "tickets.json").open("wb") as file:
+        file.truncate(3 << 30)
+    with pytest.raises(SonicflowError, match="larger than the limit of 100 MB"):
+        read_fills(tmp_path / "weighings.csv", tmp_path / "tickets.json", ())
 
 
 @pytest.mark.slow

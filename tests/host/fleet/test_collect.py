@@ -47,7 +47,7 @@ def test_real_firmware_gives_the_records_of_a_usb_export_by_every_link(fleet, tm
     for name in ("rtu", "tcp", "both"):
         for kind, exported in zip(KINDS, folder.records, strict=True):
             rows = f"FROM records WHERE board = '{name}' AND kind = '{kind}' ORDER BY number"
-            assert [raw for (raw,) in fleet.query(f"SELECT raw {rows}")] == exported
+            assert [raw for (raw,) in fleet.query(f"SELECT raw {rows}")] == list(exported)
     assert fleet.run("fleet check", "--json")["ok"]
 
 

@@ -28,13 +28,12 @@ def export(board: Board | None, folder: ExportFolder) -> dict[str, Any]:
     counts = fetch(board, folder) if board else [0] * len(KINDS)
     kinds, naming = {}, _naming(folder)
     for name, records, new in zip(KINDS, folder.records, counts, strict=True):
-        values = [naming.values(record) for record in records]
-        write_sheets(folder.path, name, values)
+        write_sheets(folder.path, name, map(naming.values, records))
         kinds[name] = {
-            "count": len(values),
+            "count": records.count,
             "new": new,
-            "first": values[0]["number"] if values else None,
-            "last": values[-1]["number"] if values else None,
+            "first": records.first_number,
+            "last": number_of(records.last) if records.last else None,
         }
     found = folder.breaks()
     ok = set(found) <= set(folder.index.reported if board else ())
@@ -67,16 +66,18 @@ def write_receipt(folder: ExportFolder, number: int | None) -> tuple[Path, str]:
 
 
 def _ticket(folder: ExportFolder, number: int | None) -> dict[str, Any]:
-    tickets = {number_of(record): record for record in folder.records[TICKET]}
-    number = max(tickets, default=0) if number is None else number
-    if number not in tickets:
+    tickets = folder.records[TICKET]
+    if not tickets.last:
         raise SonicflowError(
-            f"{folder.path}: holds no ticket" + (f" {number}" if tickets else ""),
-            f"Its tickets run from {min(tickets)} to {max(tickets)}."
-            if tickets
-            else "A ticket is made at the end of each fill.",
+            f"{folder.path}: holds no ticket", "A ticket is made at the end of each fill."
         )
-    return _naming(folder).values(tickets[number])
+    for record in [tickets.last] if number is None else tickets:
+        if number in (None, number_of(record)):
+            return _naming(folder).values(record)
+    raise SonicflowError(
+        f"{folder.path}: holds no ticket {number}",
+        f"Its tickets run from {tickets.first_number} to {number_of(tickets.last)}.",
+    )
 
 
 def _chain_warnings(folder: ExportFolder) -> Lines:

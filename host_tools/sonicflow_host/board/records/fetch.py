@@ -25,8 +25,8 @@ def fetch(board: Board, folder: ExportFolder) -> list[int]:
     wanted = []
     for kind, name in enumerate(KINDS):
         oldest, newest, head = listing["kinds"][name]
-        have = folder.records[kind]
-        wanted.append(range(max(oldest, number_of(have[-1]) + 1 if have else 1), newest + 1))
+        last = folder.records[kind].last
+        wanted.append(range(max(oldest, number_of(last) + 1 if last else 1), newest + 1))
         first = folder.index.chains[name].first if name in folder.index.chains else oldest
         folder.index.chains[name] = Chain(first=first, last=newest, head=head)
     folder.index.site, folder.index.runs = listing["site"], listing["runs"]
@@ -37,20 +37,20 @@ def fetch(board: Board, folder: ExportFolder) -> list[int]:
     counts = [0] * len(KINDS)
     with progress(f"Reading {sum(map(len, wanted))} new records") as advance:
         for kind, numbers in enumerate(wanted):
-            number = numbers.start
+            number, fetched = numbers.start, []
             try:
                 while number in numbers:
                     for record in read_records(board, kind, number) or [b""]:
                         if not record:
                             number += 1
                         elif number <= number_of(record) < numbers.stop:
-                            folder.records[kind].append(record)
+                            fetched.append(record)
                             counts[kind] += 1
                             number = number_of(record) + 1
                     advance(sum(counts) / sum(map(len, wanted)))
             finally:
-                if counts[kind]:
-                    folder.save_records(kind)
+                if fetched:
+                    folder.records[kind].extend(fetched)
     return counts
 
 
@@ -65,15 +65,15 @@ def _require_same_board(board: Board, folder: ExportFolder, listing: dict[str, A
     """The board's copy of each last record decides, or if all have rolled off, its store's id."""
     matched = False
     for kind, records in enumerate(folder.records):
-        if records:
-            number = number_of(records[-1])
+        if records.last:
+            number = number_of(records.last)
             theirs = read_records(board, kind, number)[:1]
-            if number > listing["kinds"][KINDS[kind]][1] or theirs not in ([], records[-1:]):
+            if number > listing["kinds"][KINDS[kind]][1] or theirs not in ([], [records.last]):
                 problem = f"{KINDS[kind]}: record {number} is not one that {board.name} has made"
                 raise _another_boards(folder, problem)
             matched |= bool(theirs)
     ids = {folder.index.store_id, listing.get("store_id", 0)} - {0}
-    if len(ids) > 1 and any(folder.records) and not matched:
+    if len(ids) > 1 and any(records.last for records in folder.records) and not matched:
         raise _another_boards(folder, f"its records are not from the store in {board.name}")
 
 

@@ -4,7 +4,7 @@ Such a ticket holds neither, but it has the hash of its settings, and each deplo
 changed. So today's names are traced back through the events, as far as those reach.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from sonicflow.parts.records.decode import decode
@@ -20,15 +20,14 @@ class _Names(NamedTuple):
 
 class Naming:
     def __init__(
-        self, site: str, runs: Sequence[str], dispensing_run: int | None, events: Sequence[bytes]
+        self, site: str, runs: Sequence[str], dispensing_run: int | None, events: Iterable[bytes]
     ) -> None:
         """The first three are as the board gives them today."""
         self._today = names = _Names(runs, site, dispensing_run)
         self._by_hash: dict[str, _Names] = {}
         changes: list[dict[str, Any]] = []
-        for event in map(decode, reversed(events)):
-            if event["source"] != "deploy":
-                continue
+        deploys = [event for event in map(decode, events) if event["source"] == "deploy"]
+        for event in reversed(deploys):
             changes.insert(0, event)
             if event["name"] == "settings_hash":  # it is logged before the settings themselves
                 self._by_hash.setdefault(event["new"], _as_set(names, changes))

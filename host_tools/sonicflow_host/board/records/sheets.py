@@ -2,7 +2,8 @@
 
 import csv
 import json
-from collections.abc import Iterator, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -13,29 +14,39 @@ from sonicflow_host.files import replacing
 _EXACT_UNITS = {"_ug": ("_kg", 9), "_us": ("_s", 6)}  # the CSV's unit, and its decimal places
 
 
-def write_sheets(folder: Path, name: str, records: Sequence[dict[str, Any]]) -> None:
-    with replacing(folder / f"{name}.json") as file:
-        lines = (json.dumps(record, allow_nan=False) for record in records)
-        file.write("[\n" + ",\n".join(lines) + "\n]\n")
-    rows = [dict(_cell(*item) for item in row.items()) for row in _rows(records)]
-    with replacing(folder / f"{name}.csv") as file:
-        writer = csv.DictWriter(
-            file, list({key: None for row in rows for key in row}) or ["number"]
-        )
-        writer.writeheader()
-        writer.writerows(rows)
+def write_sheets(folder: Path, name: str, records: Iterable[dict[str, Any]]) -> None:
+    """One record is in memory at a time. A late record can add a column, as the first sale does,
+    so the rows wait in a temporary file until the header is known."""
+    columns: dict[str, None] = {}
+    with (
+        replacing(folder / f"{name}.csv") as sheet,
+        replacing(folder / f"{name}.json") as listing,
+        tempfile.TemporaryFile("w+", encoding="utf-8", newline="", dir=folder) as rows,
+    ):
+        waiting = csv.writer(rows)
+        listing.write("[\n")
+        for index, record in enumerate(records):
+            listing.write((",\n" if index else "") + json.dumps(record, allow_nan=False))
+            for row in _rows(record):
+                cells = dict(_cell(*item) for item in row.items())
+                columns |= dict.fromkeys(cells)
+                waiting.writerow(map(cells.get, columns))
+        listing.write("\n]\n")
+        rows.seek(0)
+        writer = csv.writer(sheet)
+        writer.writerow(columns or ["number"])
+        writer.writerows(row + [""] * (len(columns) - len(row)) for row in csv.reader(rows))
 
 
-def _rows(records: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """A row for each run of each record. Only one row has the sale, so its columns add up."""
-    for record in records:
-        for run in record.get("runs", [{}]):
-            row: dict[str, Any] = {}
-            for key, value in record.items():
-                row |= run if key == "runs" else {key: value}
-            if "amount" in row and row["run"] != row["dispensing_run"]:
-                row |= {"quantity": None, "amount": None}
-            yield row
+def _rows(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A row for each run. Only one row has the sale, so its columns add up."""
+    for run in record.get("runs", [{}]):
+        row: dict[str, Any] = {}
+        for key, value in record.items():
+            row |= run if key == "runs" else {key: value}
+        if "amount" in row and row["run"] != row["dispensing_run"]:
+            row |= {"quantity": None, "amount": None}
+        yield row
 
 
 def _cell(key: str, value: Any) -> tuple[str, Any]:

@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import tracemalloc
 from decimal import Decimal
 from html.parser import HTMLParser
 
@@ -155,6 +156,32 @@ def test_a_damaged_folder_is_refused(rig, out, name, data, message):
     (out / "raw" / name).write_bytes(data)
     with pytest.raises(SonicflowError, match=message):
         ExportFolder(out)
+
+
+@pytest.mark.parametrize("name", ["index.json", "tickets.bin"])
+def test_a_huge_file_is_refused_unread(rig, out, name):
+    export(rig, ExportFolder(out))
+    with (out / "raw" / name).open("wb") as file:
+        file.truncate(3 << 30)
+    with pytest.raises(SonicflowError, match=f"{name}: is larger than the limit"):
+        ExportFolder(out)
+
+
+def test_memory_does_not_grow_with_the_folder(rig, out):
+    export(rig, ExportFolder(out))
+    first, peaks = next(iter(ExportFolder(out).records[layout.TICKET])), []
+    for count in (50, 500):
+        with (out / "raw/tickets.bin").open("wb") as file:
+            link = bytes(8)
+            for number in range(1, count + 1):
+                payload = first[3:4] + number.to_bytes(4, "little") + first[8:-12] + link
+                file.write(record := layout.frame(payload, first[2]))
+                link = layout.hash_of(record)
+        tracemalloc.start()
+        assert export(None, ExportFolder(out))["records"]["tickets"]["count"] == count
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < 450 * 1000  # a ticket's values and its row take 8,000 bytes
 
 
 def test_a_deleted_raw_file_is_noticed_and_fetched_again(rig, out):
