@@ -6,6 +6,7 @@ did not open or whether a reply was garbled, and fail in a process with over 1,0
 
 import logging
 import os
+import select
 import socket
 import time
 from contextlib import suppress
@@ -23,6 +24,7 @@ _SERIAL_TIMEOUT_S = 1.0  # a flash erase can stop a board for 0.4 s
 _NETWORK_TIMEOUT_S = 2.0
 _TURNAROUND_S = 0.01  # a board may be this late in releasing the bus after its reply
 _MOST_BYTES = 1024  # heard in answer to one request; a reply has at most 260
+_SELECT_LIMIT = 1024
 _GATEWAY_GAVE_UP = (10, 11)  # the exception codes for no path to a unit, and for no answer
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # its errors are raised here
@@ -180,14 +182,31 @@ class _SerialStream:
                 f"{address.port}: the port cannot be opened: {error}",
                 "Check the adapter and the port's name, and close any other program that uses it.",
             ) from None
-        self.write, self.close = self._port.write, self._port.close
+        self.close = self._port.close
+        # On Linux pyserial waits with select(), which cannot take a file numbered 1024 or more.
+        self._file: int | None = getattr(self._port, "fd", None) if os.name == "posix" else None
 
-    def read(self, _within_s: float) -> bytes:
-        data: bytes = self._port.read(min(max(1, self._port.in_waiting), _MOST_BYTES))
+    def write(self, data: bytes) -> None:
+        if self._file is None or self._file < _SELECT_LIMIT:
+            self._port.write(data)
+        else:
+            os.write(self._file, data)  # one request always fits the driver's buffer
+
+    def read(self, within_s: float) -> bytes:
+        if self._file is None or self._file < _SELECT_LIMIT:
+            data: bytes = self._port.read(min(max(1, self._port.in_waiting), _MOST_BYTES))
+            return data
+        poll = select.poll()
+        poll.register(self._file, select.POLLIN)
+        if not poll.poll(1e3 * within_s):
+            return b""
+        if not (data := os.read(self._file, _MOST_BYTES)):
+            raise ConnectionResetError
         return data
 
     def discard(self) -> None:
-        self._port.read(self._port.in_waiting)
+        for _ in range(0, self._port.in_waiting, _MOST_BYTES):
+            self.read(0.0)
 
 
 class _NetworkStream:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sonicflow.computer import Computer
 
 TEST_VALUE = 1234.5678
-MAP_VERSION = 2
+MAP_VERSION = 3
 PART_NAMES = ("records", "alarm", "dispenser", "sale")  # the bits of the `parts` register
 
 

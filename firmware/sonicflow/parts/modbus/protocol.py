@@ -11,6 +11,7 @@ READ_WRITE = const(23)
 TRANSFER_AT = const(9000)
 GAS_CHUNK_AT = const(9100)
 GAS_STATUS_AT = const(9200)
+PLAIN_TRANSFER_AT = const(9300)  # the records again, for gateways that spoil function 23
 
 
 class Illegal(Exception):

@@ -17,6 +17,7 @@ FORMATS = (">f", ">f", ">f", ">H", ">h", ">I", ">i", ">Q", ">q", "16s", "32s", "
 _FIRST_INTEGER = const(3)
 _FIRST_TEXT = const(9)
 _MARGIN = const(160)  # bytes: a read can begin or end inside the longest field
+_COILS = const(16)  # can be read, since many clients ask for 8 or 16 at a time
 DISCRETE_BASE = const(0x4000)  # where the compiled map keeps the discrete inputs
 
 
@@ -95,12 +96,15 @@ class Registers:
         return _swap_bytes(data) if swap else data
 
     def read_coils(self, address: int, count: int) -> bytes:
-        """A push button reads 0."""
+        """A push button reads 0, and so does a spare coil."""
+        if address + count > _COILS:
+            raise Illegal(ILLEGAL_ADDRESS)
         bits = 0
-        for i, coil in enumerate(self._coil_rows(0, address, count)):
+        for row in self._coils.split("\n"):
+            coil = row.split()
             if len(coil) > 3 and self._device.reading(int(coil[3])).valve == 1:
-                bits |= 1 << i
-        return bytes((bits,))
+                bits |= 1 << int(coil[0])
+        return (bits >> address & (1 << count) - 1).to_bytes((count + 7) // 8, "little")
 
     def write_coils(self, address: int, count: int, bits: int) -> None:
         self._work_coils(self._coil_rows(0, address, count), bits)

@@ -1,7 +1,8 @@
 """Passes stored records out, and a gas update in, as plain bytes.
 
-Each request says all that it wants, so a retry or a second master cannot disturb another's
-transfer. Its numbers are big-endian, whatever the word order.
+A request says all that it wants, so a retry or a second master cannot disturb another's transfer.
+The plain transfer takes a write and then a read, so its reply repeats what was last written, and
+the master checks that. Numbers are big-endian, whatever the word order.
 """
 
 import json
@@ -11,6 +12,7 @@ from sonicflow.compat import const
 from sonicflow.parts.modbus.protocol import (
     GAS_CHUNK_AT,
     GAS_STATUS_AT,
+    PLAIN_TRANSFER_AT,
     READ_WRITE,
     TRANSFER_AT,
     require,
@@ -30,6 +32,7 @@ class Transfer:
     def __init__(self, computer: "Computer", device: "Device") -> None:
         self._computer = computer
         self._device = device
+        self._wanted = bytes(8)  # kind, number and offset, as last written to the plain transfer
         self._kind = -1
         self._read: dict[int, bytes] = {}  # the records last read from the store, by number
 
@@ -39,9 +42,17 @@ class Transfer:
         parts = self._computer.parts
         if function == READ_WRITE and address == TRANSFER_AT and "records" in parts:
             require(2 <= count <= 125 and request[5:10] == pack(">HHB", TRANSFER_AT, 4, 8))
-            data = self._stream(2 * count - 2, *unpack_from(">HIH", request, 10))
-            padding = bytes(2 * count - 2 - len(data))
-            return pack(">BBH", function, 2 * count, len(data)) + data + padding
+            return bytes((function, 2 * count)) + self._piece(request[10:], 2 * count - 2)
+        if address == PLAIN_TRANSFER_AT and "records" in parts:
+            if function == 16:
+                require(count == 4 and request[5] == 8)
+                _place(request[6:])
+                self._wanted = request[6:]
+                return request[:5]
+            if function in (3, 4):
+                require(6 <= count <= 125)
+                head = bytes((function, 2 * count)) + self._wanted
+                return head + self._piece(self._wanted, 2 * count - 10)
         if "gas_update" in parts:
             if function == 16 and address == GAS_CHUNK_AT:
                 require(3 <= count <= 123 and request[5] == 2 * count)
@@ -56,9 +67,10 @@ class Transfer:
                 return bytes((function, 2 * count)) + status[: 2 * count]
         return b""
 
-    def _stream(self, size: int, kind: int, number: int, offset: int) -> bytes:
-        """Bytes of a record and of those after it, up to the first that is not held."""
-        require(kind <= NAMES and offset <= _FURTHEST_OFFSET)
+    def _piece(self, wanted: bytes, size: int) -> bytes:
+        """A count, and then `size` bytes: of the wanted record and of those after it, up to the
+        first that is not held, and then zeros."""
+        kind, number, offset = _place(wanted)
         data = b""
         if kind == NAMES:
             computer = self._computer
@@ -67,7 +79,8 @@ class Transfer:
             while len(data) < offset + size and (record := self._record(kind, number)):
                 data += record
                 number += 1
-        return data[offset : offset + size]
+        data = data[offset : offset + size]
+        return pack(">H", len(data)) + data + bytes(size - len(data))
 
     def _record(self, kind: int, number: int) -> bytes:
         """The one before is remembered too, since the next request may start inside it."""
@@ -78,3 +91,9 @@ class Transfer:
             for record in frames(self._computer.parts["records"].store.read(kind, number)):
                 self._read[number_of(record)] = record
         return self._read.get(number, b"")
+
+
+def _place(wanted: bytes) -> tuple[int, int, int]:
+    kind, number, offset = unpack_from(">HIH", wanted)
+    require(kind <= NAMES and offset <= _FURTHEST_OFFSET)
+    return kind, number, offset

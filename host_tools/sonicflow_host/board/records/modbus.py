@@ -5,7 +5,7 @@ import json
 import struct
 from typing import Any
 
-from sonicflow.parts.modbus.protocol import ILLEGAL_ADDRESS, READ_WRITE
+from sonicflow.parts.modbus.protocol import ILLEGAL_ADDRESS, PLAIN_TRANSFER_AT, READ_WRITE
 from sonicflow.parts.modbus.transfer import NAMES
 from sonicflow.parts.records.archive import READ_BYTES
 from sonicflow.parts.records.layout import KINDS, frames, number_of
@@ -15,17 +15,22 @@ from sonicflow_host.board.modbus_client import ExceptionReply, RegisterClient
 from sonicflow_host.registers import map as regs
 
 _REGISTERS = 125
-_CHUNK_BYTES = 2 * _REGISTERS - 2
+_MOST_NAMES_BYTES = 1024
 _TRIES = 3
 _MAYBE_CUT_BYTES = 93  # a name's registers hold 96, and the cut may split a character
 _MOST_RUNS = len(regs.RUN.bases)
 
 
 class ModbusRecords:
-    """A record that the board has lost reads as nothing. A failure of the link raises."""
+    """A record that the board has lost reads as nothing. A failure of the link raises.
 
-    def __init__(self, client: RegisterClient) -> None:
+    Records come by function 23, or where that fails by the plain transfer, which is a write and a
+    read. `is_plain` says which of the two worked last, and so is tried first.
+    """
+
+    def __init__(self, client: RegisterClient, is_plain: bool = False) -> None:
         self.name = client.name
+        self.is_plain = is_plain
         self._client = client
         self._begun = (0, 0, b"")  # kind, number and first bytes of the record after the last read
 
@@ -78,25 +83,52 @@ class ModbusRecords:
         while len(data) < min(max(int.from_bytes(data[:2], "little"), 2), READ_BYTES):
             chunk = self._chunk(kind, number, len(data))
             data += chunk
-            if len(chunk) < _CHUNK_BYTES:
+            if not chunk:
                 break
         return data
 
-    def _chunk(self, kind: int, number: int, offset: int, tries: int = _TRIES) -> bytes:
-        at = regs.TRANSFER_AT
-        request = struct.pack(
-            ">BHHHHBHIH", READ_WRITE, at, _REGISTERS, at, 4, 8, kind, number, offset
-        )
-        try:
-            reply = self._client.exchange(request)
-        except LinkError as error:
-            if tries == 1 or isinstance(error, PortError):
+    def _chunk(self, kind: int, number: int, offset: int) -> bytes:
+        wanted = struct.pack(">HIH", kind, number, offset)
+        failures: dict[bool, LinkError | ExceptionReply] = {}
+        for is_plain in (self.is_plain, not self.is_plain) * _TRIES:
+            try:
+                chunk = self._by_write_and_read(wanted) if is_plain else self._by_read_write(wanted)
+            except PortError:
                 raise
-            return self._chunk(kind, number, offset, tries - 1)
-        size = int.from_bytes(reply[2:4])
-        if len(reply) != 4 + _CHUNK_BYTES or size > _CHUNK_BYTES:
+            except (LinkError, ExceptionReply) as error:
+                failures[is_plain] = error
+            else:
+                self.is_plain = is_plain
+                return chunk
+        if self._client.read_one(regs.BOARD, 0, "map_version") < 3:
+            raise LinkError(
+                str(failures[False]),
+                "This board's firmware sends records only by function 23, which some gateways "
+                "spoil. Update it with `sonicflow deploy`, which keeps the records.",
+            )
+        raise failures[True]
+
+    def _by_read_write(self, wanted: bytes) -> bytes:
+        at = regs.TRANSFER_AT
+        request = struct.pack(">BHHHHB", READ_WRITE, at, _REGISTERS, at, 4, 8) + wanted
+        reply = self._client.exchange(request)
+        if len(reply) != 2 + 2 * _REGISTERS:
             raise self._client.misfit()
-        return reply[4 : 4 + size]
+        return self._counted(reply[2:])
+
+    def _by_write_and_read(self, wanted: bytes) -> bytes:
+        self._client.write_words(PLAIN_TRANSFER_AT, struct.unpack(">4H", wanted))
+        words = self._client.read_words(PLAIN_TRANSFER_AT, _REGISTERS)
+        data = struct.pack(f">{_REGISTERS}H", *words)
+        if not data.startswith(wanted):  # another master wrote in between
+            raise self._client.misfit()
+        return self._counted(data[len(wanted) :])
+
+    def _counted(self, data: bytes) -> bytes:
+        """The bytes that follow a count of them, without the padding."""
+        if (size := int.from_bytes(data[:2])) > len(data) - 2:
+            raise self._client.misfit()
+        return data[2 : 2 + size]
 
     def _names(self) -> dict[str, Any]:
         client = self._client
@@ -104,7 +136,9 @@ class ModbusRecords:
         runs = range(min(board["runs"], _MOST_RUNS))
         names = [board["site_name"], *(client.read_one(regs.RUN, i, "run_name") for i in runs)]
         if any(len(name.encode()) >= _MAYBE_CUT_BYTES for name in names):
-            text = b"".join(self._chunk(NAMES, 0, i * _CHUNK_BYTES) for i in range(5))
+            text = b""
+            while len(text) <= _MOST_NAMES_BYTES and (chunk := self._chunk(NAMES, 0, len(text))):
+                text += chunk
             try:
                 names = [str(name) for name in json.loads(text)] or names
             except (ValueError, TypeError, RecursionError):

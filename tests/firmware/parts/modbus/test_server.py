@@ -176,6 +176,9 @@ def test_the_valve_coil_holds_its_level(tmp_path):
         assert master.exception(frame) is None
         assert master.computer.runs[0].reading.valve == level
         assert master.ask(request(1, 0, 4)) == framed([1, 1, 1, level << 3])
+        assert master.ask(request(1, 0, 8)) == framed([1, 1, 1, level << 3])
+        assert master.ask(request(1, 0, 16)) == framed([1, 1, 2, level << 3, 0])
+        assert master.ask(request(1, 3, 1)) == framed([1, 1, 1, level])
 
 
 def test_a_write_is_logged_with_its_old_and_new_value(master):
@@ -264,7 +267,7 @@ def test_a_read_that_fails_is_reported_and_the_metering_goes_on(master):
         (request(4, 6150, 1), 2),
         (request(3, 0x4000, 1), 2),
         (request(4, 0xFFFF, 125), 2),
-        (request(1, 1, 3), 2),
+        (request(1, 1, 16), 2),
         (request(2, 255, 2), 2),
         (request(2, 0xC000, 1), 2),
         (request(5, 0, 0x0001), 3),

@@ -1,6 +1,8 @@
 """Modbus TCP and RTU over TCP, against pymodbus's clients and against gateways that misbehave."""
 
 import itertools
+import os
+import resource
 import socket
 import struct
 import threading
@@ -12,6 +14,7 @@ from pymodbus.framer import FramerType
 
 from sonicflow_host.board.console import LinkError
 from sonicflow_host.board.modbus_address import endpoint_of
+from sonicflow_host.board.modbus_bus import Bus
 from sonicflow_host.board.modbus_client import Address, RegisterClient
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.registers import map as regs
@@ -110,6 +113,23 @@ def test_requests_may_arrive_split_or_joined():
 def test_a_bad_gateway_is_explained(replies, words):
     with peer(replies) as url, pytest.raises(LinkError, match=words):
         RegisterClient(Address("modbus+" + url, timeout_s=0.5))
+
+
+def test_a_serial_port_works_among_more_than_1024_open_files():
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    files = list(os.openpty())
+    board, port = files
+    try:
+        while files[-1] < 1024:
+            files.append(os.dup(port))
+        answer = lambda: os.read(board, 8) and os.write(board, framed(b"\1" + TEST_REPLY))  # noqa: E731
+        threading.Thread(target=answer, daemon=True).start()
+        with closing(Bus(Address(os.ttyname(port), timeout_s=20))) as bus:
+            assert bus.exchange(1, READ_TEST) == TEST_REPLY
+    finally:
+        for file in files:
+            os.close(file)
 
 
 def test_a_closed_port_is_explained():

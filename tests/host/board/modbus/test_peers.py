@@ -152,7 +152,7 @@ def test_the_live_registers_agree_with_the_console_and_the_plant(live, read):
 def test_the_board_and_its_channels_agree_with_the_console(live, read):
     console = live[2]
     hashes = {f"{k}_hash": v[:16] for k, v in console.request("identity")["hashes"].items()}
-    fixed = {"map_version": 2, "runs": 1, "channels": 3, "parts": 7, "period_us": 50_000}
+    fixed = {"map_version": 3, "runs": 1, "channels": 3, "parts": 7, "period_us": 50_000}
     texts = {"version": __version__, "site_name": "Forecourt 3", "refusal": ""}
     assert_same(read_block(read, regs.BOARD, 0), hashes | fixed | texts)
     assert [read_block(read, regs.LIMIT, i)["name"] for i in (0, 1)] == ["inlet_high", ""]

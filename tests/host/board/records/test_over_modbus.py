@@ -76,6 +76,39 @@ def test_lost_and_late_replies_and_a_second_master_change_nothing(master, tmp_pa
     assert files_of(records_of(SharedBus()), tmp_path / "a") == over_usb(master, tmp_path / "b")
 
 
+@pytest.mark.parametrize("fault", ["refuses", "drops", "cuts"])
+def test_records_pass_a_gateway_that_spoils_function_23(master, tmp_path, fault):
+    """A second master moves the plain transfer now and then."""
+    chance, spoiled = random.Random(4), []
+
+    class Gateway:
+        def exchange(self, unit, pdu):
+            if pdu[0] in (1, 2, 3, 4, 5, 6, 15, 16):
+                reply = master.exchange(unit, pdu)
+                if pdu[0] == 16 and not chance.randrange(20):
+                    master.exchange(unit, struct.pack(">BHHBHIH", 16, 9300, 4, 8, 0, 7, 0))
+                return reply
+            spoiled.append(pdu)
+            if fault == "drops":
+                raise LinkError("no answer")
+            return b"\x97\x01" if fault == "refuses" else master.exchange(unit, pdu)[: len(pdu)]
+
+    assert files_of(records_of(Gateway()), tmp_path / "a") == over_usb(master, tmp_path / "b")
+    assert 0 < len(spoiled) < 15  # of about 90 transfers: it is not tried first each time
+
+
+def test_older_firmware_behind_such_a_gateway_is_told_to_update(master):
+    class Gateway:
+        def exchange(self, unit, pdu):
+            if pdu[0] in (16, 23):
+                return bytes([pdu[0] | 0x80, 2 if pdu[0] == 16 else 1])
+            is_version = pdu == struct.pack(">BHH", 4, 2000, 1)
+            return b"\4\2\0\2" if is_version else master.exchange(unit, pdu)
+
+    with pytest.raises(LinkError, match="only by function 23"):
+        records_of(Gateway()).read(layout.TICKET, 1)
+
+
 def test_a_record_that_is_damaged_on_the_board_breaks_the_chain(tmp_path):
     master = stocked(tmp_path)
     path = master.board.data_folder / "records/tickets.1"
@@ -109,8 +142,11 @@ def test_a_board_with_no_records_says_so(tmp_path):
         (transfer(0, 1, 2000), 3),
         (transfer(0, 1, count=126), 3),
         (transfer(0, 1, at=0), 1),
+        (struct.pack(">BHHBHIH", 16, 9300, 4, 8, 6, 1, 0), 3),
+        (struct.pack(">BHHBH", 16, 9300, 1, 2, 0), 3),
+        (struct.pack(">BHH", 3, 9300, 5), 3),
     ],
-    ids=["kind", "offset", "count", "address"],
+    ids=["kind", "offset", "count", "address", "plain kind", "plain size", "plain count"],
 )
 def test_a_bad_request_for_records_gets_its_exception(master, pdu, code):
     assert master.exception(framed(b"\1" + pdu)) == code
