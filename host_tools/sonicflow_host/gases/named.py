@@ -6,6 +6,10 @@ from sonicflow_host.gases.components import COMPONENTS
 from sonicflow_host.gases.state import Composition
 
 GERG_STATED_PA = 70e6  # the top of GERG-2008's extended range
+# Up to the first mole fraction of other gases, a gas keeps its own equation of state in full. From
+# the second on it is a mixture like any other. Both are assumed: the handover adds under 0.15 % of
+# flow, over a span in which the other gases move it by far more.
+_TRACE, _NO_TRACE = 0.002, 0.01
 
 
 def normalised(amounts: Mapping[str, float]) -> Composition:
@@ -72,3 +76,25 @@ def is_air(composition: Composition) -> bool:
         and fractions.keys() <= air.keys()
         and all(abs(fractions.get(key, 0.0) / dry - x) < 0.012 for key, x in air.items())
     )
+
+
+def bulk_of(composition: Composition) -> tuple[Composition, float]:
+    """The pure gas or the air that a mixture nearly is, and how fully it counts as that gas.
+
+    The weight runs from 1, with traces alone, to 0, where the composition is empty.
+    """
+    if len(composition) < 2 or is_air(composition):
+        return (), 0.0
+    main, share = max(composition, key=lambda item: item[1])
+    bulk = {main: share}
+    of_air = {key: x for key, x in composition if key in ("water", *dict(_ATMOSPHERE))}
+    if of_air and is_air(normalised(of_air)):
+        bulk = of_air
+    weight = min(1.0, (_NO_TRACE - 1.0 + sum(bulk.values())) / (_NO_TRACE - _TRACE))
+    # Carbon monoxide has no viscosity of its own, so even pure it is a mixture.
+    return (normalised(bulk), weight) if weight > 1e-9 and main != "carbon_monoxide" else ((), 0.0)
+
+
+def is_natural_gas(composition: Composition) -> bool:
+    """Whether it is a fuel gas of methane: from a pipeline, blended with hydrogen, or a biogas."""
+    return 1 / 3 <= dict(composition).get("methane", 0.0) < 1.0 - _TRACE
