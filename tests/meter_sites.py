@@ -65,6 +65,9 @@ class StatedFluid:
     def boils(self, p_pa, t_k):
         return False
 
+    def condenses(self, p1_pa, t1_k, drop):
+        return False
+
 
 def measure(meter, fluid, **inputs):
     """The firmware's own reading, from a [meter] table."""

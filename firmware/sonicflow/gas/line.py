@@ -25,6 +25,8 @@ class TableFluid:
         self._grids = Grids(arrays, [name for name in names if name in arrays])
         # It lies a little to the table's own side of the true boundary.
         self._phase = Boundary(arrays, "phase")
+        # The lowest inlet temperature that stays dry, against p1 and dp / p1
+        self._wet = Grids(arrays, ("wet_k",)) if "wet_k" in arrays else None
         self.density_kg_m3 = self.viscosity_pa_s = self.kappa = NAN
 
     def update(self, p_pa: float, t_k: float) -> int:
@@ -43,3 +45,7 @@ class TableFluid:
 
     def boils(self, p_pa: float, t_k: float) -> bool:
         return not t_k < self._phase.at(p_pa)
+
+    def condenses(self, p1_pa: float, t1_k: float, drop: float) -> bool:
+        found = self._wet.at(p1_pa, drop) if self._wet else None
+        return found is not None and t1_k < found[0]

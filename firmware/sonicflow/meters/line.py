@@ -41,9 +41,12 @@ class LineMeter:
         reading.volume_flow_m3_s = reading.mass_flow_kg_s
         reading.density_kg_m3 = NAN
 
-    def _give(self, reading: "Reading", mass_flow_kg_s: float, flags: int) -> None:
+    def _give(
+        self, reading: "Reading", mass_flow_kg_s: float, flags: int, more_flags: int = 0
+    ) -> None:
+        """Each of `more_flags` makes the reading `suspect`."""
         reading.mass_flow_kg_s = mass_flow_kg_s
         reading.density_kg_m3 = self._fluid.density_kg_m3
         reading.volume_flow_m3_s = mass_flow_kg_s / reading.density_kg_m3
-        reading.status = status.SUSPECT if flags & _REASONS_FOR_SUSPECT else status.OK
-        reading.flags = flags
+        reading.status = status.SUSPECT if more_flags or flags & _REASONS_FOR_SUSPECT else status.OK
+        reading.flags, reading.more_flags = flags, more_flags

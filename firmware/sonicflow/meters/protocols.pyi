@@ -54,3 +54,6 @@ class LineFluid(Protocol):
 
     def boils(self, p_pa: float, t_k: float) -> bool:
         """Of a liquid, at any pressure up to the range's highest."""
+
+    def condenses(self, p1_pa: float, t1_k: float, drop: float) -> bool:
+        """Whether a gas that loses this share of its pressure condenses enough to move the flow."""

@@ -2,9 +2,11 @@
 
 from math import nan
 
+from sonicflow.gas.grid import along_line, find_interval
 from sonicflow.status import LIQUID_BOILS, LIQUID_INLET
 from sonicflow_host.gases.fluid import Fluid, LibraryError, State, recipe_fluid
 from sonicflow_host.gases.recipe import LineRecipe
+from sonicflow_host.gases.wet_drop import DROPS, row_pressures_pa, wet_row_k
 
 TRIPLE_PA = 611.66  # of water, which is never liquid below it
 _DENSE_KG_M3 = 1000.0
@@ -32,6 +34,7 @@ class ExactFluid:
 
     def __init__(self, recipe: LineRecipe) -> None:
         self._fluid = recipe_fluid(recipe)
+        self._recipe = recipe
         self.liquid = recipe.liquid
         self.inlet_range = recipe.inclusive_range
         self.density_kg_m3 = self.viscosity_pa_s = self.kappa = nan
@@ -49,3 +52,11 @@ class ExactFluid:
 
     def boils(self, p_pa: float, t_k: float) -> bool:
         return not p_pa > TRIPLE_PA or self._fluid.at_pressure(p_pa, t_k) is not None
+
+    def condenses(self, p1_pa: float, t1_k: float, drop: float) -> bool:
+        """From the grid that a table holds, of which only the two rows round p1 are worked out."""
+        pressures_pa = row_pressures_pa(self._recipe)
+        first = find_interval(pressures_pa, p1_pa)
+        around_pa = pressures_pa[first : first + 2]
+        rows = [wet_row_k(self._fluid, self._recipe, p_pa) for p_pa in around_pa]
+        return t1_k < along_line(around_pa, [along_line(DROPS, row, drop) for row in rows], p1_pa)

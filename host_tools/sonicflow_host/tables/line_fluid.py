@@ -6,11 +6,13 @@ from functools import cache
 from math import nan
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import Fluid, LibraryError, State
 from sonicflow_host.gases.line import TRIPLE_PA, water_state
 from sonicflow_host.gases.recipe import LineRecipe
+from sonicflow_host.gases.wet_drop import DROPS, row_pressures_pa, wet_row_k
 from sonicflow_host.progress import Advance
 from sonicflow_host.tables.boundaries import Boundary, boiling_line
 from sonicflow_host.tables.budget import relative_weight
@@ -31,6 +33,8 @@ def line_contents(fluid: Fluid, recipe: LineRecipe, error_ppm: float, advance: A
     arrays = line.arrays("phase")
     for name, fit in fits.items():
         arrays |= fit.arrays(name)
+    if recipe.sensitivity.per_kappa:
+        arrays |= _wet_arrays(fluid, recipe)
     effects = zip(_shares(recipe).values(), fits.values(), strict=True)
     flow_error = sum(share * fit.worst_effect for share, fit in effects)
     of_check = {
@@ -39,6 +43,15 @@ def line_contents(fluid: Fluid, recipe: LineRecipe, error_ppm: float, advance: A
         "valid_share": round(valid_share, 4),
     }
     return Contents({"phase": "liquid" if recipe.liquid else "gas"}, of_check, arrays)
+
+
+def _wet_arrays(fluid: Fluid, recipe: LineRecipe) -> dict[str, ArrayLike]:
+    """For a gas in a differential meter. Empty if it stays dry over the whole range."""
+    pressures_pa = row_pressures_pa(recipe)
+    rows_k = np.array([wet_row_k(fluid, recipe, p_pa) for p_pa in pressures_pa])
+    if rows_k.max() < recipe.temperature_range_k[0]:
+        return {}
+    return {"wet_k.p": pressures_pa, "wet_k.t": DROPS, "wet_k": rows_k.ravel()}
 
 
 def _phase_line(fluid: Fluid, recipe: LineRecipe) -> Boundary:

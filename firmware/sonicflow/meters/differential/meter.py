@@ -136,6 +136,7 @@ class DifferentialMeter(LineMeter):
         if self._grows:
             self._size_for(reading.t1_k)
         flow_kg_s = ideal_flow_kg_s(self._bore_m, self._beta, fluid.density_kg_m3, dp_pa)
+        more_flags = 0
         if fluid.liquid:
             if fluid.boils(min(reading.p2_pa, reading.p1_pa - dp_pa), reading.t1_k):
                 return status.LIQUID_BOILS
@@ -144,6 +145,8 @@ class DifferentialMeter(LineMeter):
             if drop > expansibility.LARGEST_DROP:
                 return status.PRESSURE_RATIO_LOW
             flags |= status.PRESSURE_RATIO_LOW if drop > self._largest_drop else 0
+            if fluid.condenses(reading.p1_pa, reading.t1_k, drop):
+                more_flags = status.THROAT_SUPERSATURATED
             flow_kg_s *= self._expansibility(self._beta, drop, fluid.kappa)
         floor, lowest, highest = self._reynolds
         reynolds = flow_kg_s / (0.25 * pi * fluid.viscosity_pa_s * self._pipe_m)
@@ -154,5 +157,5 @@ class DifferentialMeter(LineMeter):
         reading.reynolds = reynolds = cd * reynolds
         flags |= status.REYNOLDS_LOW if reynolds < lowest else 0
         flags |= status.REYNOLDS_HIGH if reynolds > highest else 0
-        self._give(reading, self.meter_factor * cd * flow_kg_s, flags)
+        self._give(reading, self.meter_factor * cd * flow_kg_s, flags, more_flags)
         return 0
