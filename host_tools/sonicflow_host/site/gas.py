@@ -1,5 +1,6 @@
 """[gas]: what flows, over what range, and how its C* is found."""
 
+import datetime
 from collections.abc import Callable
 from dataclasses import replace
 from math import isnan
@@ -11,19 +12,29 @@ from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, mode
 
 from sonicflow_host import units
 from sonicflow_host.gases.analysis import Amount, resolve
-from sonicflow_host.gases.fluid import Fluid, recipe_fluid
+from sonicflow_host.gases.fluid import Fluid, identity, recipe_fluid
 from sonicflow_host.gases.grid import GivenGrid, Range
 from sonicflow_host.gases.ideal import IdealGas
-from sonicflow_host.gases.labels import HEAVIES
+from sonicflow_host.gases.labels import C6_PLUS, HEAVIES, component_key
 from sonicflow_host.gases.methods import METHODS
 from sonicflow_host.gases.methods.method import Method
-from sonicflow_host.gases.named import AIRS, GERG_STATED_PA, NATURAL_GASES, blend, is_air
+from sonicflow_host.gases.named import (
+    AIRS,
+    GERG_STATED_PA,
+    NATURAL_GASES,
+    blend,
+    bulk_of,
+    is_air,
+    is_natural_gas,
+)
 from sonicflow_host.gases.names import RELAXING_GASES, canonical_name
 from sonicflow_host.gases.recipe import READY, Recipe
 from sonicflow_host.gases.state import Composition
+from sonicflow_host.gases.variation import Pair, assumed_pairs, flow_shift
 from sonicflow_host.progress import notice
 from sonicflow_host.readers.gas import read_analysis, read_grid
 from sonicflow_host.site.fields import (
+    Duration,
     Number,
     Pressure,
     Section,
@@ -37,6 +48,11 @@ from sonicflow_host.site.humidity import FixedHumidity
 _LOWEST_PA = 100.0
 _LOWEST_DEFAULT_PA = 10e3
 _HUMID_AIR_RANGES = ((50e3, 2e6), (263.15, 333.15))
+_MOST_ANALYSES = 64
+_DAY_S = 86_400
+# Assumed: how far the flow of a gas other than a natural gas may have moved, once its analysis is
+# past its life. It is about what a natural gas does.
+_STALE_SHIFT = 0.05
 
 
 def _amounts(table: object) -> tuple[Amount, ...]:
@@ -56,13 +72,38 @@ def _amounts(table: object) -> tuple[Amount, ...]:
     return tuple(amounts)
 
 
-def _from_file(read: Callable[[Path], Any]) -> PlainValidator:
-    def beside_site(name: object, info: ValidationInfo) -> Any:
-        if not isinstance(name, str) or not name.strip() or "\0" in name:
-            raise ValueError('this must be the name of a file, such as "gas.csv".')
-        return read((info.context or {}).get("folder", Path()) / name)
+def _beside_site(name: object, info: ValidationInfo) -> Path:
+    if not isinstance(name, str) or not name.strip() or "\0" in name:
+        raise ValueError('this must be the name of a file, such as "gas.csv".')
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / name
 
-    return PlainValidator(beside_site)
+
+def _from_file(read: Callable[[Path], Any]) -> PlainValidator:
+    return PlainValidator(lambda name, info: read(_beside_site(name, info)))
+
+
+def _analyses(listed: object, info: ValidationInfo) -> tuple[tuple[Amount, ...], ...]:
+    if not isinstance(listed, list) or len(listed) > _MOST_ANALYSES:
+        raise ValueError(
+            f"this must list up to {_MOST_ANALYSES} analyses, inline or as files, such as "
+            '[{ methane = 95, ethane = 4, N2 = 1 }, "june.csv"]. For a steady gas, write [].'
+        )
+    return tuple(
+        _amounts(each) if isinstance(each, dict) else read_analysis(_beside_site(each, info))
+        for each in listed
+    )
+
+
+def analysis_date(written: object) -> datetime.date:
+    """Raises ValueError unless it is a date that has come, somewhere on earth."""
+    try:
+        date = datetime.datetime.fromisoformat(str(written).strip()).date()
+    except ValueError:
+        raise ValueError("write the year, the month and the day, such as 2026-03-31.") from None
+    if date > datetime.date.today() + datetime.timedelta(days=1) or date.year < 1970:
+        raise ValueError("no analysis can have been made on that day. Check the date.")
+    return date
 
 
 def _shares(parts: tuple[float, ...]) -> tuple[float, ...]:
@@ -81,6 +122,11 @@ class GasSection(Section):
         (), alias="composition"
     )
     analysis: Annotated[tuple[Amount, ...], _from_file(read_analysis)] = ()
+    varies: Annotated[tuple[tuple[Amount, ...], ...] | None, PlainValidator(_analyses)] = None
+    date: Annotated[datetime.date | None, PlainValidator(analysis_date)] = None
+    life_s: Annotated[Duration, Field(ge=_DAY_S, le=3700 * _DAY_S)] | None = Field(
+        None, alias="life"
+    )
     c6_split: Annotated[tuple[Annotated[Number, Field(ge=0)], ...], AfterValidator(_shares)] = ()
     normalise: Annotated[bool, Field(strict=True)] = False
     humidity: FixedHumidity | None = None
@@ -109,6 +155,7 @@ class GasSection(Section):
                 'Start it higher, such as at "10 kPa": a vented line reads `idle` at any pressure.'
             )
         notes = self._resolved()[1] if self.amounts or self.analysis else []
+        self._stated_analyses()
         method = self._method()
         stated = self._stated_recipe()
         held = self._within_equation(stated)
@@ -121,7 +168,7 @@ class GasSection(Section):
             )
             notes += method.notes
         notes += self._beyond_equation(stated, held)
-        by_gerg = self.composition and not is_air(self.composition)
+        by_gerg = self.composition and not is_air(self.composition) and not self._bulk_name()
         if by_gerg and held.pressure_range_pa[1] > GERG_STATED_PA:
             notes.append(
                 f"GERG-2008 is stated up to {GERG_STATED_PA / 1e6:g} MPa, and is extrapolated above"
@@ -154,8 +201,10 @@ class GasSection(Section):
                 'give the gas by just one of the keys "name", "composition", "analysis" (a file) '
                 'and "molar_mass" (with your own grid), such as name = "nitrogen".'
             )
-        if (self.normalise or self.c6_split) and not (self.amounts or self.analysis):
+        if (self.normalise or self.c6_split) and not (self.amounts or self.analysis or self.varies):
             raise ValueError("normalise and c6_split belong to a composition. Remove them.")
+        if self.life_s and not self.date:
+            raise ValueError("life runs from the analysis's date. Add it, like date = 2026-03-31.")
         if self.humidity and self.given_name not in AIRS:
             raise ValueError(
                 'humidity is for name = "air". Give another gas\'s water in its composition.'
@@ -181,11 +230,12 @@ class GasSection(Section):
             return "humidair", blend(AIRS[self.given_name], "water", self.humidity.water_fraction)
         if self.given_name:
             return self.given_name, ()
-        composition = self._resolved()[0]
-        # Pure carbon monoxide stays a mixture, which has a viscosity.
-        if len(composition) == 1 and composition[0][0] != "carbon_monoxide":
-            return canonical_name(composition[0][0]), ()
-        return "mixture", composition
+        return identity(self._resolved()[0])
+
+    def _bulk_name(self) -> str | None:
+        """Of the pure gas or the air that this one is, apart from traces."""
+        bulk = bulk_of(self.composition)[0]
+        return None if not bulk else "air" if is_air(bulk) else identity(bulk)[0]
 
     @property
     def name(self) -> str:
@@ -201,6 +251,67 @@ class GasSection(Section):
     def relaxing(self) -> bool:
         """Whether the standards' Cd curves fail in it: ASME MFC-7-2016, 8.1, note 2."""
         return self.name in RELAXING_GASES or dict(self.composition).get("carbon_dioxide", 0) > 0.5
+
+    @property
+    def may_vary(self) -> bool:
+        """Whether the gas in the pipe may ever be another than this one."""
+        unstated = self.varies is None and is_natural_gas(self.composition)
+        return bool(unstated or self.varies or self.life_s)
+
+    def is_stale(self, day: datetime.date) -> bool:
+        """Whether the analysis is past its life when that day starts."""
+        return bool(self.date and self.life_s and (day - self.date).days * _DAY_S >= self.life_s)
+
+    def other_analyses(self) -> list[Composition]:
+        """Those of `varies`, or else those that a natural gas is assumed to move to."""
+        own = self._mixed_or_pure()
+        return [other for start, other in self.pairs(stale=False) if start == own]
+
+    def flow_shift(
+        self,
+        p_pa: float,
+        t_k: float,
+        responses: tuple[str, ...] = ("choked",),
+        *,
+        stale: bool = False,
+    ) -> float:
+        """The most that a change of gas can put the flow out at this inlet state, as a share.
+
+        `responses` are keys of `variation.RESPONSES`. A `stale` analysis is past its life.
+        """
+        shift = flow_shift(self.pairs(stale=stale), responses, p_pa, t_k)
+        return max(shift, _STALE_SHIFT) if stale and not is_natural_gas(self.composition) else shift
+
+    def pairs(self, *, stale: bool) -> list[Pair]:
+        """The changes of gas that the uncertainty must cover."""
+        pairs = [(self._mixed_or_pure(), other) for other in self._stated_analyses()]
+        if (stale or self.varies is None) and is_natural_gas(self.composition):
+            pairs += assumed_pairs(self.composition)
+        return pairs
+
+    def _mixed_or_pure(self) -> Composition:
+        """Empty only for a gas that is not made of GERG-2008's components."""
+        key = component_key(self.name)
+        return self.composition or (((key, 1.0),) if key else ())
+
+    def _stated_analyses(self) -> list[Composition]:
+        if self.varies and not self._mixed_or_pure():
+            raise ValueError(
+                f"varies needs a gas of GERG-2008's components, and {self.name} is not one. "
+                'Remove it, and give the variation as a term of = "flow" in [meter.uncertainty].'
+            )
+        found = []
+        for number, amounts in enumerate(self.varies or (), 1):
+            try:
+                found.append(self.resolve_other(amounts)[0])
+            except ValueError as error:
+                raise ValueError(f"varies, analysis number {number}: {error}") from None
+        return found
+
+    def resolve_other(self, amounts: tuple[Amount, ...]) -> tuple[Composition, list[str]]:
+        """Another analysis of this supply, read by the same rules. Raises ValueError."""
+        has_c6_plus = any(component_key(amount.label) == C6_PLUS for amount in amounts)
+        return resolve(amounts, self.c6_split if has_c6_plus else (), self.normalise)
 
     def _method(self) -> Method | None:
         if self.grid:
@@ -218,7 +329,7 @@ class GasSection(Section):
             return self.pressure_range_pa, self.temperature_range_k
         composition = self.composition
         like = "air" if is_air(composition) else "cng" if composition else self.name
-        ready = READY.get(self.name) or READY.get(like)
+        ready = READY.get(self._bulk_name() or self.name) or READY.get(like)
         if self.grid:
             usual = (_LOWEST_DEFAULT_PA, self.grid.ranges[0][1]), self.grid.ranges[1]
         elif is_air(composition) and "water" in dict(composition):

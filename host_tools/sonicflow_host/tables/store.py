@@ -18,7 +18,7 @@ from sonicflow_host.site.line_fluid import line_recipe
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.sensitivity import site_sensitivity
-from sonicflow_host.tables.table import SUFFIX, Table
+from sonicflow_host.tables.table import LARGEST_BYTES, SUFFIX, Table
 
 _LIBRARIES = ("CoolProp", "numpy", "pyaga8", "scipy")
 _MAKE_AGAIN = "Leave `table` out, and make it again with `sonicflow tables`."
@@ -74,7 +74,7 @@ def ready_name(recipe: Recipe) -> str:
 
 
 def read_table_file(path: Path) -> Table:
-    return Table.from_bytes(read_bytes(path), str(path))
+    return Table.from_bytes(read_bytes(path, LARGEST_BYTES), str(path))
 
 
 def cached_table(recipe: Recipe) -> Table:

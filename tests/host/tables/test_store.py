@@ -9,7 +9,7 @@ from sonicflow_host.gases.recipe import Recipe
 from sonicflow_host.metering.calc import calc
 from sonicflow_host.site.load import load_site
 from sonicflow_host.tables import build, ready
-from sonicflow_host.tables.store import cached_table, ready_name, site_recipe
+from sonicflow_host.tables.store import cached_table, read_table_file, ready_name, site_recipe
 from sonicflow_host.tables.table import Table
 from tests.reference import DATA, ROOT, Isentrope
 from tests.sites import site_text
@@ -80,3 +80,10 @@ def test_a_named_table_cuts_a_range_that_the_site_leaves_out(tmp_path):
     (tmp_path / "kept.sft").write_bytes(narrow.data)
     statuses = [calc(site, p1=7e6, t1=t1, runtime="cpython").status for t1 in (245.0, 240.0)]
     assert statuses == ["ok", "fault"]
+
+
+def test_a_huge_file_is_refused_before_it_is_read(tmp_path):
+    with (tmp_path / "huge.sft").open("wb") as sparse:
+        sparse.truncate(3 << 30)
+    with pytest.raises(SonicflowError, match=r"huge\.sft: the file has more than 96,000 bytes"):
+        read_table_file(tmp_path / "huge.sft")
