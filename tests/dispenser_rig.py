@@ -6,6 +6,7 @@ from pathlib import Path
 from sonicflow.parts.records import layout
 from sonicflow_host.board.records.values import record_values
 from sonicflow_host.bundle import board_bundle
+from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
 from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.plant.timeline import Plant, Truth
 from sonicflow_host.simulation.rig.in_process import InProcessBoard
@@ -35,7 +36,7 @@ def _changed(path, changes, without):
         for parent in parents:
             table = table[parent]
         del table[key]
-    return parse_site(_merged(document, tomllib.loads(changes)), path)
+    return with_simulated_curves(parse_site(_merged(document, tomllib.loads(changes)), path))
 
 
 def _merged(table, changes):

@@ -45,10 +45,11 @@ def command(
     Example:
       sonicflow bench examples/hydrogen.toml --runtime pico
     """
+    from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
     from sonicflow_host.metering.bench import bench_board, bench_meter
     from sonicflow_host.site.load import load_site
 
-    site = load_site(site_path)
+    site = with_simulated_curves(load_site(site_path))
     options = {"native": not bytecode, "cache_model": cache_model}
     if runtime != "sim" and "channels" in site.sections and run is None:
         found = bench_board(site, cycles, runtime=runtime, **options)

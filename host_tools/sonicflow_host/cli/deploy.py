@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sonicflow_host.cli.channel import adjustment_lines
 from sonicflow_host.cli.common import json_option, show, site_argument
+
+if TYPE_CHECKING:
+    from sonicflow_host.site.site import Site
 
 
 @click.command("deploy")
@@ -36,7 +39,7 @@ def command(site_path: Path, port: str | None, clear_adjustments: bool, as_json:
 
     site = load_site(site_path)
     check_for_service(site)
-    outcome = install(site, port, clear_adjustments=clear_adjustments)
+    outcome = install(_with_curves(site, port), port, clear_adjustments=clear_adjustments)
     lines = [
         ("board", f"{outcome.board}, on {outcome.port}"),
         ("bundle", f"{outcome.bundle_bytes} bytes; {outcome.heap_free_bytes} bytes of heap free"),
@@ -51,6 +54,26 @@ def command(site_path: Path, port: str | None, clear_adjustments: bool, as_json:
         ]
     lines += [(f"reading of {run['name']}", _in_words(run)) for run in outcome.runs]
     show(as_json, asdict(outcome), lines)
+
+
+def _with_curves(site: "Site", port: str | None) -> "Site":
+    """Only a simulated board may have a simulated nozzle's curve."""
+    from sonicflow_host.site.station import simulated_nozzles
+
+    if not simulated_nozzles(site):
+        return site
+    from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
+    from sonicflow_host.simulation.virtual.boards.board import is_virtual_port
+
+    if not (port and is_virtual_port(port)):
+        raise site.error(
+            '[meter] subsonic = "simulated"',
+            "this is the curve of a simulated nozzle, and a real one's flow may differ by 15 %",
+            "Have each nozzle calibrated, and put the line from `sonicflow calibrate subsonic` in "
+            "its place. Or remove the line: flow past unchoking is then only estimated.",
+            "Nothing was written.",
+        )
+    return with_simulated_curves(site)
 
 
 def _in_words(run: Mapping[str, Any]) -> str:

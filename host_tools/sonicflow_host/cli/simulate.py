@@ -33,7 +33,7 @@ def _a_number(_context: click.Context, _option: click.Parameter, value: float) -
     help="The plant; by default the one that suits the site.",
 )
 @runtime_option("sim", MICROPYTHON)
-@click.option("--realistic", is_flag=True, help="Give the sensors offsets, noise and lag.")
+@click.option("--realistic", is_flag=True, help="Give the sensors the errors of `good` ones.")
 @click.option("--seed", type=int, default=0, help="Draws the sensors' errors.  [default: 0]")
 @click.option(
     "--calibrate", is_flag=True, help="First fit a subsonic curve to each simulated nozzle."
@@ -77,6 +77,10 @@ def command(
     Example:
       sonicflow simulate examples/hydrogen-dispenser.toml
     """
+    from sonicflow_host.engineering.nozzle.simulated_calibration import (
+        calibrated,
+        with_simulated_curves,
+    )
     from sonicflow_host.progress import notice
     from sonicflow_host.simulation.gateway import listening
     from sonicflow_host.simulation.plant.scenarios import make_plant, usual_scenario
@@ -90,14 +94,13 @@ def command(
     site = load_site(site_path)
     check_for_service(site)
     if calibrate:
-        from sonicflow_host.engineering.nozzle.simulated_calibration import calibrated
-
         site = calibrated(site, seed)[0]
     elif _has_a_foreign_curve(site):
         notice(
             "The site's subsonic curve is not of the simulated nozzle, so flows will be off by "
             "the difference between the two. Add --calibrate to fit one that is."
         )
+    site = with_simulated_curves(site, seed)
     scenario = scenario or usual_scenario(site)
     plant = make_plant(scenario, site)
     station = plant if isinstance(plant, Station) and "dispenser" in site.sections else None

@@ -28,11 +28,13 @@ def command(
     Example:
       sonicflow verify examples/hydrogen.toml --runtime sim
     """
+    from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
     from sonicflow_host.metering.verify import verify
     from sonicflow_host.site.load import load_site
 
+    site = with_simulated_curves(load_site(site_path))
     found, description = verify(
-        load_site(site_path), runtime, points or (500 if runtime in EMULATED else 10_000), run
+        site, runtime, points or (500 if runtime in EMULATED else 10_000), run
     )
     lines = [
         ("points", f"{found.points}, of which {found.choked_points} have a measured flow"),

@@ -19,6 +19,7 @@ from sonicflow_host.site.fields import (
     Temperature,
     one_of,
     quantity,
+    rising,
 )
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.nozzle import NozzleSection
@@ -64,10 +65,18 @@ class LastStage(Section):
 
 class ControlValve(Section):
     ramp_pa_s: _Ramp = Field(alias="ramp")
+    ramp_range_pa_s: Annotated[tuple[_Ramp, _Ramp], rising] | None = Field(None, alias="ramp_range")
     last_stage: LastStage | None = None
     pulse_period_s: Annotated[_Pause, Field(ge=1)] | None = Field(None, alias="pulse_period")
     max_flow_kg_s: _MassFlow | None = Field(None, alias="max_flow")
     volume_m3: Annotated[_PipeVolume, Field(ge=1e-6)] = Field(1e-4, alias="volume_to_nozzle")
+
+    @property
+    def ramps_pa_s(self) -> tuple[float, float]:
+        """The slowest and the fastest ramp that the station ever runs."""
+        ramps = [self.ramp_pa_s, *(self.ramp_range_pa_s or ())]
+        ramps += [self.last_stage.ramp_pa_s] if self.last_stage else []
+        return min(ramps), max(ramps)
 
 
 class Precooler(Section):
@@ -157,6 +166,7 @@ class StationSection(Section):
     hose: Hose = Hose.model_validate({})
     tank: Tank
     leak_checks: LeakChecks | None = None
+    pressure_test: Annotated[bool, Field(strict=True)] = False
     nozzle: TrueNozzle | None = None
     gas: GasSection | None = None  # what the banks really hold
     sensors: Mapping[str, Annotated[SensorLimits, BeforeValidator(_graded)]] = {}
@@ -175,9 +185,10 @@ class StationSection(Section):
             )
         if valve := self.control_valve:
             rise_pa, last = tank.target_pa - tank.start_pa, valve.last_stage
+            top_off_s = (tank.target_pa - tank.top_off_pa) / valve.ramps_pa_s[0]
             last_pa = min(max(tank.target_pa - last.from_pa, 0.0), rise_pa) if last else 0.0
             last_s = last_pa / last.ramp_pa_s if last else 0.0
-            if (rise_pa - last_pa) / valve.ramp_pa_s + last_s > _LONGEST_RAMP_S:
+            if max((rise_pa - last_pa) / valve.ramp_pa_s + last_s, top_off_s) > _LONGEST_RAMP_S:
                 raise ValueError("at this ramp a fill takes over an hour. Check the ramp's unit.")
         return self
 
@@ -227,6 +238,16 @@ def dispensing_run(site: Site) -> int:
     """The run that meters fills: the dispenser's, or else the first."""
     dispenser = site.get(DispenserSection)
     return int(dispenser.run_index(site)) if dispenser else 0
+
+
+def simulated_nozzles(site: Site) -> list[tuple[int, int]]:
+    """Those that say `subsonic = "simulated"`: the index of each one's run, and its own."""
+    return [
+        (run_index, index)
+        for run_index, meter in enumerate(site.runs)
+        for index, nozzle in enumerate(meter.nozzles if isinstance(meter, NozzleSection) else ())
+        if nozzle.curve_is_simulated
+    ]
 
 
 def _spans(site: Site) -> dict[str, tuple[units.Kind, float]]:

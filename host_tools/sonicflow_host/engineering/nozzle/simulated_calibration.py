@@ -3,37 +3,55 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sonicflow_host.engineering.nozzle.subsonic import SubsonicFit, calibrate_subsonic
 from sonicflow_host.files import write_bytes
-from sonicflow_host.simulation.plant import laboratory
-from sonicflow_host.simulation.plant.nozzle import site_nozzles
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
-from sonicflow_host.site.station import StationSection, dispensing_run
+from sonicflow_host.site.station import StationSection, dispensing_run, simulated_nozzles
+
+if TYPE_CHECKING:
+    from sonicflow_host.engineering.nozzle.subsonic import SubsonicFit
 
 
-def calibrated(site: Site, seed: int = 0) -> tuple[Site, list[SubsonicFit]]:
-    """Send each nozzle to a simulated laboratory, and fit its points as `calibrate subsonic` does.
+def with_simulated_curves(site: Site, seed: int = 0) -> Site:
+    """The site with a curve for each nozzle that says `subsonic = "simulated"`."""
+    return _with_fits(site, simulated_nozzles(site), seed)[0]
 
-    `seed` draws the laboratory's errors.
-    """
-    meter, station = dispensing_meter(site), site.get(StationSection)
-    true = site_nozzles(site.require_gas(), meter, station)
-    fits = []
+
+def calibrated(site: Site, seed: int = 0) -> tuple[Site, list["SubsonicFit"]]:
+    """The site with a new curve for every nozzle of the dispensing meter."""
+    count = len(dispensing_meter(site).nozzles)
+    return _with_fits(site, [(dispensing_run(site), index) for index in range(count)], seed)
+
+
+def _with_fits(
+    site: Site, places: list[tuple[int, int]], seed: int
+) -> tuple[Site, list["SubsonicFit"]]:
+    """`places` are indexes of a run and of its nozzle. `seed` draws the laboratory's errors."""
+    runs, fits = list(site.runs), []
+    for run_index, index in places:
+        meter = runs[run_index]
+        assert isinstance(meter, NozzleSection)
+        fits.append(_laboratory_fit(site, meter, index, seed))
+        nozzles = list(meter.nozzles)
+        fitted = {"subsonic": fits[-1].curve, "curve_is_simulated": False}
+        nozzles[index] = nozzles[index].model_copy(update=fitted)
+        runs[run_index] = meter.model_copy(update={"nozzles": tuple(nozzles)})
+    return replace(site, runs=tuple(runs)), fits
+
+
+def _laboratory_fit(site: Site, meter: NozzleSection, index: int, seed: int) -> "SubsonicFit":
+    """Send a nozzle to a simulated laboratory, and fit its points as `calibrate subsonic` does."""
+    # These are slow to load, and most sites need neither.
+    from sonicflow_host.engineering.nozzle.subsonic import calibrate_subsonic
+    from sonicflow_host.simulation.plant import laboratory, nozzle
+
+    true = nozzle.site_nozzles(site.require_gas(), meter, site.get(StationSection))
     with tempfile.TemporaryDirectory(prefix="sonicflow-") as folder:
         path = Path(folder, f"{laboratory.GAS}-points.csv")
-        for number, bore in enumerate(true.bores, 1):
-            write_bytes(path, laboratory.calibration_points(true, bore, seed).encode())
-            fits.append(
-                calibrate_subsonic(site, path, gas=laboratory.GAS, run=meter.name, nozzle=number)
-            )
-    nozzles = tuple(
-        nozzle.model_copy(update={"subsonic": fit.curve})
-        for nozzle, fit in zip(meter.nozzles, fits, strict=True)
-    )
-    return with_meter(site, nozzles=nozzles), fits
+        write_bytes(path, laboratory.calibration_points(true, true.bores[index], seed).encode())
+        return calibrate_subsonic(site, path, gas=laboratory.GAS, run=meter.name, nozzle=index + 1)
 
 
 def dispensing_meter(site: Site) -> NozzleSection:

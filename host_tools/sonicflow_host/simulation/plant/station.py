@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sonicflow_host.simulation.plant.body import Body
 from sonicflow_host.simulation.plant.isentrope import Isentrope, isentropes
 from sonicflow_host.simulation.plant.nozzle import Nozzles
+from sonicflow_host.simulation.plant.pressure_test import PressureTest
 from sonicflow_host.simulation.plant.receiver import Receiver
 from sonicflow_host.simulation.plant.sequence import FillSequence
 from sonicflow_host.simulation.plant.supply import Supply
@@ -99,6 +100,11 @@ class Station(Plant):
         self._signal_pin = signal_pin
         self._has_valves = any(pin is not None for pin in valve_pins)
         self._isentropes = isentropes(nozzles.fluid)
+        self._test: PressureTest | None = None
+        if station.pressure_test:
+            highest_pa = station.banks[-1].pressure_pa
+            self._test = PressureTest(tank.target_pa, highest_pa, self.supply.p_pa)
+            self.supply.p_pa = self._test.first_pa
         self._inlet = self._isentropes.at(self.supply.p_pa, ambient_k)
         self._to_valve_m3, self._held_kg = to_valve_m3, to_valve_m3 * self._inlet.density_kg_m3
         self._input_closed = self._used = False
@@ -122,6 +128,11 @@ class Station(Plant):
     def is_free(self) -> bool:
         """The last vehicle has left."""
         return not self._used
+
+    @property
+    def is_testing(self) -> bool:
+        """The pressure test is under way. The first vehicle waits for it, unless a fill starts."""
+        return self._test is not None
 
     def couple(self, vehicle: Vehicle) -> None:
         """Put this vehicle on the hose, in place of the one that waits there."""
@@ -149,10 +160,10 @@ class Station(Plant):
         through = bool(mask) and fill_open and (self._has_valves or self._input_closed)
         self._attend(now_us, through)
         if through:
-            self._opened = self._opened or self._totals(now_us)
+            self._opened, self._test = self._opened or self._totals(now_us), None
             self._flow(mask, self.step_us / 1e6)
         else:
-            self._stand(taps_joined=bool(mask))
+            self._stay_shut(taps_joined=bool(mask))
             if self._opened:
                 self._note_delivery(self._opened, self._totals(now_us))
 
@@ -174,7 +185,9 @@ class Station(Plant):
                 self.supply.make_up()
                 self.vehicles.rotate(-1)
                 self.couple(self.vehicles[0])
-        elif self.attended and self._due_us is not None and now_us >= self._due_us:
+        elif (
+            self.attended and not self._test and self._due_us is not None and now_us >= self._due_us
+        ):
             self._input_closed = not self._input_closed  # if the board refused, let go and retry
             self._due_us = now_us + (_NEXT_VEHICLE_US if self._input_closed else _FIRST_VEHICLE_US)
 
@@ -231,9 +244,12 @@ class Station(Plant):
         self._held_kg = self._to_valve_m3 * self._isentropes.at(p2_pa, inlet.t_k).density_kg_m3
         return self._held_kg - before_kg
 
-    def _stand(self, taps_joined: bool) -> None:
+    def _stay_shut(self, taps_joined: bool) -> None:
         supply = self.supply
         supply.stand(self.step_us / 1e6)
+        if self._test:
+            supply.p_pa = self._test.next_pa(self.step_us / 1e6)
+            self._test = None if self._test.is_over else self._test
         self._rise_pa = self._rise_kg_s = 0.0
         p2_pa = supply.p_pa if taps_joined else self.vehicle_pa
         self._passed_kg += self._hold(p2_pa, self._inlet)  # too quick, or too slow, to be seen

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sonicflow.meters.nozzle.defaults import THROAT_LIMITS_M
 from sonicflow_host.site.fields import (
@@ -15,6 +15,17 @@ from sonicflow_host.site.meters.inspection import Geometry
 from sonicflow_host.site.meters.subsonic import Subsonic
 
 
+def _stated_curve(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if value.strip().lower() != "simulated":
+        raise ValueError(
+            'this is neither a curve nor "simulated". Copy the line whole from '
+            "`sonicflow calibrate subsonic`."
+        )
+    return None
+
+
 class Nozzle(Section):
     throat_m: Annotated[Length, Field(ge=THROAT_LIMITS_M[0], le=THROAT_LIMITS_M[1])] = Field(
         alias="throat"
@@ -22,7 +33,11 @@ class Nozzle(Section):
     exit_m: Length | None = Field(None, alias="exit")
     cd: Calibration | None = None
     unchoking: Unchoking | None = None
-    subsonic: Subsonic | None = None
+    subsonic: Annotated[Subsonic | None, BeforeValidator(_stated_curve)] = None
+    # `subsonic = "simulated"` is no curve, until a command that simulates the nozzle fits one.
+    curve_is_simulated: Annotated[bool, BeforeValidator(lambda v: isinstance(v, str))] = Field(
+        False, alias="subsonic"
+    )
     geometry: Geometry = Geometry.model_validate({})
 
     @property

@@ -25,6 +25,7 @@ from sonicflow_host.simulation.virtual.boards.processor import Processor, Reques
 from sonicflow_host.simulation.virtual.boards.serial_lines import UartLine, UsbLine
 from sonicflow_host.simulation.virtual.wiring import Wiring
 
+_PORTS_PREFIX = "sonicflow-board-"
 _LIVE_STEP_US = 2000
 _LONGEST_STEP_US = 50_000
 _CATCH_UP_S = 0.05  # a live board that has fallen further behind does not hurry to make it up
@@ -50,6 +51,11 @@ class Profile(NamedTuple):
 
     cycles: Counter[int]
     misses: Counter[int]  # of the flash cache, if it is modelled
+
+
+def is_virtual_port(port: str) -> bool:
+    """Whether this is the name that some virtual board has given to its port."""
+    return Path(port).is_symlink() and Path(port).parent.name.startswith(_PORTS_PREFIX)
 
 
 class VirtualBoard:
@@ -90,7 +96,7 @@ class VirtualBoard:
         self._hung = False
         self._bite_us: int | None = None
         with ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sonicflow-")))
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=_PORTS_PREFIX)))
             self._launch = prepare(runtime, folder, image)
             self.target = self._launch.target
             flash = Flash(flash_file or folder / "flash.bin", self._launch.filesystem_bytes)
