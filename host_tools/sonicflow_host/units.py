@@ -44,6 +44,7 @@ RATIO = Kind("plain number", "1", ("1", "%", "ppm"))
 MOLE_FRACTION = Kind("mole fraction", "1", ("mol%", "mol/mol", "ppm"))
 
 _RELATIVE = re.compile(r"\s*(\d+[.,]?\d*(?:[eE][-+]?\d+)?|[.,]\d+)\s*(%|ppm)\s*")
+_LEADING_NUMBER = re.compile(r"^\s*[-+]?[\d.,/]+([eE][-+]?\d+)?")
 _NUMBER_AND_UNIT = re.compile(
     r"(?:(?:(?P<whole>\d+)[ -])?(?P<top>\d+)/(?P<bottom>[1-9]\d*)"
     r"|(?P<number>[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?))\s*(?P<unit>.*)",
@@ -152,6 +153,13 @@ def parse(text: str, kind: Kind, atmosphere_pa: float | None = None) -> float:
     """The value in SI. A pressure comes back absolute."""
     value, gauge = parse_with_gauge(text, kind)
     return value + require_atmosphere(atmosphere_pa) if gauge else value
+
+
+def parse_difference(text: str, kind: Kind) -> float:
+    """A difference in SI. It has no offset, so "2 degC" is 2 K and "1 barg" is 1 bar."""
+    value = parse_with_gauge(text, kind)[0]
+    zero = _LEADING_NUMBER.sub("0", _plain_digits(text))
+    return float(f"{value - parse_with_gauge(zero, kind)[0]:.12g}")
 
 
 def share_of(text: str) -> float | None:

@@ -36,7 +36,8 @@ def point_uncertainty(
         raise bench.site.error(
             "[meter.uncertainty]",
             "the section is missing",
-            'Add it, with a line for each term, such as p1 = { expanded = "0.1 %", k = 2 }.',
+            'Add it, with a line for each term, such as cd = { expanded = "0.2 %", k = 2 }.',
+            "The sensors' terms come from [sensors].",
             "examples/air-calibrated.toml has a whole one.",
         )
     point = bench.point_of(options)

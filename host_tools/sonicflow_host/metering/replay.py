@@ -161,18 +161,11 @@ def _settings(site: Site, index: int, inputs: Sequence[str], table: Table) -> Se
     try:
         if "valve" in site.runs[index].extra_inputs and "valve" not in inputs:
             raise MissingInputError("valve", "Or leave valve_signal out of the site file.")
-        feed = Feed(frozenset(inputs), {}, logged_span_pa=_pressure_span_pa(site, index))
+        feed = Feed(frozenset(inputs), site.runs[index].sensors)
         return session_settings(site, index, inputs, feed)
     except MissingInputError as missing:
         column = input_column(site, site.runs[index], missing.name)
         raise table.missing(column, missing.alternative) from None
-
-
-def _pressure_span_pa(site: Site, index: int) -> float:
-    """0 if the site has no channel for p1 or p2."""
-    channels, named = site.channels, site.runs[index].channels
-    found = (channels.get(named.get(name, name)) for name in ("p1", "p2"))
-    return max((abs(each.span.end - each.span.start) for each in found if each), default=0.0)
 
 
 def _max_gap_s(value: str | float) -> float:

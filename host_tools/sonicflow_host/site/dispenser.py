@@ -18,6 +18,7 @@ from sonicflow_host.site.optional_pins import NO_PIN, OptionalPin, chosen_pin, p
 from sonicflow_host.site.pins import Pins
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection
+from sonicflow_host.site.sensors import Pair
 from sonicflow_host.site.site import Site
 
 Mass = Annotated[float, quantity(units.MASS), Field(ge=0, le=LARGEST_PRESET_KG)]
@@ -25,7 +26,6 @@ MassFlow = Annotated[float, quantity(units.MASS_FLOW), Field(ge=0)]
 Wait = Annotated[Duration, Field(gt=0, le=600)]
 
 _MOST_NOZZLES = 4
-_REST_SHARE_OF_SPAN = 0.002  # two sensors of the 0.1 % class can differ by this with no flow
 
 
 class Staging(Section):
@@ -181,7 +181,7 @@ class DispenserSection(PartSection):
         index = self.run_index(site)
         meter, reverse = site.runs[index], site.require(AlarmSection).reverse
         feed = board_feed(site, index)
-        span_pa = max(feed.spans.get("p1", 0.0), feed.spans.get("p2", 0.0))
+        pair = Pair.of(feed.sensors)
         idle_below_pa, inputs = None, []
         whole_fill = "sale" in site.sections or bool(self.vent_volume_m3)
         if isinstance(meter, NozzleSection):
@@ -192,7 +192,7 @@ class DispenserSection(PartSection):
             "whole_fill": whole_fill,
             "checks": {
                 "channels": [meter.channels.get(name, name) for name in inputs],
-                "tolerance_pa": self.rest_tolerance_pa or _REST_SHARE_OF_SPAN * span_pa,
+                "tolerance_pa": self.rest_tolerance_pa or (pair.limit_pa() if pair else 0.0),
                 "reverse_delay_us": reverse and round(1e6 * reverse.delay_s),
             },
             "hose": self._hose(site),

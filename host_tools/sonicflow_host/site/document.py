@@ -14,7 +14,8 @@ from sonicflow_host.readers.text import decode
 MOST_BYTES = 250_000
 DEEPEST = 16  # tables and lists within one another
 _LONGEST_LINE = 10_000
-_NAMED_BY_THE_USER = ("channels", "converters")  # the keys right below these keep their case
+# The keys right below these keep their case.
+_NAMED_BY_THE_USER = ("channels", "converters", "sensors")
 _MOST_KEY_PARTS = 200
 # What a word processor or a web page puts in place of a typed character.
 _AS_TYPED = {

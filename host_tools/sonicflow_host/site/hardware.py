@@ -45,9 +45,8 @@ def board_feed(site: Site, index: int) -> Feed:
         }
     if "dp" in spans:
         _check_differential(site, names["dp"], plan.channels[names["dp"]])
-    feed = Feed(
-        frozenset(spans), {name: abs(span.end - span.start) for name, span in spans.items()}
-    )
+    sensors = {name: each for name, each in meter.sensors.items() if name in spans}
+    feed = Feed(frozenset(spans), sensors, on_board=True)
     try:
         meter.plugin(site.gas, feed)
     except MissingInputError as missing:

@@ -9,6 +9,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.readers.conventions import stated
 from sonicflow_host.site import sections
+from sonicflow_host.site.datasheets import with_sensors
 from sonicflow_host.site.document import read_document
 from sonicflow_host.site.fields import Pressure, Section
 from sonicflow_host.site.gas import GasSection
@@ -68,6 +69,7 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
         )
     if any(run.needs_gas for run in runs):
         site.require_gas()
+    site = with_sensors(site)
     for part in sections.parts(site).values():
         part.check(site)
     if "channels" in others:

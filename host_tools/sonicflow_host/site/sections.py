@@ -14,9 +14,10 @@ HARDWARE = {
     "board": "board:BoardSection",
     "converters": "converters:ConverterSection",
     "channels": "channels:ChannelSection",
+    "sensors": "datasheets:Datasheet",  # of a log's sensors too
 }
 HOST_ONLY = {"station": "station:StationSection"}  # in no bundle, and in none of its hashes
-_ONE_TABLE_FOR_EACH_NAME = ("converters", "channels")
+_ONE_TABLE_FOR_EACH_NAME = ("converters", "channels", "sensors")
 PARTS = {
     # In the order they are built on the board. In a cycle they act in the reverse order.
     "records": "records:RecordsSection",

@@ -200,7 +200,7 @@ def test_only_an_ok_reading_has_a_live_uncertainty_and_the_flow_is_unchanged():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ("", "not whole.*p1 = .*t1 = .*cd = "),
+        ("", "not whole.*cd = "),
         ('p1 = "0.1 %"', "what kind of figure"),
         (NOTHING, "add up to nothing"),
         (NOTHING + 'drift = { standard = "1 %" }', '"drift" needs "of"'),
@@ -236,4 +236,5 @@ def test_a_budget_that_leaves_out_an_input_says_so(tmp_path):
     text = f'[gas]\nname = "air"\n[meter]\n{meter}[meter.uncertainty]\n{terms}'
     point = ("--p1=5 bar", "--t1=20 degC", "--frequency=500 Hz")
     found = result_of("uncertainty", write(tmp_path / "site.toml", text), *point)
-    assert any("no term for p1, t1," in note for note in found["notes"])
+    assert any("no term for p1," in note for note in found["notes"])  # its span is not known
+    assert "t1 offset (assumed)" in [term["name"] for term in found["terms"]]

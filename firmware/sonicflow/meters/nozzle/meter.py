@@ -21,6 +21,8 @@ _STAGNATION_SETTLED = 3e-7  # of p0; C* was looked up that close to the true sta
 _LOWEST_Z = 0.25  # of a gas whose compressibility the table cannot give
 # Where the sensors' error in p1 - p2 gives the flow a larger standard uncertainty, it is estimated.
 _MOST_DROP_SIGMA = 0.025
+_PAST_CHOKING = BACK_PRESSURE_HIGH | status.SUBSONIC
+_CLEAR_FLOW_RATIO = 0.8  # assumed: a lower p2/p1 is a flow, even where the sensors' span is wide
 _MOST_CONDENSATION_SHIFT = 0.003  # of the flow, in a reading that is `ok`
 
 
@@ -38,6 +40,7 @@ class NozzleMeter:
         reference_k: float,
         choke_rule: str,
         idle_below_pa: float,
+        unchoked_floor_pa: float,
         lowest_pa: float,
         back_pressure_pa: float | None,
         flags: int,
@@ -46,6 +49,9 @@ class NozzleMeter:
         pair_sigma: list[float],
     ) -> None:
         """`lowest_pa` is the lowest pressure that a sound sensor can show, offset included.
+
+        Any drop under `idle_below_pa` is no flow. Nor is an unchoked one under `unchoked_floor_pa`,
+        which the sensors' errors could explain. A reading's `drop_floor_pa` replaces both.
 
         `back_pressure_pa` stands in for p2 where given. `flags` go on every reading.
 
@@ -63,6 +69,7 @@ class NozzleMeter:
         self._alpha_per_k = alpha_per_k
         self._reference_length = length_ratio(alpha_per_k, reference_k)
         self.idle_below_pa = idle_below_pa
+        self.unchoked_floor_pa = unchoked_floor_pa
         self._lowest_pa = lowest_pa
         self._back_pressure_pa = back_pressure_pa
         self._flags = flags
@@ -92,7 +99,7 @@ class NozzleMeter:
             and p1_pa - p2_pa >= (reading.drop_floor_pa or self.idle_below_pa)
             and self.open_throats
         ):
-            self._explain_no_flow(reading)
+            self._explain_no_flow(reading, reading.drop_floor_pa or self.idle_below_pa)
             return
         faults = self._stagnate(reading)
         if faults:
@@ -104,20 +111,22 @@ class NozzleMeter:
         if faults:
             self._ratios = self._first_ratios
             reading.stop(FAULT, self._flags | faults)
+        elif not reading.drop_floor_pa and reading.flags & _PAST_CHOKING:
+            if p1_pa - p2_pa < self.unchoked_floor_pa and p2_pa > _CLEAR_FLOW_RATIO * p1_pa:
+                self._explain_no_flow(reading, self.unchoked_floor_pa)
 
-    def _explain_no_flow(self, reading: "Reading") -> None:
+    def _explain_no_flow(self, reading: "Reading", floor_pa: float) -> None:
         p1_pa, p2_pa = reading.p1_pa, reading.p2_pa
         dead = 0 if self._lowest_pa <= p1_pa < INFINITY else status.P1_SENSOR
         dead |= 0 if 0.0 < reading.t1_k < INFINITY else status.T1_SENSOR
         dead |= 0 if self._lowest_pa <= p2_pa < INFINITY else status.P2_SENSOR
         idle = 0 if self.open_throats else status.VALVE_SHUT
-        floor_pa = reading.drop_floor_pa or self.idle_below_pa
         drop_pa = p1_pa - p2_pa
         idle |= status.NO_PRESSURE_DROP if drop_pa < floor_pa else 0
         if dead or not idle:
             reading.stop(FAULT, self._flags | (dead or status.OFF_TABLE))
             return
-        if p2_pa > status.REVERSE_RATIO * p1_pa + self.idle_below_pa:
+        if p2_pa > status.REVERSE_RATIO * p1_pa + self.unchoked_floor_pa:
             idle |= status.REVERSE_PRESSURE
         reading.stop(IDLE, self._flags | idle)
         reading.more_flags = reading.input_flags

@@ -10,7 +10,7 @@ from sonicflow_host.engineering.bench import Bench, Point
 from sonicflow_host.engineering.line.straight_lengths import SHORT_PENALTY, stretches
 from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.line_fluid import line_recipe
-from sonicflow_host.site.meters.budget import Budget, Quantity, Term
+from sonicflow_host.site.meters.budget import Budget, Quantity, Term, sensor_terms
 from sonicflow_host.site.meters.differential import DifferentialSection
 from sonicflow_host.site.meters.volume import PulseSection, UltrasonicSection
 
@@ -18,7 +18,7 @@ from sonicflow_host.site.meters.volume import PulseSection, UltrasonicSection
 def line_budget(bench: Bench[Any], point: Point) -> Budget:
     """The site's terms. A PTC 19.5 element gets the standard's for C and the expansion factor."""
     meter, liquid = bench.meter, line_recipe(bench.site).liquid
-    terms = dict(meter.uncertainty)
+    terms = {**meter.uncertainty, **sensor_terms(meter.sensors, meter.uncertainty)}
     differential = isinstance(meter, DifferentialSection)
     of_density = 0.5 if differential else 1.0
     of_gas = 0.0 if liquid else of_density

@@ -1,5 +1,6 @@
 """The terms that a nozzle's budget gains past unchoking, or past the dew line."""
 
+from dataclasses import replace
 from math import sqrt
 from typing import Any
 
@@ -20,12 +21,16 @@ def with_added_terms(bench: Bench[Any], reading: Reading) -> Bench[Any]:
         curves = [nozzle.subsonic for nozzle in bench.meter.nozzles if nozzle.subsonic]
         add("subsonic curve", max(curve.uncertainty for curve in curves))
         by_quantity = [(term.of or name, name, term) for name, term in terms.items()]
-        if all(quantity != "p2" for quantity, _, _ in by_quantity):
+        own = bench.meter.pair.p2.described or any(each == "p2" for each, _, _ in by_quantity)
+        if not own:
             terms |= {
                 f"p2, as {name}": term.model_copy(update={"of": "p2", "correlation": {}})
                 for quantity, name, term in by_quantity
                 if quantity == "p1"
             }
+    elif bench.meter.can.choke:  # p2 has no part in a choked flow
+        sensors = {name: each for name, each in bench.meter.sensors.items() if name != "p2"}
+        bench = replace(bench, meter=bench.meter.with_sensors(sensors))
     if "throat_supersaturated" in reading.flags:
         gas = exact_gas(bench.site.require_gas().recipe)
         gas.update(number(reading, "p0_pa"), number(reading, "t0_k"))

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from sonicflow_host.errors import suggest
 from sonicflow_host.gases.recipe import Sensitivity
 from sonicflow_host.site.fields import Section
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.plugin import Plugin
+from sonicflow_host.site.sensors import Pair, Sensor
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,14 @@ class Feed:
     """Where a meter's inputs come from this time: a board, a log, or one point."""
 
     inputs: frozenset[str]
-    spans: Mapping[str, float]  # of each input's sensor, in SI; empty except on a board
+    sensors: Mapping[str, Sensor]  # by input; empty where the values are exact, as for a point
     single_point: bool = False
-    logged_span_pa: float = 0.0  # of the pressure sensors behind a log, if the site describes them
+    on_board: bool = False
+
+    def zero_error(self, name: str) -> float:
+        """What an input's sensor may read where the truth is zero: the limit of its offset."""
+        sensor = self.sensors.get(name)
+        return sensor.offset + sensor.drift if sensor else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +47,24 @@ class MeterSection(Section):
     kind: str
     name: str = "meter"
     channels: Mapping[str, str] = {}  # input to channel, where their names differ
+    _sensors: Mapping[str, Sensor] = PrivateAttr(default_factory=dict)
+
+    @property
+    def sensors(self) -> Mapping[str, Sensor]:
+        """By input, described or assumed. One whose span cannot be guessed is left out."""
+        return self._sensors
+
+    def with_sensors(self, sensors: Mapping[str, Sensor]) -> Self:
+        meter = self.model_copy()
+        meter._sensors = dict(sensors)
+        return meter
+
+    @property
+    def pair(self) -> Pair:
+        """The sensors of p1 and p2, which every nozzle of a loaded site has."""
+        pair = Pair.of(self.sensors)
+        assert pair, "the meter has not been told its sensors"
+        return pair
 
     @property
     @abstractmethod

@@ -1,6 +1,5 @@
 """[meter.uncertainty]: the terms of a budget, for any kind of meter."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,9 +10,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
+from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.fields import Number, Section
 from sonicflow_host.site.meters.calibration import OPTIONS
 from sonicflow_host.site.plugin import Plugin, plugin
+from sonicflow_host.site.sensors import Sensor
 
 _Amount = Annotated[str, BeforeValidator(str)]
 
@@ -115,6 +116,28 @@ class Budget:
         )
 
 
+def sensor_terms(sensors: Mapping[str, Sensor], stated: Mapping[str, Term]) -> dict[str, Term]:
+    """The terms that follow from each input's sensor, to go beside the `stated` ones.
+
+    A sensor that is only assumed gives way to the terms that the site states for its input.
+    """
+    covered = {term.of or name for name, term in stated.items()}
+    if "p1" in covered:
+        covered.add("p2")  # a pair is taken to be alike
+    terms = {}
+    for name, sensor in sensors.items():
+        if name in covered and not sensor.described:
+            continue
+        kind = INPUTS[name].kind
+        unit, per_si = ("kPa", 1e-3) if kind == units.PRESSURE else (kind.si_unit, 1.0)
+        limits = {cause: f"{per_si * x:.6g} {unit}" for cause, x in sensor.amounts.items() if x}
+        limits |= {cause: f"{100 * x:.6g} %" for cause, x in sensor.shares.items() if x}
+        origin = "datasheet" if sensor.described else "assumed"
+        for cause, text in limits.items():
+            terms[f"{name} {cause} ({origin})"] = Term(of=name, limit=text)
+    return terms
+
+
 def _source(name: str, term: Term, quantities: Mapping[str, Quantity]) -> Source:
     quantity = term.of or name
     if quantity not in quantities:
@@ -147,10 +170,7 @@ def _source(name: str, term: Term, quantities: Mapping[str, Quantity]) -> Source
 def _absolute(text: str, kind: units.Kind | None) -> float:
     if kind is None:
         raise ValueError('give this as a share, such as "0.1 %" or "50 ppm".')
-    # A difference has no offset: take away what zero of the same unit comes to.
-    value = units.parse_with_gauge(text, kind)[0]
-    zero = re.sub(r"^\s*[-+]?[\d.,/]+([eE][-+]?\d+)?", "0", text)
-    return value - units.parse_with_gauge(zero, kind)[0]
+    return units.parse_difference(text, kind)
 
 
 def _correlation(terms: Mapping[str, Term]) -> list[list[float]]:

@@ -38,7 +38,6 @@ from sonicflow_host.site.plugin import Plugin, plugin
 KINDS = ("orifice", "flow-nozzle", "venturi")
 _CALIBRATED_BETAS = (0.05, 0.85)
 _IDLE_BELOW_PA = 0.01
-_IDLE_SHARE_OF_SPAN = 0.001  # a good transmitter's zero error; 3 % of the flow at full span
 _ROUNDING = 1e-9
 
 Coefficient = Annotated[Number, Field(ge=0.3, le=1.2)]
@@ -232,7 +231,7 @@ class DifferentialSection(LineSection):
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         element, (lowest, highest) = self.element, self.reynolds_range
         unranged = self.cd and self.cd.value and not self.cd.reynolds
-        idle_pa = max(_IDLE_BELOW_PA, _IDLE_SHARE_OF_SPAN * feed.spans.get("dp", 0.0))
+        idle_pa = max(_IDLE_BELOW_PA, feed.zero_error("dp"))
         return plugin(
             MODULES + "meter",
             "DifferentialMeter",

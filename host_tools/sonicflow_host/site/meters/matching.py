@@ -11,8 +11,8 @@ from sonicflow_host.site.meters.budget import Budget
 from sonicflow_host.site.meters.calibration import OPTIONS
 from sonicflow_host.site.pins import PinNumber
 from sonicflow_host.site.plugin import Plugin, plugin
+from sonicflow_host.site.sensors import ASSUMED_GRADE, Sensor
 
-_LIMIT = 0.005  # of the span: two sensors of the 0.25 % class can differ by this
 _SIGMA = 0.15  # of the limit: the offset's standard uncertainty, and the gain's over the span
 _DP_SPAN = 0.02  # of the pressure's span, for a differential sensor whose own is not known
 
@@ -48,17 +48,15 @@ class MatchingKeys(MeterSection):
         return self
 
     def pair_sigma(self, feed: Feed, stated: PairSigma) -> PairSigma:
-        """Of unmatched sensors. Those of a log or a point are only as bad as the budget says."""
-        span_pa = _span_pa(feed)
-        return self._prior(span_pa, stated) if span_pa and not any(stated) else stated
+        """Of unmatched sensors. Exact values, as for a point, are only as bad as the site says."""
+        return self._prior(stated) if feed.sensors and not any(stated) else stated
 
-    def matching_options(self, feed: Feed, highest_pa: float, stated: PairSigma) -> list[Plugin]:
-        """`highest_pa`, the top of the gas's range, stands in for a span that is not known."""
-        span_pa = _span_pa(feed) or highest_pa
-        limit_pa = self._limit_pa(span_pa)
+    def matching_options(self, feed: Feed, stated: PairSigma) -> list[Plugin]:
+        span_pa = self.pair.span_pa
+        limit_pa = self._limit_pa
         options = []
         if "p2" in feed.inputs and not feed.single_point:
-            offset_pa, gain = self._prior(span_pa, stated)
+            offset_pa, gain = self._prior(stated)
             options.append(
                 plugin(
                     OPTIONS + "matching",
@@ -70,9 +68,10 @@ class MatchingKeys(MeterSection):
                 )
             )
         if "dp" in feed.inputs:
-            # A cell's zero moves with the line pressure, by as much again as its class allows.
-            dp_limit_pa = 4.0 * _LIMIT * feed.spans.get("dp", _DP_SPAN * span_pa)
-            sigma_pa = 0.5 * _SIGMA * dp_limit_pa
+            known = feed.sensors.get("dp")
+            cell = known or Sensor.of_grade(ASSUMED_GRADE, _DP_SPAN * span_pa)
+            # Assumed: the line's pressure moves a cell's zero by several times its own offset.
+            dp_limit_pa, sigma_pa = 8.0 * cell.offset, 4.0 * _SIGMA * cell.offset
             options.append(
                 plugin(
                     OPTIONS + "differential",
@@ -85,20 +84,17 @@ class MatchingKeys(MeterSection):
                     },
                     pair_limit_pa=limit_pa,
                     has_p2="p2" in feed.inputs,
-                    sigma_pa=hypot(sigma_pa, sigma_pa) if "dp" in feed.spans else 1e-3,
-                    floor_pa=dp_limit_pa if "dp" in feed.spans else 0.0,
-                    may_clip="dp" not in feed.spans,
+                    sigma_pa=hypot(sigma_pa, sigma_pa) if known else 1e-3,
+                    floor_pa=dp_limit_pa if known else 0.0,
+                    may_clip=not feed.on_board,
                 )
             )
         return options
 
-    def _limit_pa(self, span_pa: float) -> float:
-        return self.match_limit_pa or _LIMIT * span_pa
+    @property
+    def _limit_pa(self) -> float:
+        return self.match_limit_pa or sum(sensor.offset for sensor in self.pair)
 
-    def _prior(self, span_pa: float, stated: PairSigma) -> PairSigma:
-        sigma_pa = _SIGMA * self._limit_pa(span_pa)
-        return PairSigma(stated.offset_pa or sigma_pa, stated.gain or sigma_pa / span_pa)
-
-
-def _span_pa(feed: Feed) -> float:
-    return max(feed.spans.get("p1", 0.0), feed.spans.get("p2", 0.0), feed.logged_span_pa)
+    def _prior(self, stated: PairSigma) -> PairSigma:
+        sigma_pa = _SIGMA * self._limit_pa
+        return PairSigma(stated.offset_pa or sigma_pa, stated.gain or sigma_pa / self.pair.span_pa)

@@ -28,9 +28,9 @@ from sonicflow_host.site.meters.inspection import Installation
 from sonicflow_host.site.meters.matching import MatchingKeys, stated_pair_sigma
 from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
 from sonicflow_host.site.meters.nozzle_budget import nozzle_budget
-from sonicflow_host.site.meters.pressures import pressure_floors
+from sonicflow_host.site.meters.pressures import pressure_floors, unchoked_floor_pa
 from sonicflow_host.site.meters.throat import Nozzle as Nozzle
-from sonicflow_host.site.meters.transients import Transients
+from sonicflow_host.site.meters.transients import Transients, delay_options
 from sonicflow_host.site.plugin import Plugin, plugin
 
 STANDARD_BETA = 0.25  # the standards' curves hold up to this (ASME MFC-7-2016, 7.2)
@@ -149,10 +149,12 @@ class NozzleSection(GasCorrections, MatchingKeys):
                 raise MissingInputError(name)
         self.require_gas_inputs(feed)
         budget = self.budget()
-        options = self.transients.options(self.meters_small_drops)
+        options = self.transients.options(self.meters_small_drops, self.sensors)
         if self.meters_small_drops and gas:
-            highest_pa = gas.recipe.pressure_range_pa[1]
-            options = self.matching_options(feed, highest_pa, stated_pair_sigma(budget)) + options
+            options = self.matching_options(feed, stated_pair_sigma(budget)) + options
+        # On a board that meters no small drop, holding p2 back would only delay its alarms.
+        if self.meters_small_drops or not feed.on_board:
+            options = delay_options(feed) + options
         if self.live_uncertainty and budget:
             options.append(budget.option())
         meter = self._plain_plugin(gas, feed, budget)
@@ -172,6 +174,8 @@ class NozzleSection(GasCorrections, MatchingKeys):
     def _plain_plugin(self, gas: GasSection | None, feed: Feed, budget: Budget | None) -> Plugin:
         calibrated = all(nozzle.is_calibrated for nozzle in self.nozzles)
         back_pressure_pa, flags = self._stand_in_for_p2(feed)
+        floors = pressure_floors(feed, self.idle_below_pa)
+        unchoked_pa = unchoked_floor_pa(feed, self.idle_below_pa)
         pair_sigma = self.pair_sigma(feed, stated_pair_sigma(budget))
         return plugin(
             "sonicflow.meters.nozzle.meter",
@@ -183,7 +187,8 @@ class NozzleSection(GasCorrections, MatchingKeys):
             alpha_per_k=alpha_per_k(self.material, self.expansion_per_k),
             reference_k=self.reference_k,
             choke_rule=self.choke_rule,
-            **pressure_floors(feed, self.idle_below_pa),
+            **floors,
+            unchoked_floor_pa=floors["idle_below_pa"] if self.meters_small_drops else unchoked_pa,
             back_pressure_pa=back_pressure_pa,
             flags=flags,
             meter_factor=self.meter_factor,

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from sonicflow_host import units
-from sonicflow_host.site.meters.budget import Budget, Quantity, Term
+from sonicflow_host.site.meters.budget import Budget, Quantity, Term, sensor_terms
 from sonicflow_host.site.meters.throat import Nozzle
 from sonicflow_host.site.meters.transients import Transients
+from sonicflow_host.site.sensors import Sensor
 
 _CSTAR = "0.1 %"  # ISO 9300:2005, 8.3
 _CD = {"toroidal": "0.3 %", "toroidal-machined": "0.2 %", "cylindrical": "0.3 %"}  # its 8.2.3
@@ -23,6 +24,9 @@ class _Section(Protocol):
     transients: Transients
 
     @property
+    def sensors(self) -> Mapping[str, Sensor]: ...
+
+    @property
     def beta(self) -> float: ...
 
     @property
@@ -32,8 +36,7 @@ class _Section(Protocol):
 def nozzle_budget(meter: _Section, terms: Mapping[str, Term]) -> Budget:
     quantities = _quantities(meter)
     stated = {source.quantity for source in Budget.of(terms, quantities).sources}
-    needed = {"p1": '{ expanded = "0.1 %", k = 2 }', "t1": '{ expanded = "0.5 K", k = 2 }'}
-    needed |= dict.fromkeys(meter.transients.inputs, needed["t1"])
+    needed = {}
     supplied = {}
     if any(nozzle.is_calibrated for nozzle in meter.nozzles):
         needed["cd"] = '{ expanded = "0.25 %", k = 2 }'
@@ -54,7 +57,8 @@ def nozzle_budget(meter: _Section, terms: Mapping[str, Term]) -> Budget:
         for name, text in supplied.items()
         if name not in stated or name in needed  # a certificate does not cover the rest of a set
     }
-    return Budget.of({**terms, **defaults}, quantities)
+    sensors = {name: each for name, each in meter.sensors.items() if name in quantities}
+    return Budget.of({**terms, **sensor_terms(sensors, terms), **defaults}, quantities)
 
 
 def _quantities(meter: _Section) -> dict[str, Quantity]:

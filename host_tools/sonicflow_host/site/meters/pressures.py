@@ -1,16 +1,35 @@
-"""What a pair of pressure sensors can and cannot tell, given their spans."""
+"""What a meter's pressure sensors can and cannot tell."""
 
 from sonicflow_host.site.meters.base import Feed
+from sonicflow_host.site.sensors import Pair
 
-_IDLE_BELOW_PA = 10.0
-_IDLE_SHARE_OF_SPAN = 0.005  # two sensors of the 0.25 % class can differ by this with no flow
-_OFFSET_SHARE_OF_SPAN = 0.02  # how far below zero a sound sensor may read; NE 43 allows 1.25 %
+_LEAST_IDLE_PA = 10.0  # for values that are taken as exact
+# Assumed: a drop over this share of the span that also chokes the nozzle is a real flow, however
+# poor the sensors are. Holding it back would lose the flow of a line that runs at a low pressure.
+_SURE_SHARE_OF_SPAN = 0.005
+
+
+def _lowest_pa(feed: Feed) -> float:
+    """The lowest absolute pressure that a healthy sensor can show: a vacuum, less its error."""
+    sensors = (feed.sensors.get(name) for name in ("p1", "p2"))
+    return -max((each.limit(0.0) for each in sensors if each and each.span_known), default=0.0)
+
+
+def unchoked_floor_pa(feed: Feed, idle_below_pa: float | None) -> float:
+    """The unchoked drop that the sensors' errors could explain, unless the site states one."""
+    pair = Pair.of(feed.sensors)
+    return idle_below_pa or max(_LEAST_IDLE_PA, pair.idle_pa if pair else 0.0)
 
 
 def pressure_floors(feed: Feed, idle_below_pa: float | None) -> dict[str, float]:
-    """A meter's settings `idle_below_pa`, where the site gives none, and `lowest_pa`."""
-    span_pa = max(feed.spans.get("p1", 0.0), feed.spans.get("p2", 0.0))
+    """A meter's settings `idle_below_pa`, under which even a choked drop is idle, and `lowest_pa`.
+
+    A span that is only assumed may be far too wide, so it holds back no choked flow.
+    """
+    pair, floor_pa = Pair.of(feed.sensors), 0.0
+    if pair and any(sensor.span_known for sensor in pair):
+        floor_pa = min(pair.idle_pa, _SURE_SHARE_OF_SPAN * pair.span_pa)
     return {
-        "idle_below_pa": idle_below_pa or max(_IDLE_BELOW_PA, _IDLE_SHARE_OF_SPAN * span_pa),
-        "lowest_pa": -_OFFSET_SHARE_OF_SPAN * span_pa,
+        "idle_below_pa": idle_below_pa or max(_LEAST_IDLE_PA, floor_pa),
+        "lowest_pa": _lowest_pa(feed),
     }

@@ -1,5 +1,6 @@
 """[meter.transients]: the corrections of Wright's blow-down paper."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -7,10 +8,13 @@ from pydantic import Field, model_validator
 from sonicflow_host import units
 from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.fields import Duration, Length, Section, Temperature, quantity
+from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.meters.calibration import OPTIONS
 from sonicflow_host.site.plugin import Plugin, plugin
+from sonicflow_host.site.sensors import Sensor
 
 _SMOOTHING = 0.1  # of a sensor's lag; its noise then grows at most elevenfold
+_LEAST_DELAY_S = 1e-4  # 50 Pa on the steepest ramp of a hydrogen fill, so not worth a cycle's time
 _FARTHEST_REACH = 10.0
 _PAIRS = (("t1_distance", "t1_upstream_distance"), ("body_coefficient", "body_reference"))
 _Lag = Annotated[Duration, Field(le=600)]
@@ -55,17 +59,23 @@ class Transients(Section):
     def inputs(self) -> tuple[str, ...]:
         return ("t1_upstream",) * bool(self.reach) + ("t_body",) * bool(self.body_reference_k)
 
-    def options(self, subsonic: bool) -> list[Plugin]:
+    def options(self, subsonic: bool, described: Mapping[str, Sensor]) -> list[Plugin]:
         """The corrections, from the sensors inwards.
 
-        Where a `subsonic` flow rests on p1 - p2, p2 is taken to lag as p1 does.
+        Where a `subsonic` flow rests on p1 - p2, p2 is taken to lag as p1 does. A thermometer
+        with no lag in this section takes the response that its datasheet gives.
         """
-        lags_s = {"p1": self.p1_lag_s, "t1": self.t1_lag_s}
+        responses_s = {name: each.response_s for name, each in described.items()}
+        t1_lag_s = self.t1_lag_s
+        if "t1_lag_s" not in self.model_fields_set:
+            t1_lag_s = responses_s.get("t1", 0.0)
+        lags_s = {"p1": self.p1_lag_s, "t1": t1_lag_s}
         if subsonic:
             lags_s["p2"] = self.p1_lag_s
         if self.reach:
             own_s = self.t1_upstream_lag_s
-            lags_s["t1_upstream"] = self.t1_lag_s if own_s is None else own_s
+            usual_s = responses_s.get("t1_upstream") or t1_lag_s
+            lags_s["t1_upstream"] = usual_s if own_s is None else own_s
         sensors = [
             {
                 "field": INPUTS[name].field,
@@ -100,3 +110,23 @@ class Transients(Section):
                 )
             )
         return options
+
+
+def delay_options(feed: Feed) -> list[Plugin]:
+    """Holds the quicker of p1 and p2 back, where their descriptions say that they differ."""
+    pair = {name: feed.sensors.get(name) for name in ("p1", "p2") if name in feed.inputs}
+    if feed.single_point or len(pair) < 2:
+        return []
+    late_s, response_s = {}, 0.0
+    for name, sensor in pair.items():
+        if sensor is None:
+            return []
+        on_the_way_s = sensor.filter_s if feed.on_board else sensor.log_delay_s
+        late_s[name] = sensor.response_s + sensor.dead_time_s + on_the_way_s
+        response_s = max(response_s, sensor.response_s)
+    by_s = abs(late_s["p1"] - late_s["p2"])
+    if by_s < _LEAST_DELAY_S:
+        return []
+    field = INPUTS[min(late_s, key=late_s.__getitem__)].field
+    settings = {"field": field, "delay_s": by_s, "smoothing_s": max(by_s, response_s)}
+    return [plugin(OPTIONS + "delay", "Delay", **settings)]

@@ -23,7 +23,6 @@ _MOST_POINTS = 32
 _PER_VOLUME = units.Kind("K-factor", "1/m^3", ("/L", "/m3", "/ft3", "/gal"))
 _IDLE_BELOW_HZ = 0.1
 _IDLE_BELOW_M_S = 0.01
-_IDLE_SHARE_OF_SPAN = 0.005
 _HIGH_M_S = 10.0
 _EXAMPLE_SOUND_M_S = 1000.0
 
@@ -219,7 +218,7 @@ class MagneticSection(IndicatingSection):
         return {"volume_flow": share * self.high_flow_m3_s}
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
-        offset_m3_s = _IDLE_SHARE_OF_SPAN * feed.spans.get("volume_flow", 0.0)
+        offset_m3_s = feed.zero_error("volume_flow")
         settings = self.volume_settings(feed, max(offset_m3_s, self.usual_idle_below_m3_s))
         return plugin(_MODULES + "meter", "VolumeMeter", **settings)
 
