@@ -18,7 +18,9 @@ from sonicflow_host.site.meters.volume import PulseSection, UltrasonicSection
 def line_budget(bench: Bench[Any], point: Point) -> Budget:
     """The site's terms. A PTC 19.5 element gets the standard's for C and the expansion factor."""
     meter, liquid = bench.meter, line_recipe(bench.site).liquid
-    terms = {**meter.uncertainty, **sensor_terms(meter.sensors, meter.uncertainty)}
+    # No sensor is assumed here: the standards' budgets hold p and t within a term for the density.
+    described = {name: each for name, each in meter.sensors.items() if each.described}
+    terms = {**meter.uncertainty, **sensor_terms(described, meter.uncertainty)}
     differential = isinstance(meter, DifferentialSection)
     of_density = 0.5 if differential else 1.0
     of_gas = 0.0 if liquid else of_density
