@@ -198,7 +198,7 @@ def _read(sheet: Datasheet, kind: units.Kind, span: float, thermocouple: bool) -
         if getattr(sheet, key) is not None:
             # A thermometer's reading, in kelvin, does not start from the bottom of its span.
             if thermometer:
-                raise _FigureError(key, 'a thermometer has none. Add it to its accuracy, in K.')
+                raise _FigureError(key, "a thermometer has none. Add it to its accuracy, in K.")
             stated[key] = size(key) / span
     sensor = replace(sensor, swing_k=sheet.swing_k, **stated)
     if not sensor.sigma(span):

@@ -237,5 +237,7 @@ def test_a_budget_that_leaves_out_an_input_says_so(tmp_path):
     point = ("--p1=5 bar", "--t1=20 degC", "--frequency=500 Hz")
     found = result_of("uncertainty", write(tmp_path / "site.toml", text), *point)
     assert any("no term for p1, t1," in note for note in found["notes"])
-    found = result_of("uncertainty", write(tmp_path / "site.toml", text + '[sensors]\nt1 = "0.3 K"'), *point)
+    found = result_of(
+        "uncertainty", write(tmp_path / "site.toml", text + '[sensors]\nt1 = "0.3 K"'), *point
+    )
     assert "t1 offset (datasheet)" in [term["name"] for term in found["terms"]]

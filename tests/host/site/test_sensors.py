@@ -53,7 +53,9 @@ def test_a_datasheet_is_read_in_its_own_terms():
 
 
 def test_with_no_description_a_common_transmitter_is_assumed():
-    assumed, common = (described(each).runs[0].pair for each in ("", 'p1 = "common"\np2 = "0.25 %"'))
+    assumed, common = (
+        described(each).runs[0].pair for each in ("", 'p1 = "common"\np2 = "0.25 %"')
+    )
     # At 50 MPa, in MPa: offset, gain, bow, hysteresis, and 20 K on the zero and on the span.
     each_pa = 1e6 * sqrt((0.25**2 + 0.125**2 + 0.25**2 + 0.1**2 + 0.4**2 + 0.2**2) / 3)
     for pair in (assumed, common):
@@ -97,7 +99,9 @@ def test_a_board_and_its_log_go_idle_at_the_same_drop(tmp_path, grade):
     site = site_of(PICO + f'[sensors]\np1 = "{grade}"\np2 = "{grade}"')
     span_pa = site.runs[0].pair.span_pa
     floor_pa = board_settings(site)["runs"][0]["meter"]["settings"]["unchoked_floor_pa"]
-    assert floor_pa / span_pa == pytest.approx({"good": 0.00444, "common": 0.00967}[grade], rel=0.01)
+    assert floor_pa / span_pa == pytest.approx(
+        {"good": 0.00444, "common": 0.00967}[grade], rel=0.01
+    )
     p1_pa = 0.3 * span_pa
     result, mass_kg = play(tmp_path, site, lambda _: (p1_pa, p1_pa - 0.98 * floor_pa), 1)
     assert mass_kg == 0
@@ -109,7 +113,9 @@ def test_a_board_and_its_log_go_idle_at_the_same_drop(tmp_path, grade):
 def test_an_assumed_span_holds_back_neither_a_low_pressure_flow_nor_calc(tmp_path, p2_pa):
     site = described("")
     flow_kg_s = calc(site, runtime="cpython", p1=200e3, t1=293.15, p2=p2_pa).mass_flow_kg_s
-    assert play(tmp_path, site, lambda _: (200e3, p2_pa), 2)[1] == pytest.approx(2 * flow_kg_s, 1e-4)
+    assert play(tmp_path, site, lambda _: (200e3, p2_pa), 2)[1] == pytest.approx(
+        2 * flow_kg_s, 1e-4
+    )
     assert calc(site, p1=72e6, t1=293.15, p2=71.96e6).mass_flow_kg_s > 0
 
 

@@ -111,9 +111,13 @@ class NozzleMeter:
         if faults:
             self._ratios = self._first_ratios
             reading.stop(FAULT, self._flags | faults)
-        elif not reading.drop_floor_pa and reading.flags & _PAST_CHOKING:
-            if p1_pa - p2_pa < self.unchoked_floor_pa and p2_pa > _CLEAR_FLOW_RATIO * p1_pa:
-                self._explain_no_flow(reading, self.unchoked_floor_pa)
+        elif (
+            not reading.drop_floor_pa
+            and reading.flags & _PAST_CHOKING
+            and p1_pa - p2_pa < self.unchoked_floor_pa
+            and p2_pa > _CLEAR_FLOW_RATIO * p1_pa
+        ):
+            self._explain_no_flow(reading, self.unchoked_floor_pa)
 
     def _explain_no_flow(self, reading: "Reading", floor_pa: float) -> None:
         p1_pa, p2_pa = reading.p1_pa, reading.p2_pa

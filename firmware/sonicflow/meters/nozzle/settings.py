@@ -85,6 +85,7 @@ def meter_settings(
         "reference_k": defaults.REFERENCE_K,
         "choke_rule": _word("choke_rule", choke_rule, defaults.CHOKE_RULES),
         "idle_below_pa": _number("idle_below_pa", idle_below_pa, 1e-3, 1e8),
+        "unchoked_floor_pa": float(idle_below_pa),
         "lowest_pa": 0.0,
         "back_pressure_pa": None,
         "flags": 0,

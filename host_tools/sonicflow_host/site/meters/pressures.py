@@ -1,9 +1,9 @@
 """What a meter's pressure sensors can and cannot tell."""
 
+from sonicflow.meters.nozzle.defaults import IDLE_BELOW_PA
 from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.sensors import Pair
 
-_LEAST_IDLE_PA = 10.0  # for values that are taken as exact
 # Assumed: a drop over this share of the span that also chokes the nozzle is a real flow, however
 # poor the sensors are. Holding it back would lose the flow of a line that runs at a low pressure.
 _SURE_SHARE_OF_SPAN = 0.005
@@ -18,7 +18,7 @@ def _lowest_pa(feed: Feed) -> float:
 def unchoked_floor_pa(feed: Feed, idle_below_pa: float | None) -> float:
     """The unchoked drop that the sensors' errors could explain, unless the site states one."""
     pair = Pair.of(feed.sensors)
-    return idle_below_pa or max(_LEAST_IDLE_PA, pair.idle_pa if pair else 0.0)
+    return idle_below_pa or max(IDLE_BELOW_PA, pair.idle_pa if pair else 0.0)
 
 
 def pressure_floors(feed: Feed, idle_below_pa: float | None) -> dict[str, float]:
@@ -30,6 +30,6 @@ def pressure_floors(feed: Feed, idle_below_pa: float | None) -> dict[str, float]
     if pair and any(sensor.span_known for sensor in pair):
         floor_pa = min(pair.idle_pa, _SURE_SHARE_OF_SPAN * pair.span_pa)
     return {
-        "idle_below_pa": idle_below_pa or max(_LEAST_IDLE_PA, floor_pa),
+        "idle_below_pa": idle_below_pa or max(IDLE_BELOW_PA, floor_pa),
         "lowest_pa": _lowest_pa(feed),
     }
