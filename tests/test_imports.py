@@ -15,11 +15,11 @@ FIRMWARE = ROOT / "firmware/sonicflow"
 # Each may import only itself and those before it.
 ORDER = {
     HOST: """errors folders files progress units meter_inputs board_profiles reports gases readers
-        registers site tables toolchain bundle board simulation metering engineering fleet demos
-        cli __init__ __main__""",
+        registers site tables toolchain bundle board simulation metering testing engineering fleet
+        demos cli __init__ __main__""",
     FIRMWARE: """__init__ compat capacity status plugins commands resets usb console hardware
-        contact reading totals run gas meters nozzle faults drivers signals parts bundle computer loop
-        start""",
+        contact reading totals run gas meters nozzle faults drivers signals parts bundle
+        computer loop start""",
 }
 ON_EVERY_BOARD = {
     "array",

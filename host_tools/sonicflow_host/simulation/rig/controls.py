@@ -1,18 +1,23 @@
-"""The commands that `simulate` takes while it runs: sensor faults, contacts and the power."""
+"""The commands that `simulate` takes while it runs: true values, faults, contacts and the power."""
 
 import os
+import re
 import signal
 import threading
 from contextlib import suppress
 
-from sonicflow_host.errors import SonicflowError
+from sonicflow_host.board.records.text import printable
+from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.progress import notice
 from sonicflow_host.simulation.rig.faults import FAULT_HELP, apply_fault
 from sonicflow_host.simulation.rig.rig import Rig
+from sonicflow_host.simulation.rig.true_values import named_channel, true_value
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.site.hardware import used_pins
 
 _HELP = f"""\
+set CHANNEL VALUE                hold the true value at a sensor, as in: set p1 20 MPa
+release CHANNEL                  give it back to the plant
 {FAULT_HELP}
 close PIN, open PIN              a contact to ground, such as the seal's jumper or a button
 power off, power on
@@ -43,32 +48,44 @@ class Controls:
 
     def do(self, command: str) -> str:
         """Carry out one command, and say what came of it."""
-        with self._board.paused():
-            match command.split():
-                case ["close" | "open" as verb, pin] if pin.isdecimal() and len(pin) < 4:
-                    self._rig.wiring.digital_inputs[int(pin)] = lambda _: (
-                        False if verb == "close" else None
-                    )
-                case ["power", "off"]:
-                    self._board.power_cut()
-                case ["power", "on"]:
-                    self._board.power_on()
-                case ["usb", "pull" | "plug" as verb]:
-                    self._board.usb.plugged = verb == "plug"
-                case ["usb", "sleep" | "wake" as verb]:
-                    self._board.usb.awake = verb == "wake"
-                case ["pins"]:
-                    return self._pins()
-                case ["display"]:
-                    display = self._rig.display
-                    return "\n".join(display.text()) if display else "The site has no [display]."
-                case _:
-                    try:
-                        if not apply_fault(self._rig, command, self._board.now_us):
-                            return _HELP
-                    except SonicflowError as error:
-                        return str(error)
-        return f"done: {command.strip()}"
+        try:
+            with self._board.paused():
+                return self._carry_out(command) or f"done: {command.strip()}"
+        except SonicflowError as error:
+            return str(error)
+
+    def _carry_out(self, command: str) -> str | None:
+        """Gives the answer of a command that shows something."""
+        rig, board = self._rig, self._board
+        match command.split():
+            case ["set", channel, *words] if words:
+                value = true_value(rig.site, channel, " ".join(words))
+                rig.instruments.points.hold(channel, lambda _: value, board.now_us)
+            case ["release", channel]:
+                named_channel(rig.site, channel)
+                rig.instruments.points.hold(channel, None, board.now_us)
+            case ["close" | "open" as verb, pin] if pin.isdecimal() and len(pin) < 4:
+                level = False if verb == "close" else None
+                rig.wiring.digital_inputs[int(pin)] = lambda _: level
+            case ["power", "off"]:
+                board.power_cut()
+            case ["power", "on"]:
+                board.power_on()
+            case ["usb", "pull" | "plug" as verb]:
+                board.usb.plugged = verb == "plug"
+            case ["usb", "sleep" | "wake" as verb]:
+                board.usb.awake = verb == "wake"
+            case ["pins"]:
+                return self._pins()
+            case ["display"]:
+                return (
+                    "\n".join(rig.display.text()) if rig.display else "The site has no [display]."
+                )
+            case ["help"]:
+                return _HELP
+            case _ if not apply_fault(rig, command, board.now_us):
+                raise _not_understood(command)
+        return None
 
     def _pins(self) -> str:
         levels = {True: "high", False: "low", None: ""}
@@ -79,3 +96,13 @@ class Controls:
         return "\n".join(
             f"{pin:3} {levels[self._rig.wiring.outputs.get(pin)]:5} {use}" for pin, use in pins
         )
+
+
+def _not_understood(command: str) -> SonicflowError:
+    """The help's own lines say which commands there are, and how each is written."""
+    forms = [form for line in _HELP.splitlines() for form in re.split(" {2,}", line)[0].split(", ")]
+    verb = printable("".join(command.split()[:1]))[:40]
+    if usage := [form for form in forms if form.split()[0] == verb]:
+        return SonicflowError(f"Nothing was done. Write it as: {', or '.join(usage)}")
+    verbs = ["help", *(form.split()[0] for form in forms)]
+    return SonicflowError(f'"{verb}" is an unknown command. {suggest(verb, verbs)}')

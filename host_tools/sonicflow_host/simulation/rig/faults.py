@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.simulation.rig.rig import Rig
+from sonicflow_host.simulation.rig.true_values import named_channel
 from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.hardware import input_plan
 from sonicflow_host.site.station import error_size
@@ -25,8 +26,7 @@ def apply_fault(rig: Rig, command: str, now_us: int) -> bool:
     plugs = [name for name, converter in plan.converters.items() if converter.bus]
 
     def channel(name: str) -> str:
-        if name not in plan.channels:
-            raise SonicflowError(f'There is no channel "{name}". {suggest(name, plan.channels)}')
+        named_channel(rig.site, name)
         return name
 
     match command.split():

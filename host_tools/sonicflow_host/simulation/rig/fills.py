@@ -4,11 +4,9 @@ with running_station(site, "cpython", seed=3) as station:
     print(station.fill().error, station.fill(station.top_off).error)
 """
 
-import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from sonicflow.parts.records.layout import KINDS, number_of
@@ -18,11 +16,9 @@ from sonicflow_host.board.records.values import record_values
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.plant.station import Delivery, Station, Vehicle
+from sonicflow_host.simulation.rig.boards import SimulatedBoard, deployed_board
 from sonicflow_host.simulation.rig.faults import apply_fault
-from sonicflow_host.simulation.rig.in_process import InProcessBoard
 from sonicflow_host.simulation.rig.rig import Rig
-from sonicflow_host.simulation.rig.usb_console import stepping_console
-from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.site.site import Site
 
 _STEP_S = 0.1
@@ -71,9 +67,7 @@ class FillRefused(SonicflowError):
 class RunningStation:
     """The board's clock moves only inside these methods. No attendant starts fills unasked."""
 
-    def __init__(
-        self, rig: Rig, board: InProcessBoard | VirtualBoard, console: BoardConsole
-    ) -> None:
+    def __init__(self, rig: Rig, board: SimulatedBoard, console: BoardConsole) -> None:
         plant = rig.timeline.plant
         if not isinstance(plant, Station) or "dispenser" not in rig.site.sections:
             raise rig.site.error(
@@ -88,8 +82,7 @@ class RunningStation:
 
     @property
     def now_us(self) -> int:
-        board = self.board
-        return board.clock.now_us if isinstance(board, InProcessBoard) else board.now_us
+        return self.board.now_us
 
     def fault(self, command: str) -> None:
         """One of `simulate`'s, such as "stick p1"."""
@@ -136,15 +129,22 @@ class RunningStation:
 
     def records(self, kind: str, first: int = 1) -> list[dict[str, Any]]:
         """Those of a kind such as "alarms" that the board has stored, from number `first` on."""
-        names, newest = [run.name for run in self.rig.site.runs], self._newest(kind)
-        found = []
-        while first <= newest and (some := read_records(self.console, KINDS.index(kind), first)):
-            found += [record_values(record, names) for record in some]
-            first = number_of(some[-1]) + 1
-        return found
+        return stored_records(self.console, kind, first)
 
     def _newest(self, kind: str) -> int:
         return int(self.request("list_records")["kinds"][kind][1])
+
+
+def stored_records(console: BoardConsole, kind: str, first: int = 1) -> list[dict[str, Any]]:
+    """The board's records of one kind from number `first` on, as `export` gives them."""
+    listing = console.request("list_records")
+    oldest, newest = listing["kinds"][kind][:2]
+    number, found = max(first, oldest), []
+    while number <= newest:
+        some = read_records(console, KINDS.index(kind), number)
+        found += [record_values(record, listing["runs"], listing["site"]) for record in some]
+        number = number_of(some[-1]) + 1 if some else number + 1
+    return found
 
 
 @contextmanager
@@ -153,13 +153,7 @@ def running_station(
 ) -> Iterator[RunningStation]:
     """On "cpython" the firmware runs in this process. `sensors` are options of `Rig`."""
     rig = Rig(site, plant or make_plant(None, site), **sensors)
-    with ExitStack() as stack:
-        if runtime == "cpython":
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="sonicflow-"))
-            inner = InProcessBoard(rig, Path(folder))
-            station = RunningStation(rig, inner, BoardConsole(inner, "the virtual board", 120.0))
-        else:
-            board = stack.enter_context(rig.board(runtime))
-            station = RunningStation(rig, board, stepping_console(board))
+    with deployed_board(rig, runtime) as (board, console):
+        station = RunningStation(rig, board, console)
         station.run(_REST_S)
         yield station

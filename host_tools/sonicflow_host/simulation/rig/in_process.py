@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from sonicflow.bundle import Bundle
@@ -17,7 +18,8 @@ from sonicflow_host.simulation.virtual.machine import VirtualClock, VirtualMachi
 class InProcessBoard:
     """`folder` is its filesystem. It is also a port that a `BoardConsole` can talk to."""
 
-    def __init__(self, rig: Rig, folder: Path, start_ticks_us: int = 0) -> None:
+    def __init__(self, rig: Rig, folder: Path, start_ticks_us: int = 0, start: bool = True) -> None:
+        """Unless it is to `start` now, the firmware starts when the board is first run."""
         self.machine = VirtualMachine(rig.wiring, VirtualClock(start_ticks_us))
         self.clock = self.machine.clock
         self.bundle_folder, self.data_folder = folder / "bundle", folder / "data"
@@ -26,12 +28,30 @@ class InProcessBoard:
             write_bytes(self.bundle_folder / name, data)
         self._to_board: deque[int] = deque()
         self._from_board = bytearray()
-        self.restart()
+        self.powered, self._started = True, False
+        if start:
+            self.restart()
+
+    @property
+    def now_us(self) -> int:
+        return self.clock.now_us
+
+    def paused(self) -> AbstractContextManager[object]:
+        """No other thread runs it, so there is nothing to hold."""
+        return nullcontext()
+
+    def power_cut(self) -> None:
+        self.machine.wiring.release_pins(self.clock.now_us)
+        self.clock.alarm = None
+        self.powered = self._started = False
+
+    def power_on(self) -> None:
+        self.powered = True
 
     def restart(self, cause: str = "power") -> None:
         """Start again at once, as after a power cut: the firmware gets no warning."""
-        self.machine.wiring.release_pins(self.clock.now_us)
-        self.clock.alarm = None
+        self.power_cut()
+        self.powered = self._started = True
         bundle = Bundle(str(self.bundle_folder))
         self.computer = Computer(self.machine, self.clock, bundle, str(self.data_folder), cause)
         console = Console(self.computer.commands, self.read_byte, self.write_byte)
@@ -48,8 +68,16 @@ class InProcessBoard:
         while not done():
             if self.clock.now_us >= end_us:
                 return False
-            self.loop.run_cycle()
+            self._cycle()
         return True
+
+    def _cycle(self) -> None:
+        if not self.powered:
+            self.clock.sleep_ms(1)
+        elif self._started:
+            self.loop.run_cycle()
+        else:
+            self.restart()
 
     # The firmware's end of the USB port
 
@@ -68,7 +96,7 @@ class InProcessBoard:
 
     def read(self, size: int) -> bytes:
         if not self._from_board:
-            self.loop.run_cycle()
+            self._cycle()
         data, self._from_board = self._from_board[:size], self._from_board[size:]
         return bytes(data)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from sonicflow_host.board.deploy.fit import plan_for_image
 from sonicflow_host.board.deploy.layout import installed_files, with_loader
-from sonicflow_host.simulation.plant.timeline import Plant, Timeline
+from sonicflow_host.simulation.plant.timeline import Plant, Timeline, Truth
 from sonicflow_host.simulation.rig.sensor_limits import sensor_limits, stated_limits
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.simulation.virtual.chips.ssd1306 import attach_display
@@ -57,7 +57,7 @@ class Rig:
             realistic=realistic,
             seed=seed,
             limits=limits,
-            gas_k=lambda now_us: self.timeline.at(now_us).t1_k,
+            gas_k=lambda now_us: self._truth(now_us).t1_k,
         )
         for name, each in (errors or {}).items():
             self.instruments.sensors[name].errors = each
@@ -87,4 +87,14 @@ class Rig:
         return board
 
     def _signal(self, run_index: int, name: str) -> Signal:
-        return lambda now_us: self.timeline.plant.sensed(run_index, name, self.timeline.at(now_us))
+        return lambda now_us: self.timeline.plant.sensed(run_index, name, self._truth(now_us))
+
+    def _truth(self, now_us: int) -> Truth:
+        """The plant's, with any p1, t1 or p2 that a user has set, so that `dp` follows them too."""
+        truth, points = self.timeline.at(now_us), self.instruments.points
+        if not points.changes:
+            return truth
+        channels = self.site.runs[0].channels
+        held = [points.at(channels.get(name, name), now_us) for name in ("p1", "t1", "p2")]
+        p1_pa, t1_k, p2_pa = (truth[i] if x is None else x for i, x in enumerate(held))
+        return truth._replace(p1_pa=p1_pa, t1_k=t1_k, p2_pa=p2_pa)

@@ -16,6 +16,7 @@ from sonicflow.signals.rtd import ZERO_DEGC_K, rtd_rise
 from sonicflow_host import units
 from sonicflow_host.simulation.virtual.chips.leads import Leads
 from sonicflow_host.simulation.virtual.chips.max31856 import Max31856
+from sonicflow_host.simulation.virtual.points import Points
 from sonicflow_host.simulation.virtual.sensor_errors import Errors as Errors
 from sonicflow_host.simulation.virtual.sensor_errors import (
     SensingElement,
@@ -126,6 +127,7 @@ class Instruments:
         self._wiring = wiring
         self._plan = plan
         self._signals = signals
+        self.points = Points()
         self._adc_noise_v = _ADC_NOISE_V if realistic else 0.0
         self._chance = random.Random(seed)
         for name, channel in plan.channels.items():
@@ -256,7 +258,13 @@ class Instruments:
     def _truth(self, name: str) -> Signal:
         start, end, quantity, _ = self._plan.channels[name].span
         at_rest = _AT_REST.get(quantity, (start + end) / 2)
-        return self._signals.get(name, lambda _: at_rest)
+        usual, points = self._signals.get(name, lambda _: at_rest), self.points
+
+        def truth(now_us: int) -> float:
+            held = points.at(name, now_us) if points.changes else None
+            return usual(now_us) if held is None else held
+
+        return truth
 
     def _sensed(self, name: str) -> Signal:
         """A gauge sensor feels the difference from the air around it."""

@@ -1,0 +1,141 @@
+"""Operates a running board, from values as a user writes them.
+
+`sonicflow control` and the test interface both use these. Each gives the board's state afterwards.
+"""
+
+import re
+import time
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from sonicflow.parts.fills.orders import LARGEST_PRESET_KG
+from sonicflow.parts.fills.sale import LARGEST_MONEY
+from sonicflow.parts.fills.settlement import UNIT_NAMES, UNIT_NG, decimal_text
+from sonicflow.parts.records.clock import EARLIEST_S, LATEST_S
+from sonicflow_host import units
+from sonicflow_host.board.console import LinkError
+from sonicflow_host.board.monitor.snapshot import Link, Snapshot
+from sonicflow_host.errors import SonicflowError
+
+
+def check_preset(written: str) -> None:
+    """Refuse a wrong mass before a board is looked for. Only a board can judge an amount."""
+    if re.fullmatch(r"[-+\d.,\s]*(k?g)?", written):
+        _read_preset(written, None)
+
+
+def set_preset(link: Link, written: str) -> Snapshot:
+    sale = _sale(link.snapshot())
+    preset_kg, amount = _read_preset(written, sale)
+    if sale and not preset_kg:
+        snapshot = carry_out(link, "preset_amount", amount=amount)
+    if not amount:
+        snapshot = carry_out(link, "preset", preset_kg=preset_kg)
+    return snapshot
+
+
+def set_price(link: Link, written: str) -> Snapshot:
+    price = _read_money("the price", written, _require_sale(link)["current_price"])
+    return carry_out(link, "price", price=price)
+
+
+def authorise(link: Link, transaction: int, preset: str = "none") -> Snapshot:
+    preset_kg, amount = _read_preset(preset, _require_sale(link))
+    return carry_out(
+        link, "authorise", transaction=transaction, preset_kg=preset_kg, preset_amount=amount
+    )
+
+
+def fill_result(snapshot: Snapshot) -> dict[str, Any]:
+    """What the commands that bear on a fill give as JSON."""
+    fill, records = snapshot.fill, snapshot.records
+    assert fill  # or else the command would have been refused
+    assert records
+    return asdict(fill) | {"ticket": records.open_ticket or records.last_ticket or None}
+
+
+def carry_out(link: Link, name: str, **arguments: Any) -> Snapshot:
+    """The board's state after the command."""
+    done = "may or may not have been"
+    try:
+        link.command(name, **arguments)
+        done = "was"
+        return link.snapshot()
+    except LinkError as error:
+        advice = f"The command {done} carried out; `sonicflow monitor` shows the state."
+        raise LinkError(str(error), advice) from None
+
+
+def _sale(snapshot: Snapshot) -> dict[str, Any] | None:
+    return snapshot.fill.sale if snapshot.fill else None
+
+
+def _require_sale(link: Link) -> dict[str, Any]:
+    if sale := _sale(link.snapshot()):
+        return sale
+    raise SonicflowError(
+        f"{link.name}: this board sells nothing", "Add [sale] to its site file, and deploy that."
+    )
+
+
+def _read_preset(written: str, sale: dict[str, Any] | None) -> tuple[float, int]:
+    """A mass in kg and an amount in the currency's last digit, of which one at least is 0."""
+    from sonicflow_host.site.sale import read_decimal
+
+    text = written.strip()
+    if text.lower() == "none":
+        return 0.0, 0
+    if sale:
+        currency = re.escape(sale["currency"])
+        if found := re.fullmatch(rf"{currency}\s*(.+)|(.+?)\s*{currency}", text, re.IGNORECASE):
+            return 0.0, _read_money("the preset", found[1] or found[2], sale["preset_amount"])
+    try:
+        if found := re.fullmatch(r"(.+?)\s*(GGE|DGE)", text, re.IGNORECASE):
+            unit_kg = UNIT_NG[UNIT_NAMES.index(found[2].upper())] / 1e12
+            preset_kg = float(read_decimal(found[1])) * unit_kg
+        else:
+            preset_kg = units.parse(text, units.MASS)
+    except ValueError as error:
+        money = [f'An amount of money is written as "20 {sale["currency"]}".'] if sale else []
+        raise SonicflowError(f'the preset "{written}": {error}', *money) from None
+    if preset_kg and not 1e-6 <= preset_kg <= LARGEST_PRESET_KG:
+        raise SonicflowError(
+            f'the preset "{written}" is out of range',
+            f'Choose from 0.001 g to {LARGEST_PRESET_KG} kg, or "none". Nothing was changed.',
+        )
+    return preset_kg, 0
+
+
+def _read_money(what: str, written: str, example: str) -> int:
+    """In its last digit. The board keeps as many decimals as `example` has."""
+    from sonicflow_host.site.sale import read_decimal
+
+    decimals = len(example.partition(".")[2])
+    try:
+        value = read_decimal(written).scaleb(decimals)
+    except ValueError as error:
+        raise SonicflowError(f'{what} "{written}": {error}') from None
+    if value != int(value) or value > LARGEST_MONEY:
+        raise SonicflowError(
+            f'{what} "{written}" does not fit',
+            f"This board takes {decimals} decimals, as its site file has it, and up to "
+            f"{decimal_text(LARGEST_MONEY, decimals)}. Nothing was changed.",
+        )
+    return int(value)
+
+
+def read_time(text: str | None) -> int:
+    """In Unix seconds. With no text, it is this computer's time."""
+    if text is None:
+        return round(time.time())
+    example = "Write it as 2030-06-01T12:00:00Z for UTC, or with its offset, as +02:00."
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise SonicflowError(f'"{text}" is not a date and time', example) from None
+    if moment.tzinfo is None:
+        raise SonicflowError(f'"{text}" does not say its time zone', example)
+    if not EARLIEST_S <= moment.timestamp() <= LATEST_S:
+        raise SonicflowError(f'"{text}" is out of range', "The clock runs from 2000 to 2099.")
+    return int(moment.timestamp())
