@@ -44,7 +44,9 @@ def _flatten(name, value):
     """The names of Python modules and classes are private, so they are left out."""
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
-        value = {field.alias or key: getattr(value, key) for key, field in fields.items()}
+        value = {
+            field.serialization_alias or key: getattr(value, key) for key, field in fields.items()
+        }
     if isinstance(value, Mapping) and "factory" in value:
         value = value["settings"]
     if isinstance(value, list | tuple) and not _is_plain(value):

@@ -36,7 +36,7 @@ class Nozzle(Section):
     subsonic: Annotated[Subsonic | None, BeforeValidator(_stated_curve)] = None
     # `subsonic = "simulated"` is no curve, until a command that simulates the nozzle fits one.
     curve_is_simulated: Annotated[bool, BeforeValidator(lambda v: isinstance(v, str))] = Field(
-        False, alias="subsonic"
+        False, alias="subsonic", serialization_alias="curve_is_simulated"
     )
     geometry: Geometry = Geometry.model_validate({})
 
