@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from sonicflow_host.readers.log import Gap
     from sonicflow_host.site.load import load_site
     from sonicflow_host.site.site import Site
+    from sonicflow_host.testing.board import Board
 
 __all__ = [
+    "Board",
     "Gap",
     "Reading",
     "Replay",
@@ -27,6 +29,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Board": "testing.board",
     "Gap": "readers.log",
     "Reading": "metering.runtimes.result",
     "Replay": "metering.replay",
