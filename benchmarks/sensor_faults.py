@@ -16,7 +16,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from sonicflow.parts.fills.settlement import FLAG_NAMES
+from sonicflow.tickets.codes import FLAG_NAMES
+from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
 from sonicflow_host.folders import shipped
 from sonicflow_host.simulation.plant.station import Vehicle
 from sonicflow_host.simulation.rig.fills import Fill, FillRefused, running_station
@@ -58,11 +59,12 @@ def _site(example: str) -> Site:
         document.pop(name, None)
     document.get("sale", {}).pop("minimum", None)
     document["board"]["rate"] = "25 Hz"
-    return parse_site(document, path)
+    return with_simulated_curves(parse_site(document, path))
 
 
 def ticket_flags(fill: Fill) -> tuple[str, ...]:
-    return tuple(flag for flag in fill.ticket["flags"] if flag in FLAG_NAMES)
+    """These fills are so short that many are `uncertain`, which must not excuse a fault."""
+    return tuple(flag for flag in fill.ticket["flags"] if flag in {*FLAG_NAMES} - {"uncertain"})
 
 
 def try_fault(

@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 from sonicflow.parts.records import layout
+from sonicflow_host.board.records.stored_ticket import read_ticket
 from sonicflow_host.board.records.values import record_values
 from sonicflow_host.bundle import board_bundle
 from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
@@ -147,6 +148,10 @@ class Bench(Pins):
         """The ticket of the fill under way."""
         assert self.run_until(lambda: not self.board.computer.parts["dispenser"].state, within_s)
         return self.records(layout.TICKET)[-1]
+
+    def last_ticket(self):
+        """As a receipt takes it."""
+        return read_ticket(self.board.computer.parts["records"].last_ticket)
 
     def alarm_log(self):
         return [(record["name"], record["state"]) for record in self.records(layout.ALARM)]

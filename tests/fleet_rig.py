@@ -19,6 +19,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 import sqlalchemy as sa
 
+from sonicflow.tickets.ticket import Ticket
 from sonicflow_host.fleet.check import check
 from sonicflow_host.fleet.database import Database
 from sonicflow_host.fleet.file import load_fleet
@@ -131,10 +132,10 @@ def sold_ticket(folder, currency):
     terms = {"unit": 1, "quantity_decimals": 3, "interval": 1, "amount_decimals": 2}
     price = {"price": 1005, "price_decimals": 2, "currency": currency, "transaction": 77}
     rig.run(1)
-    rig.recorder.open_ticket(terms | price)
+    rig.recorder.open_ticket(Ticket(terms | price))
     rig.run(64, 1 / 32)
     rig.run(1)
-    rig.recorder.close_ticket(0, {})
+    rig.recorder.close_ticket(0)
     rig.run(3)
     return rig.recorder.record(TICKET, 1)
 

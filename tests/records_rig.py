@@ -8,9 +8,10 @@ from sonicflow import plugins
 from sonicflow.commands import Commands
 from sonicflow.hardware import Hardware
 from sonicflow.parts.records.decode import decode
-from sonicflow.parts.records.layout import PRESET
 from sonicflow.reading import Reading
 from sonicflow.status import IDLE, OK
+from sonicflow.tickets.codes import PRESET
+from sonicflow.tickets.ticket import Ticket
 from sonicflow.totals import Totals
 from sonicflow_host.simulation.virtual.chips.storage import attach_record_chips
 from sonicflow_host.simulation.virtual.machine import VirtualMachine
@@ -79,7 +80,7 @@ class Rig:
     def fill(self, seconds=4):
         """At 1/32 kg/s: the first and last second are half-estimated, the others measured."""
         self.run(1)
-        self.recorder.open_ticket()
+        self.recorder.open_ticket(Ticket())
         self.run(seconds, 1 / 32)
         self.run(1)
         self.recorder.close_ticket(PRESET)

@@ -18,7 +18,7 @@ ORDER = {
         registers site tables toolchain bundle board simulation metering testing engineering fleet
         demos cli __init__ __main__""",
     FIRMWARE: """__init__ compat capacity status plugins commands resets usb console hardware
-        contact reading totals run gas meters nozzle faults drivers signals parts bundle
+        contact reading totals run gas meters nozzle faults drivers signals tickets parts bundle
         computer loop start""",
 }
 ON_EVERY_BOARD = {

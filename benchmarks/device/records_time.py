@@ -9,6 +9,7 @@ import time
 import machine
 
 from sonicflow import commands, hardware, parts, plugins, reading, status, totals  # noqa: F401
+from sonicflow.tickets.ticket import Ticket
 
 SALE = {"unit": 1, "interval": 1, "quantity_decimals": 3, "currency": "EUR", "product": "hydrogen"}
 SALE.update(price=1450, price_decimals=2, amount_decimals=2)
@@ -77,19 +78,19 @@ found = {"heap_bytes": heap_used() - before, "mhz": machine.freq() // 10**6}
 assert not recorder.health
 run.reading.stop(status.IDLE, 0)
 found["idle_cycle_us"] = fifty_cycles_us()[25]
-found["open_ticket_and_save_us"] = with_save_us(recorder.open_ticket, SALE)
+found["open_ticket_and_save_us"] = with_save_us(recorder.open_ticket, Ticket(SALE))
 now = run.reading
 now.status, now.mass_flow_kg_s, now.choke_margin = status.OK, 0.03, 0.2
 now.p1_pa, now.t1_k, now.p2_pa = 70e6, 240.0, 20e6
 durations_us = fifty_cycles_us()
 found["flowing_cycle_us"], found["once_a_second_us"] = durations_us[25], durations_us[-1]
-found["note_ticket_and_save_us"] = with_save_us(recorder.note_ticket, {"vented_ug": 5})
+found["note_ticket_and_save_us"] = with_save_us(recorder.save_ticket)
 found["alarm_and_save_us"] = with_save_us(recorder.log_alarm, "unchoked", 2)
 found["close_ticket_and_save_us"] = with_save_us(recorder.close_ticket, 0)
 now.stop(status.IDLE, 0)
 found["steps_of_archiving_us"] = [cycle_us() for _ in range(5)]
 for _ in range(25):
-    recorder.open_ticket(SALE)
+    recorder.open_ticket(Ticket(SALE))
     recorder.close_ticket(0)
     if len(recorder.store.queue) > 2000:
         recorder.flush()

@@ -24,9 +24,18 @@ class Computer:
     """Nothing runs while a cycle does, so whatever reads it between cycles sees one snapshot."""
 
     def __init__(
-        self, machine: "Any", clock: "Clock", bundle: "Bundle", data_folder: str, reset_cause: str
+        self,
+        machine: "Any",
+        clock: "Clock",
+        bundle: "Bundle",
+        data_folder: str,
+        reset_cause: str,
+        on_trial: bool = False,
     ) -> None:
-        """`data_folder` is where parts keep what outlives a bundle."""
+        """`data_folder` is where parts keep what outlives a bundle.
+
+        A bundle `on_trial` may yet be rolled back; call `accept` once it has proved itself.
+        """
         settings = bundle.settings
         self.name: str = settings["name"]
         self.bundle = bundle
@@ -66,6 +75,12 @@ class Computer:
         self._steps += [part.cycle for part in in_order if type(part).cycle is not Part.cycle]
         self._steps.append(self.uptime.add)
         bundle.settings = {}  # the heap is better used
+        if not on_trial:
+            self.accept()
+
+    def accept(self) -> None:
+        for part in self._parts_in_order:
+            part.accept()
 
     def slot(self, name: str) -> Slot:
         """Declare a slot of the saved state. With no records, it lasts until the next reset."""

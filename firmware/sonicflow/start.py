@@ -44,7 +44,7 @@ def start(
     """
     cause = resets.take_cause(machine, data_folder)
     try:
-        computer = _load(machine, clock, bundle_folder, data_folder, cause)
+        computer = _load(machine, clock, bundle_folder, data_folder, cause, bool(on_proven))
     except Exception as error:
         if on_proven:
             raise
@@ -61,6 +61,7 @@ def start(
         while loop.run_cycle():
             if on_proven and computer.cycles == PROVING_CYCLES:
                 on_proven()
+                computer.accept()
                 computer.commands.add("discard_old_bundle", lambda: _discard_other(bundle_folder))
                 on_proven = None
         machine.WDT(timeout=UPDATE_WATCHDOG_MS)
@@ -76,7 +77,9 @@ def start(
             machine.reset()
 
 
-def _load(machine: "Any", clock: "Clock", folder: str, data_folder: str, cause: str) -> "Computer":
+def _load(
+    machine: "Any", clock: "Clock", folder: str, data_folder: str, cause: str, on_trial: bool
+) -> "Computer":
     """Collect often meanwhile: what is kept would otherwise be strewn among the garbage over the
     whole heap, leaving no stretch long enough for the next module."""
     set_threshold = getattr(gc, "threshold", lambda _bytes: None)  # CPython has none
@@ -88,7 +91,7 @@ def _load(machine: "Any", clock: "Clock", folder: str, data_folder: str, cause: 
         bundle = Bundle(folder)
         from sonicflow.computer import Computer
 
-        return Computer(machine, clock, bundle, data_folder, cause)
+        return Computer(machine, clock, bundle, data_folder, cause, on_trial)
     finally:
         set_threshold(-1)
 

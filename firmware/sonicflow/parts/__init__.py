@@ -30,6 +30,9 @@ class Part:
         """Whether now is a good time to leave this part unserved for so long."""
         return True
 
+    def accept(self) -> None:
+        """The bundle is here to stay. Only now overwrite what the old one would need to go back."""
+
     def make_safe(self, why: str) -> None:
         """The cycle is about to stop, for "update" or "exception": switch every output off."""
 

@@ -9,10 +9,11 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
-from sonicflow.parts.fills.orders import LARGEST_PRESET_KG
+from sonicflow.parts.fills.orders import LARGEST_PRESET_KG, SMALLEST_PRESET_KG
 from sonicflow.parts.fills.sale import LARGEST_MONEY
-from sonicflow.parts.fills.settlement import UNIT_NAMES, UNIT_NG, decimal_text
 from sonicflow.parts.records.clock import EARLIEST_S, LATEST_S
+from sonicflow.tickets.codes import UNIT_NAMES
+from sonicflow.tickets.pricing import UNIT_NG, decimal_text
 from sonicflow_host import units
 from sonicflow_host.board.console import LinkError
 from sonicflow_host.board.monitor.snapshot import Link, Snapshot
@@ -99,7 +100,7 @@ def _read_preset(written: str, sale: dict[str, Any] | None) -> tuple[float, int]
     except ValueError as error:
         money = [f'An amount of money is written as "20 {sale["currency"]}".'] if sale else []
         raise SonicflowError(f'the preset "{written}": {error}', *money) from None
-    if preset_kg and not 1e-6 <= preset_kg <= LARGEST_PRESET_KG:
+    if preset_kg and not SMALLEST_PRESET_KG <= preset_kg <= LARGEST_PRESET_KG:
         raise SonicflowError(
             f'the preset "{written}" is out of range',
             f'Choose from 0.001 g to {LARGEST_PRESET_KG} kg, or "none". Nothing was changed.',

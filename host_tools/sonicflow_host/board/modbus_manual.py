@@ -10,11 +10,12 @@ from pathlib import Path
 from sonicflow import faults
 from sonicflow.parts.alarms import panel
 from sonicflow.parts.alarms.table import names as alarm_names
-from sonicflow.parts.fills import dispenser, settlement
+from sonicflow.parts.fills import dispenser
 from sonicflow.parts.records.layout import KINDS
 from sonicflow.parts.records.store import HEALTH_NAMES
 from sonicflow.status import FLAG_NAMES, MORE_FLAG_NAMES, STATUS_NAMES
-from sonicflow_host.board.records.values import ALARM_STATES, ENDS, FLAGS
+from sonicflow.tickets import codes
+from sonicflow_host.board.records.values import ALARM_STATES, FLAGS
 from sonicflow_host.files import write_bytes
 from sonicflow_host.registers import map as regs
 
@@ -101,7 +102,7 @@ def _commands() -> str:
 
 
 def _codes() -> str:
-    codes: dict[str, Mapping[int, str]] = {
+    named: dict[str, Mapping[int, str]] = {
         "`status`": dict(enumerate(STATUS_NAMES)),
         "A run's `flags`, by bit": dict(enumerate(FLAG_NAMES)),
         "`more_flags`, by bit": dict(enumerate(MORE_FLAG_NAMES)),
@@ -109,10 +110,10 @@ def _codes() -> str:
         "Alarms, by bit; 8 to 15 are the site's limits": dict(enumerate(alarm_names())),
         "`store_faults`, by bit": dict(enumerate(HEALTH_NAMES)),
         "`fill_state`": dict(enumerate(dispenser.STATE_NAMES)),
-        "`fill_end`, `end`": ENDS,
-        "`ticket_flags`, by bit": dict(enumerate(settlement.FLAG_NAMES)),
-        "A sale's `unit`": dict(enumerate(settlement.UNIT_NAMES)),
-        "`estimated_rule`": dict(enumerate(settlement.RULE_NAMES)),
+        "`fill_end`, `end`": dict(enumerate(codes.END_NAMES)),
+        "`ticket_flags`, by bit": dict(enumerate(codes.FLAG_NAMES)),
+        "A sale's `unit`": dict(enumerate(codes.UNIT_NAMES)),
+        "`estimated_rule`": dict(enumerate(codes.RULE_NAMES)),
         "`kind`": dict(enumerate(KINDS)),
         "A record's `flags`, by bit": {bit.bit_length() - 1: name for bit, name in FLAGS.items()},
         "An alarm record's `state`": ALARM_STATES,
@@ -122,7 +123,7 @@ def _codes() -> str:
         ("Register", "Values"),
         (
             (register, ", ".join(f"{code} `{name}`" for code, name in names.items() if name))
-            for register, names in codes.items()
+            for register, names in named.items()
         ),
     )
 

@@ -301,6 +301,8 @@ RECORD = block(
     (412, "uint64", "vented_ug", "record", "Ticket: taken off for the hose"),
     (416, "uint64", "implausible_ug", "record", "Ticket: seen behind a shut valve; taken off"),
     (420, "uint64", "given_away_ug", "record", "Ticket: delivered, and not charged for"),
+    (424, "int64", "settlement_ug", "record", "Ticket: what the rests added (+) or took off (-)"),
+    (428, "uint32", "class_ppm", "record", "Ticket: the most uncertainty that the site allows"),
     *(
         (600 + 8 * i, "text(8)", f"{name}_hash", "record", "Ticket")
         for i, name in enumerate(HASH_NAMES)

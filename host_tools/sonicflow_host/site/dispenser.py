@@ -6,19 +6,18 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from sonicflow.parts.alarms import table
-from sonicflow.parts.fills.orders import LARGEST_PRESET_KG
+from sonicflow.parts.fills.orders import LARGEST_PRESET_KG, SMALLEST_PRESET_KG
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
+from sonicflow_host.site.account import account_settings
 from sonicflow_host.site.alarm import AlarmSection, refuse_declared_back_pressure, require_flow
 from sonicflow_host.site.fields import Duration, Number, PressureDifference, Section, quantity
 from sonicflow_host.site.hardware import board_feed, site_board
-from sonicflow_host.site.meters.nozzle import NozzleSection
-from sonicflow_host.site.meters.pressures import pressure_floors
+from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.optional_pins import NO_PIN, OptionalPin, chosen_pin, pins_in_use
 from sonicflow_host.site.pins import Pins
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection
-from sonicflow_host.site.sensors import Pair
 from sonicflow_host.site.site import Site
 
 Mass = Annotated[float, quantity(units.MASS), Field(ge=0, le=LARGEST_PRESET_KG)]
@@ -50,6 +49,9 @@ class DispenserSection(PartSection):
     unmetered_limit_kg: Mass = Field(0.01, alias="unmetered_limit")
     stop_on: tuple[str, ...] | None = None
     staging: Staging = Staging()
+    accuracy_class: Annotated[float, quantity(units.RATIO), Field(ge=1e-4, le=0.5)] | None = Field(
+        None, alias="class"
+    )
     rest_tolerance_pa: PressureDifference | None = Field(None, alias="rest_tolerance")
     vent_volume_m3: Annotated[float, quantity(units.VOLUME), Field(ge=0, le=0.1)] = Field(
         0.0, alias="vent_volume"
@@ -72,6 +74,8 @@ class DispenserSection(PartSection):
                 'a nozzle whose valve is "none" could never be shut off. Name the fill valve\'s '
                 "pin, such as valve = 6."
             )
+        if 0 < self.preset_kg < SMALLEST_PRESET_KG:
+            raise ValueError("preset is under 0.001 g. Check its unit, or remove it.")
         if self.preset_kg and not (self.nozzle_valves or self._has_fill_valve):
             raise ValueError("a preset needs a valve to shut. Name one, or remove the preset.")
         if "staging" in self.model_fields_set and not (own_valves and len(self.nozzle_valves) > 1):
@@ -139,25 +143,51 @@ class DispenserSection(PartSection):
         return pins_in_use("dispenser", {"valve": fill, **named, "input": self.input_pin(site)})
 
     def plugin(self, site: Site) -> Plugin:
+        index, reverse = self.run_index(site), site.require(AlarmSection).reverse
         # A flow takes a few cycles to show; a shorter wait would end each fill as it began.
         shortest_us = round(1e6 * self.valve_time_s) + 5 * site_board(site).period_us
         return plugin(
             "sonicflow.parts.fills.dispenser",
             "Dispenser",
-            run=self.run_index(site),
+            run=index,
             valves={"pins": self.valve_pins(site), "stroke_us": round(1e6 * self.valve_time_s)},
             stager=self._stager(site),
-            account=self._account(site),
+            account=self.account(site, board_feed(site, index)),
+            alarms={
+                "stop_on": self._stop_mask(site),
+                "reverse_delay_us": reverse and round(1e6 * reverse.delay_s),
+                "unmetered_limit_ug": round(1e9 * self.unmetered_limit_kg),
+            },
+            sequence={
+                "stop_kg_s": self.stop_flow_kg_s,
+                "stop_delay_us": max(round(1e6 * self.stop_delay_s), shortest_us),
+                "longest_pause_us": round(1e6 * max(self.max_pause_s, self.stop_delay_s)),
+                "longest_s": ceil(self.max_time_s),
+                "longest_wait_us": max(round(1e6 * self.settle_time_s), shortest_us),
+            },
+            flow_start=self._flow_start(),
             input_pin=self.input_pin(site),
+            preset_kg=self.preset_kg,
+        )
+
+    def account(self, site: Site, feed: Feed) -> dict[str, Any]:
+        return account_settings(
+            site,
+            self.run_index(site),
+            feed,
+            accuracy_class=self.accuracy_class,
+            rest_tolerance_pa=self.rest_tolerance_pa,
+            hose=self._hose(site),
+        )
+
+    def _flow_start(self) -> Plugin | None:
+        if not self.start_flow_kg_s:
+            return None
+        return plugin(
+            "sonicflow.parts.fills.flow_start",
+            "FlowStart",
             start_kg_s=self.start_flow_kg_s,
             stop_kg_s=self.stop_flow_kg_s,
-            stop_delay_us=max(round(1e6 * self.stop_delay_s), shortest_us),
-            longest_pause_us=round(1e6 * max(self.max_pause_s, self.stop_delay_s)),
-            longest_s=ceil(self.max_time_s),
-            settle_us=max(round(1e6 * self.settle_time_s), shortest_us),
-            preset_kg=self.preset_kg,
-            unmetered_limit_ug=round(1e9 * self.unmetered_limit_kg),
-            stop_on=self._stop_mask(site),
         )
 
     def _stop_mask(self, site: Site) -> int:
@@ -176,27 +206,6 @@ class DispenserSection(PartSection):
                 )
             mask |= alarm.mask(name)
         return mask
-
-    def _account(self, site: Site) -> dict[str, Any]:
-        index = self.run_index(site)
-        meter, reverse = site.runs[index], site.require(AlarmSection).reverse
-        feed = board_feed(site, index)
-        pair = Pair.of(feed.sensors)
-        idle_below_pa, inputs = None, []
-        whole_fill = "sale" in site.sections or bool(self.vent_volume_m3)
-        if isinstance(meter, NozzleSection):
-            idle_below_pa, inputs = meter.idle_below_pa, ["p1", "p2", "t1"]
-            whole_fill = whole_fill or meter.meters_small_drops
-        return {
-            "idle_below_pa": pressure_floors(feed, idle_below_pa)["idle_below_pa"],
-            "whole_fill": whole_fill,
-            "checks": {
-                "channels": [meter.channels.get(name, name) for name in inputs],
-                "tolerance_pa": self.rest_tolerance_pa or (pair.limit_pa() if pair else 0.0),
-                "reverse_delay_us": reverse and round(1e6 * reverse.delay_s),
-            },
-            "hose": self._hose(site),
-        }
 
     def _hose(self, site: Site) -> Plugin | None:
         if not self.vent_volume_m3:
@@ -221,7 +230,7 @@ class DispenserSection(PartSection):
                     suggest(name, fitting),
                 )
         return plugin(
-            "sonicflow.parts.fills.hose",
+            "sonicflow.tickets.hose",
             "Hose",
             volume_m3=self.vent_volume_m3,
             pressure=self.vent_pressure,

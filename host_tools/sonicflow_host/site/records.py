@@ -158,7 +158,7 @@ def _flash_bytes(site: Site, keep: Keep) -> int:
     """Each kind fills whole files, and one more is being filled."""
     runs = len(site.runs)
     longest: dict[str, Any] = {"names": [site.name, *(run.name for run in site.runs)]}
-    longest |= {"given_away_ug": 2**63}
+    longest |= {"settlement_ug": -1}  # the last field, so that no zeros are left off
     if "sale" in site.sections:
         longest |= {"currency": "c" * 8, "product": "p" * 16}
     ticket = _record_bytes(runs, EXTREMES) + len(TICKET_CODEC.pack(longest))

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sonicflow.parts.fills.sale import LARGEST_MONEY
-from sonicflow.parts.fills.settlement import RULE_NAMES, UNIT_NAMES, UNIT_NG
+from sonicflow.tickets.codes import RULE_NAMES, UNIT_NAMES
+from sonicflow.tickets.pricing import UNIT_NG
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
 from sonicflow_host.site.fields import one_of

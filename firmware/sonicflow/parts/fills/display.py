@@ -12,7 +12,7 @@ from sonicflow.drivers.ssd1306 import (
 )
 from sonicflow.parts import NO_HURRY_US, Part
 from sonicflow.parts.fills.reports import sale_texts
-from sonicflow.parts.fills.settlement import BELOW_MINIMUM
+from sonicflow.tickets.codes import BELOW_MINIMUM
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sonicflow.computer import Computer
     from sonicflow.parts.fills.dispenser import Dispenser
     from sonicflow.parts.fills.sale import Sale
+    from sonicflow.tickets.ticket import Ticket
 
 _IDENTITY_S = const(5)
 _REFRESH_US = const(400_000)
@@ -41,7 +42,7 @@ class Display(Part):
         self._refresh_cycles = max(1, _REFRESH_US // computer.period_us)
         self._refreshed = computer.cycles
         self._restart_s = _REDRAW_S
-        self._ticket: dict[str, Any] | None = None  # read, and not yet laid out
+        self._ticket: Ticket | None = None  # read, and not yet laid out
         self._shown: object = None
         self._drawing = True
         self._failed = False
@@ -91,21 +92,21 @@ class Display(Part):
             if dispenser.state or self._shown != self._summary(ticket):
                 self._ticket, self._drawing = ticket, True
 
-    def _summary(self, ticket: "dict[str, Any]") -> object:
+    def _summary(self, ticket: "Ticket") -> object:
         """Between fills, the display changes only when this does."""
-        return ticket.get("number"), self._state(ticket), self._sale.terms["price"]
+        return ticket.number, self._state(ticket), self._sale.price
 
-    def _state(self, ticket: "dict[str, Any]") -> str:
+    def _state(self, ticket: "Ticket") -> str:
         if not self._dispenser.is_complete():
             return "FILLING"
         if self._dispenser.refusal():
             return "OUT OF SERVICE"
-        flags = ticket.get("ticket_flags", 0)
+        flags = ticket.ticket_flags
         if flags & ~BELOW_MINIMUM:
             return "SEE ATTENDANT"
         return "BELOW MINIMUM" if flags else "READY"
 
-    def _lay_out(self, ticket: "dict[str, Any]") -> None:
+    def _lay_out(self, ticket: "Ticket") -> None:
         self._ticket = None
         self._shown = self._summary(ticket)
         sale, show = sale_texts(ticket, self._sale), self._screen.show

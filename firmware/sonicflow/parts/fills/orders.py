@@ -1,29 +1,49 @@
-"""The commands that start and stop a fill and set its preset, and the checks on them."""
+"""The orders that a dispenser takes, and the checks on them: commands, its input, and the flow."""
 
 from sonicflow.commands import OPERATE, Refused
 from sonicflow.compat import const
-from sonicflow.parts.records.layout import STOPPED
+from sonicflow.parts.fills.sequence import FILLING, READY, SAVING
+from sonicflow.tickets.codes import STOPPED
+from sonicflow.tickets.ticket import Ticket
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sonicflow.commands import Commands
-    from sonicflow.parts.fills.protocols import Filler
+    from sonicflow.parts.fills.alarms import FillAlarms
     from sonicflow.parts.fills.sale import Sale
+    from sonicflow.parts.fills.sequence import Sequence
+    from sonicflow.tickets.account import Account
 
+SMALLEST_PRESET_KG = 1e-6  # a preset is kept in whole milligrams, and 0 is none
 LARGEST_PRESET_KG = const(100_000)
 
 
 class Orders:
-    """A preset of mass and one of money replace each other, and hold until a restart."""
+    """`preset_kg` and the sale's `preset_amount` are the standing preset, for the fills to come.
 
-    def __init__(self, commands: "Commands", dispenser: "Filler", sale: "Sale | None") -> None:
+    Setting one clears the other, and a restart brings back the site's.
+    """
+
+    def __init__(
+        self,
+        commands: "Commands",
+        sequence: "Sequence",
+        account: "Account",
+        alarms: "FillAlarms",
+        sale: "Sale | None",
+        preset_kg: float,
+    ) -> None:
         self._commands = commands
-        self._dispenser = dispenser
+        self._sequence = sequence
+        self._account = account
+        self._alarms = alarms
         self._sale = sale
+        self.preset_kg = preset_kg
         commands.add("start", self._start, OPERATE)
         commands.add("stop", self._stop, OPERATE)
         commands.add("preset", self._set_preset, OPERATE)
         if sale:
+            commands.add("price", self._set_price, OPERATE)
             commands.add("preset_amount", self._set_preset_amount, OPERATE)
             commands.add("authorise", self._authorise, OPERATE)
 
@@ -34,59 +54,83 @@ class Orders:
         except Refused as refusal:
             self._commands.audit("input", command, None, "refused: " + str(refusal))
 
+    def obey_flow(self) -> None:
+        """The flow has risen afresh. If the last ticket is still closing, this opens the next."""
+        if self._sequence.state not in (SAVING, FILLING) and not self._alarms.refusal():
+            self._sequence.store_now()
+            self._begin(0.0, 0, 0)
+
     def _start(self, preset_kg: float | None = None) -> dict[str, int]:
         if preset_kg is None:
-            self._begin(self._dispenser.preset_kg, self._sale.preset_amount if self._sale else 0, 0)
+            self._begin(self.preset_kg, self._sale.preset_amount if self._sale else 0, 0)
         else:
             self._begin(preset_kg, 0, 0)
-        return {"ticket": self._dispenser.identity()[0]}
+        return {"ticket": self._account.ticket.number}
 
     def _authorise(
         self, transaction: int, preset_kg: float = 0.0, preset_amount: "int | str" = 0
     ) -> dict[str, int]:
         """Start a point of sale's transaction, once however often it is asked for."""
-        sale, shown = self._sale, self._dispenser.identity()[1]
+        sale, shown = self._sale, self._account.ticket.transaction
         assert sale
         if sale.checked_transaction(transaction) != shown:
-            sale.require_unused(transaction)
+            self._require_ready()
+            sale.sold.require_unsold(transaction)
             amount = sale.checked_amount(preset_amount)
             if preset_kg == 0 and not amount:
-                preset_kg, amount = self._dispenser.preset_kg, sale.preset_amount
+                preset_kg, amount = self.preset_kg, sale.preset_amount
             self._begin(preset_kg, amount, transaction)
-            sale.use(transaction)
-        return {"old": shown, "new": transaction, "ticket": self._dispenser.identity()[0]}
+            sale.sold.add(self._account.ticket.number, transaction)
+        return {"old": shown, "new": transaction, "ticket": self._account.ticket.number}
 
     def _stop(self) -> None:
-        self._dispenser.shut(STOPPED)
+        self._sequence.stop(STOPPED)
 
     def _set_preset(self, preset_kg: float) -> dict[str, float]:
-        old_kg, self._dispenser.preset_kg = self._dispenser.preset_kg, self._checked(preset_kg, 0)
+        self._check_preset(preset_kg, 0)
+        old_kg, self.preset_kg = self.preset_kg, float(preset_kg)
         if self._sale and preset_kg:
             self._sale.preset_amount = 0
-        return {"old": old_kg, "new": self._dispenser.preset_kg}
+        return {"old": old_kg, "new": self.preset_kg}
 
     def _set_preset_amount(self, amount: "int | str") -> dict[str, str]:
         sale = self._sale
         assert sale
         old, new = sale.preset_amount, sale.checked_amount(amount)
-        self._checked(0.0, new)
+        self._check_preset(0.0, new)
         sale.preset_amount = new
         if new:
-            self._dispenser.preset_kg = 0.0
+            self.preset_kg = 0.0
         return {"old": sale.amount_text(old), "new": sale.amount_text(new)}
 
-    def _checked(self, preset_kg: float, amount: int) -> float:
-        if self._dispenser.state:
+    def _set_price(self, price: "int | str") -> dict[str, str]:
+        sale = self._sale
+        assert sale
+        old, new = sale.price, sale.checked_price(price)
+        if new != old and self._sequence.state != READY:
+            raise Refused("the price is frozen during a sale; wait for its end")
+        sale.set_price(new)
+        return {"old": sale.price_text(old), "new": sale.price_text(new)}
+
+    def _require_ready(self) -> None:
+        if self._sequence.state != READY:
             raise Refused("a fill is under way; stop it, or wait for its end")
-        if type(preset_kg) not in (int, float) or not 0 <= preset_kg <= LARGEST_PRESET_KG:
-            raise Refused("a preset is from 0 kg, which is none, to 100000 kg")
-        if (preset_kg or amount) and not self._dispenser.valves.fitted:
+
+    def _check_preset(self, preset_kg: float, amount: int) -> None:
+        self._require_ready()
+        # The allowance is for a preset that has passed through a float32 register.
+        if type(preset_kg) not in (int, float) or not (
+            preset_kg == 0 or 0.999 * SMALLEST_PRESET_KG <= preset_kg <= LARGEST_PRESET_KG
+        ):
+            raise Refused("a preset is from 0.001 g to 100000 kg, or 0 for none")
+        if (preset_kg or amount) and not self._sequence.valves.fitted:
             raise Refused("a preset needs a valve to shut; name one under [dispenser]")
-        return float(preset_kg)
 
     def _begin(self, preset_kg: float, amount: int, transaction: int) -> None:
-        preset_kg = self._checked(preset_kg, amount)
-        refusal = self._dispenser.refusal()
+        self._check_preset(preset_kg, amount)
+        refusal = self._alarms.refusal()
         if refusal:
             raise Refused(refusal)
-        self._dispenser.begin(preset_kg, amount, transaction)
+        ticket = self._sale.new_ticket(amount, transaction) if self._sale else Ticket()
+        ticket.preset_ug = 1000 * round(1e6 * preset_kg)
+        self._sequence.begin(ticket)

@@ -1,9 +1,11 @@
-"""The terms of the next sale, and the transactions that have been sold."""
+"""The terms of the next sale."""
 
-from sonicflow.commands import OPERATE, Refused
+from sonicflow.commands import Refused
 from sonicflow.compat import const
 from sonicflow.parts import Part
-from sonicflow.parts.fills.settlement import decimal_text, mass_ug_for
+from sonicflow.parts.fills.transactions import SoldTransactions
+from sonicflow.tickets.pricing import decimal_text, prepaid_ug
+from sonicflow.tickets.ticket import Ticket
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +16,6 @@ if TYPE_CHECKING:
 
 LARGEST_MONEY = const(999_999_999)  # of a price or a preset, counted in its last digit
 LARGEST_TRANSACTION = 0x7FFFFFFF
-_REMEMBERED = const(8)
 
 
 class Sale(Part):
@@ -25,62 +26,56 @@ class Sale(Part):
 
     def __init__(self, computer: "Computer", *, terms: "dict[str, Any]", terms_check: int) -> None:
         """`terms` are a ticket's fields. `terms_check` changes with the unit and the money."""
-        recorder: Recorder = computer.parts["records"]
-        self.terms = terms
+        self._recorder: Recorder = computer.parts["records"]
+        self._terms = terms
+        self._terms_check = terms_check
+        self._saved_price = computer.slot("price")
+        self._saved_check = computer.slot("site_terms")
+        is_saved = self._saved_check.value == terms_check
+        self.price: int = self._saved_price.value if is_saved else terms["price"]
+        self.price_decimals: int = terms["price_decimals"]
+        self.amount_decimals: int = terms["amount_decimals"]
         self.preset_amount = 0
-        self._under_way = False
-        self._price = computer.slot("price")
-        self._transactions = [computer.slot(f"transaction_{i}") for i in range(_REMEMBERED)]
-        site_terms = computer.slot("site_terms")
-        if site_terms.value == terms_check:
-            terms["price"] = self._price.value
-        else:
-            recorder.log_event("site", "price", "", self.price_text(terms["price"]))
-            site_terms.keep(terms_check)
-            self._price.keep(terms["price"])
-        computer.commands.add("price", self._set_price, OPERATE)
+        self.sold = SoldTransactions(self._recorder)
 
-    def open(self, preset_amount: int, transaction: int) -> "dict[str, Any]":
-        """Freeze the price, and give the fields with which the ticket opens."""
-        if preset_amount and not (self.terms["price"] and mass_ug_for(preset_amount, self.terms)):
+    def accept(self) -> None:
+        """Until now the saved price was left alone, for the old bundle to go back to."""
+        if self._saved_check.value != self._terms_check:
+            self._recorder.log_event("site", "price", "", self.price_text(self.price))
+            self._saved_check.keep(self._terms_check)
+            self._saved_price.keep(self.price)
+
+    def set_price(self, price: int) -> None:
+        if self._saved_check.value != self._terms_check:
+            raise Refused("a new site is still on trial; ask again in a second")
+        self.price = price
+        self._saved_price.keep(price)
+
+    def new_ticket(self, preset_amount: int, transaction: int) -> Ticket:
+        """It keeps today's price, whatever becomes of that."""
+        ticket = Ticket(self._terms)
+        ticket.price = self.price
+        ticket.preset_amount, ticket.transaction = preset_amount, transaction
+        if preset_amount and not (ticket.price and prepaid_ug(ticket)):
             raise Refused("at this price the preset buys nothing, or has no end; change either")
-        self._under_way = True
-        return dict(self.terms, preset_amount=preset_amount, transaction=transaction)
-
-    def close(self) -> None:
-        self._under_way = False
+        return ticket
 
     def price_text(self, price: int) -> str:
-        return decimal_text(price, self.terms["price_decimals"])
+        return decimal_text(price, self.price_decimals)
 
     def amount_text(self, amount: int) -> str:
-        return decimal_text(amount, self.terms["amount_decimals"])
+        return decimal_text(amount, self.amount_decimals)
+
+    def checked_price(self, price: "int | str") -> int:
+        return _money("a price", price, self.price_decimals)
 
     def checked_amount(self, amount: "int | str") -> int:
-        return _money("a preset", amount, self.terms["amount_decimals"])
+        return _money("a preset", amount, self.amount_decimals)
 
     def checked_transaction(self, transaction: int) -> int:
         if type(transaction) is not int or not 0 < transaction <= LARGEST_TRANSACTION:
             raise Refused("a transaction is a whole number from 1 to 2147483647")
         return transaction
-
-    def require_unused(self, transaction: int) -> None:
-        if transaction in [slot.value for slot in self._transactions]:
-            raise Refused(f"transaction {transaction} has been sold; its ticket has the result")
-
-    def use(self, transaction: int) -> None:
-        for slot in self._transactions:
-            older = slot.value
-            slot.keep(transaction)
-            transaction = older
-
-    def _set_price(self, price: "int | str") -> dict[str, str]:
-        old, new = self.terms["price"], _money("a price", price, self.terms["price_decimals"])
-        if self._under_way and new != old:
-            raise Refused("the price is frozen during a sale; wait for its end")
-        self.terms["price"] = new
-        self._price.keep(new)
-        return {"old": self.price_text(old), "new": self.price_text(new)}
 
 
 def _money(what: str, written: "int | str", decimals: int) -> int:

@@ -2,7 +2,6 @@
 
 from struct import unpack_from
 
-from sonicflow.parts.fills.settlement import RULE_NAMES
 from sonicflow.parts.records.fields import (
     ALARM_CODEC,
     AVERAGES,
@@ -10,6 +9,7 @@ from sonicflow.parts.records.fields import (
     EXTREMES,
     RECORD_VERSION,
     TICKET_CODEC,
+    TICKET_FIELDS,
 )
 from sonicflow.parts.records.layout import (
     ALARM,
@@ -21,6 +21,8 @@ from sonicflow.parts.records.layout import (
     TICKET,
     TOTALS_BYTES,
 )
+from sonicflow.tickets.codes import RULE_NAMES
+from sonicflow.tickets.ticket import Ticket
 from sonicflow.totals import COUNTER_NAMES, UG_PER_KG, US_PER_S
 
 TYPE_CHECKING = False
@@ -58,24 +60,45 @@ def decode(record: bytes, dispensing_run: int | None = None) -> "dict[str, Any]"
     floats = EXTREMES if kind == TICKET else AVERAGES
     fields["runs"] = [_run(record, SECTIONS_AT + run * size, floats) for run in range(count)]
     if kind == TICKET:
-        body = record[SECTIONS_AT + count * size : -TAIL_BYTES]
-        fields.update(TICKET_CODEC.unpack(body, version))
+        fields.update(TICKET_CODEC.unpack(_ticket_body(record), version))
         if version == 1:
-            _settle_version_1(fields, dispensing_run)
+            _complete_version_1(fields, dispensing_run)
         elif fields["run"] >= count or fields["estimated_rule"] >= len(RULE_NAMES):
             raise ValueError("the ticket's fields cannot be right")
     return fields
 
 
-def _settle_version_1(ticket: "dict[str, Any]", index: int | None) -> None:
+def ticket_of(fields: "dict[str, Any]") -> Ticket:
+    """The ticket in what `decode` gave. Its length is known only to a second."""
+    ticket = Ticket({row[0]: fields[row[0]] for row in TICKET_FIELDS})
+    run = fields["runs"][ticket.run]
+    ticket.number = fields["number"]
+    ticket.measured_ug, ticket.estimated_ug = run["measured_ug"], run["estimated_ug"]
+    ticket.time_us = US_PER_S * max(0, fields["time_s"] - fields["opened_s"])
+    return ticket
+
+
+def transaction_of(record: bytes) -> int:
+    """A ticket's transaction, or 0 if it has none or is not `readable`."""
+    if not readable(record):
+        return 0
+    return TICKET_CODEC.number(_ticket_body(record), record[2], "transaction")
+
+
+def _ticket_body(record: bytes) -> bytes:
+    _, count, size = unpack_from(SECTIONS_HEAD, record, BODY_AT)
+    return record[SECTIONS_AT + count * size : -TAIL_BYTES]
+
+
+def _complete_version_1(ticket: "dict[str, Any]", index: int | None) -> None:
     """Only a dispensing run ever counts unmetered mass. With no such sign it is the first run,
     as it is by default in a site file."""
     runs = ticket["runs"]
     if index is None or index >= len(runs):
         signs = [run["closing_unmetered_ug"] > 0 for run in runs]
         index = signs.index(True) if signs.count(True) == 1 else 0
-    metered_ug = runs[index]["measured_ug"] + runs[index]["estimated_ug"]
-    ticket["run"], ticket["delivered_ug"] = index, metered_ug + ticket["line_correction_ug"]
+    ticket["run"] = index
+    ticket["delivered_ug"] = ticket_of(ticket).net_ug()
 
 
 def _run(record: bytes, at: int, floats: tuple[str, ...]) -> "dict[str, Any]":

@@ -15,24 +15,25 @@ if TYPE_CHECKING:
 
     Table = tuple[tuple[str, str, int, int | str | None], ...]
 
-RECORD_VERSION = const(2)
+RECORD_VERSION = const(3)
 TEXT_BYTES = const(96)
 _NAMES_BYTES = const(288)  # for the site's and the runs' names together
 _MOST_LEFT_OFF = const(256)
 
 # A row holds the name; the type, which is a code of `struct`, "hash" (8 bytes, as hexadecimal),
 # "text" or "names"; the version that brought it; and what it reads as in an earlier record.
+# tickets/ticket.py says what a ticket's fields mean.
 TICKET_FIELDS: "Table" = (
     ("end", "B", 1, None),
-    ("preset_ug", "Q", 1, None),  # 0 for none
-    ("uncertainty_ppm", "I", 1, None),  # 0 if not stated
-    ("line_correction_ug", "q", 1, None),  # what the pipe after the meter gave up (+) or kept (-)
+    ("preset_ug", "Q", 1, None),
+    ("uncertainty_ppm", "I", 1, None),
+    ("line_correction_ug", "q", 1, None),
     ("firmware_hash", "hash", 1, None),
     ("settings_hash", "hash", 1, None),
     ("tables_hash", "hash", 1, None),
     ("adjustments_hash", "hash", 1, None),
-    ("names", "names", 2, None),  # the site's, and then each run's
-    ("run", "B", 2, None),  # the position of the dispensing run
+    ("names", "names", 2, None),
+    ("run", "B", 2, None),
     ("delivered_ug", "q", 2, None),
     ("meter_factor", "f", 2, None),
     ("calibration_counter", "I", 2, None),
@@ -44,11 +45,10 @@ TICKET_FIELDS: "Table" = (
     ("vented_ug", "Q", 2, 0),
     ("implausible_ug", "Q", 2, 0),
     ("given_away_ug", "Q", 2, 0),
-    # The sale; parts/fills/settlement.py has the codes and the arithmetic.
-    ("unit", "B", 2, 0),  # 0 for no sale
+    ("unit", "B", 2, 0),
     ("quantity", "Q", 2, 0),
     ("quantity_decimals", "B", 2, 0),
-    ("interval", "H", 2, 0),  # this and the minimum count the quantity's last digit
+    ("interval", "H", 2, 0),
     ("minimum", "I", 2, 0),
     ("price", "I", 2, 0),
     ("price_decimals", "B", 2, 0),
@@ -59,6 +59,8 @@ TICKET_FIELDS: "Table" = (
     ("transaction", "I", 2, 0),
     ("currency", "text", 2, ""),
     ("product", "text", 2, ""),
+    ("class_ppm", "I", 3, None),
+    ("settlement_ug", "q", 3, 0),
 )
 ALARM_FIELDS: "Table" = (
     ("state", "B", 1, None),
@@ -148,6 +150,26 @@ class Codec:
                 values.update(zip(names, unpack_from(form, data, at)))
                 at += calcsize(form)
         return values
+
+    def number(self, data: bytes, version: int, name: str) -> int:
+        """One integer field, or 0 if this version lacks it. This is much quicker than `unpack`."""
+        data += bytes(_MOST_LEFT_OFF)
+        at = 0
+        for since, form, names in self._pieces:
+            if since > version:
+                break
+            if name in names:
+                found: int = unpack_from(form, data, at)[names.index(name)]
+                return found
+            if form[0] == "<":
+                at += calcsize(form)
+            elif form == "hash":
+                at += 8
+            else:
+                texts, at = (data[at], at + 1) if form == "names" else (1, at)
+                for _ in range(texts):
+                    at += 1 + data[at]
+        return 0
 
 
 TICKET_CODEC = Codec(TICKET_FIELDS)

@@ -25,32 +25,6 @@ CLOCK_UNTRUSTED = const(1)
 CLOCK_CHANGED = const(2)
 RESTARTED = const(4)
 
-# Why a fill ended
-STOPPED = const(0)
-PRESET = const(1)
-NO_FLOW = const(2)
-TIME_LIMIT = const(3)
-METER_FAULT = const(4)
-ALARM_TRIP = const(5)
-EXCEPTION = const(6)
-UPDATE = const(7)
-POWER_LOSS = const(8)
-WATCHDOG = const(9)
-RESET = const(10)
-END_NAMES = (
-    "stopped",
-    "preset",
-    "no_flow",
-    "time_limit",
-    "fault",
-    "alarm",
-    "exception",
-    "update",
-    "power_loss",
-    "watchdog",
-    "reset",
-)
-
 # What became of an alarm
 CLEARED = const(0)
 WARNING = const(1)

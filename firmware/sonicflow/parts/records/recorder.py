@@ -8,19 +8,12 @@ from sonicflow.parts import NO_HURRY_US, Part
 from sonicflow.parts.records.audit import AuditTrail
 from sonicflow.parts.records.clock import EARLIEST_S, LATEST_S, WallClock
 from sonicflow.parts.records.flash_writer import FlashWriter
-from sonicflow.parts.records.layout import (
-    KINDS,
-    POWER_LOSS,
-    RESET,
-    RESTARTED,
-    TICKET,
-    WATCHDOG,
-    frame_at,
-)
+from sonicflow.parts.records.layout import KINDS, RESTARTED, TICKET, frame_at
 from sonicflow.parts.records.periods import Periods, with_spare
 from sonicflow.parts.records.state import State
 from sonicflow.parts.records.store import Store, fault_names
 from sonicflow.parts.records.tickets import Tickets
+from sonicflow.tickets.codes import POWER_LOSS, RESET, WATCHDOG
 from sonicflow.totals import US_PER_S
 
 TYPE_CHECKING = False
@@ -31,6 +24,7 @@ if TYPE_CHECKING:
     from sonicflow.drivers.ds3231 import Ds3231
     from sonicflow.parts.records.protocols import Fram
     from sonicflow.run import Run
+    from sonicflow.tickets.ticket import Ticket
 
 KEEP = (1000, 900, 420, 1000, 2000)  # by kind
 
@@ -85,17 +79,18 @@ class Recorder(Part):
         self._periods = Periods(store, state, clock, day_start_s)
         site = {"names": names, "run": dispensing_run, "meter_factor": meter_factor}
         self._tickets = Tickets(store, state, self._hashes, site)
+        self._last_ticket_is_durable = True
         state.flag(RESTARTED)
         if state.opened_s[TICKET]:
             end = {"power": POWER_LOSS, "watchdog": WATCHDOG}.get(reset_cause, RESET)
-            self._tickets.close({"end": end}, state.saved_s)
+            self._tickets.close_cut(end)
         self._periods.turn(state.saved_s)
         self.log_event("board", "reset", "", reset_cause)
         if refilled:
             self.log_event("board", "totals_in", "flash", "fram")
         self._commit()
 
-    # Tickets. Their fields are those of fields.TICKET_FIELDS.
+    # Tickets
 
     @property
     def open_ticket_number(self) -> int:
@@ -107,34 +102,37 @@ class Recorder(Part):
         """The last closed ticket, or b"". `decode.decode` gives its values."""
         return self._tickets.last
 
-    def open_ticket(self, fields: "dict[str, Any] | None" = None) -> None:
-        """Start a ticket at every run's present totals. Does nothing if one is open."""
-        if not self._state.opened_s[TICKET]:
-            self._check_adjustments()
-            given = self.audit.counters()
-            given.update(fields or ())
-            self._tickets.open(given, self.clock)
-            self._writer.grant()
+    def open_ticket(self, ticket: "Ticket") -> None:
+        """Start it at every run's present totals, and give it its number and the meter's identity.
 
-    def note_ticket(self, fields: "dict[str, Any]") -> None:
-        """Save these with the open ticket, which closes with them if a reset cuts the fill."""
-        if self._state.opened_s[TICKET]:
-            self._tickets.note(fields)
-
-    def close_ticket(self, end: int, fields: "dict[str, Any] | None" = None) -> "dict[str, Any]":
-        """End the open ticket, if any, at the present totals, and give its settled fields.
-
-        `end` is layout.PRESET or the like.
+        Does nothing if one is open.
         """
         if not self._state.opened_s[TICKET]:
-            return {}
-        ticket = self._tickets.close(dict(fields or (), end=end), self.clock.unix_s)
-        if ticket["stored"]:
+            self._check_adjustments()
+            ticket.take(self.audit.counters())
+            self._tickets.open(ticket, self.clock)
+            self._writer.grant()
+
+    def save_ticket(self) -> None:
+        """Save the open ticket as it stands. If a reset cuts the fill, it closes so."""
+        if self._state.opened_s[TICKET]:
+            self._tickets.save()
+
+    def close_ticket(self, end: int) -> None:
+        """Store the open ticket, if any, at the present totals. `end` is from tickets/codes.py."""
+        if not self._state.opened_s[TICKET]:
+            return
+        self._last_ticket_is_durable = False
+        if self._tickets.close(end, self.clock.unix_s):
             self._writer.grant()
             self.audit.grant()
         else:
             self.audit.log_command("board", "empty_fill", "", "no ticket")
-        return ticket
+
+    def last_ticket_is_durable(self) -> bool:
+        """Whether no power cut can change the last closed ticket."""
+        self._last_ticket_is_durable = self._last_ticket_is_durable or self.durable
+        return self._last_ticket_is_durable
 
     # Alarms and events
 

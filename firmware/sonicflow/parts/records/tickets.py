@@ -1,10 +1,12 @@
-"""Opens, updates and closes the ticket of a fill."""
+"""Keeps the open ticket in the saved state, and stores it when it closes."""
 
 from sonicflow.compat import const
-from sonicflow.parts.fills.settlement import settle
 from sonicflow.parts.records.fields import TICKET_CODEC
 from sonicflow.parts.records.layout import HASH_NAMES, TICKET, frame_at
 from sonicflow.parts.records.ration import Ration
+from sonicflow.tickets.judge import judge_cut
+from sonicflow.tickets.pricing import price
+from sonicflow.tickets.ticket import Ticket
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,14 +18,12 @@ if TYPE_CHECKING:
 
 _EMPTY_EVERY_S = const(3600)
 _MOST_EMPTY = const(8)
-_MOST_UNCERTAINTY_PPM = const(1_000_000_000)
 
 
 class Tickets:
-    """Fields are given by their names in fields.TICKET_FIELDS.
+    """`last` is the last stored ticket, or b"".
 
-    last: the last stored ticket, or b"".
-    empty_ration: of tickets with no mass, which `start` and `stop` in turn could make without end.
+    `empty_ration` limits tickets with no mass, which `start` and `stop` could make without end.
     """
 
     def __init__(
@@ -34,48 +34,59 @@ class Tickets:
         self._state = state
         self._hashes = hashes
         self._site = site
-        self._fields = state.saved_ticket() if state.opened_s[TICKET] else {}
         self.last = frame_at(store.read(TICKET, store.stored[TICKET]))
         self.empty_ration = Ration(_EMPTY_EVERY_S, _MOST_EMPTY)
 
-    def open(self, fields: "dict[str, Any]", clock: "WallClock") -> None:
-        self._fields = ticket = dict(self._site)
-        for name in HASH_NAMES:
-            ticket[name + "_hash"] = self._hashes.get(name, "0" * 16)[:16]
-        self._update(fields)
+    def open(self, ticket: Ticket, clock: "WallClock") -> None:
+        self._ticket = ticket
+        ticket.take(self._site)
+        ticket.take({name + "_hash": self._hashes.get(name, "0" * 16)[:16] for name in HASH_NAMES})
+        ticket.number = self._store.numbers[TICKET] + 1
         self._state.open(TICKET, clock)
-        self._state.save_ticket(ticket, True)
+        self._state.save_ticket(ticket.__dict__, True)
 
-    def note(self, fields: "dict[str, Any]") -> None:
-        self._update(fields)
-        self._state.save_ticket(self._fields)
+    def save(self) -> None:
+        self._state.save_ticket(self._ticket.__dict__)
 
-    def close(self, fields: "dict[str, Any]", time_s: int) -> "dict[str, Any]":
-        """Gives the settled fields, with `stored` False for an empty ticket past its ration.
+    def close_cut(self, end: int) -> None:
+        """Close the ticket that a reset left open, at the last saved totals and its own price."""
+        self._ticket = ticket = Ticket({"run": self._site["run"]})
+        ticket.take(self._state.saved_ticket())
+        saved_ug = ticket.delivered_ug
+        self._catch_up()
+        ticket.ticket_flags, ticket.uncertainty_ppm = judge_cut(ticket, saved_ug)
+        self.close(end, self._state.saved_s)
 
-        It is stored in the version that it was opened in, which may be an earlier firmware's.
+    def close(self, end: int, time_s: int) -> bool:
+        """False for an empty ticket past its ration, which is not stored and loses its number.
+
+        A ticket is stored in the version that it was opened in, which may be an earlier firmware's.
         """
-        self._update(fields)
-        state, ticket = self._state, self._fields
-        run = state.accumulators[ticket.get("run", self._site["run"])]
-        ticket["measured_ug"], ticket["estimated_ug"] = run.ticket_masses_ug()
-        settle(ticket)
-        ticket["stored"] = self._worth_storing(ticket)
-        if ticket["stored"]:
+        state, ticket = self._state, self._ticket
+        ticket.end = end
+        self._catch_up()
+        is_stored = self._is_worth_storing(ticket)
+        if is_stored:
             version = state.ticket_version
-            self.last = state.close(TICKET, time_s, TICKET_CODEC.pack(ticket, version), version)
+            fields = TICKET_CODEC.pack(ticket.__dict__, version)
+            self.last = state.close(TICKET, time_s, fields, version)
+        else:
+            ticket.number = 0
         state.forget_ticket()
-        self._fields = {}
-        return ticket
+        return is_stored
 
-    def _update(self, fields: "dict[str, Any]") -> None:
-        self._fields.update(fields)
-        if fields.get("uncertainty_ppm", 0) > _MOST_UNCERTAINTY_PPM:
-            self._fields["uncertainty_ppm"] = _MOST_UNCERTAINTY_PPM
+    def _catch_up(self) -> None:
+        """The record holds the opening and closing totals, so the ticket must agree with those."""
+        ticket = self._ticket
+        masses_ug = self._state.accumulators[ticket.run].ticket_masses_ug()
+        if masses_ug != (ticket.measured_ug, ticket.estimated_ug):
+            ticket.measured_ug, ticket.estimated_ug = masses_ug
+            ticket.add_up()
+            price(ticket)
 
-    def _worth_storing(self, ticket: "dict[str, Any]") -> bool:
+    def _is_worth_storing(self, ticket: Ticket) -> bool:
         """The ration holds only once half of the room for tickets is taken."""
-        if ticket["measured_ug"] or ticket["estimated_ug"] or ticket.get("transaction"):
+        if ticket.metered_ug() or ticket.transaction:
             return True
         store = self._store
         return 2 * store.numbers[TICKET] < store.archive.keep[TICKET] or self.empty_ration.take()

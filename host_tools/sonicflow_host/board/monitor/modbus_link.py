@@ -5,13 +5,15 @@ from typing import Any
 
 from sonicflow import faults
 from sonicflow.parts.alarms import panel, table
-from sonicflow.parts.fills import dispenser, settlement
+from sonicflow.parts.fills import dispenser
 from sonicflow.parts.modbus import protocol
 from sonicflow.parts.modbus.device import PART_NAMES
 from sonicflow.parts.records.decode import decode
 from sonicflow.parts.records.layout import frames
 from sonicflow.parts.records.store import HEALTH_NAMES
 from sonicflow.status import STATUS_NAMES, flag_names
+from sonicflow.tickets import codes
+from sonicflow.tickets.pricing import decimal_text
 from sonicflow.totals import COUNTER_NAMES
 from sonicflow_host.board.console import BoardRefusal, needs_newer_firmware
 from sonicflow_host.board.modbus_client import ExceptionReply, RegisterClient
@@ -24,8 +26,8 @@ from sonicflow_host.board.monitor.snapshot import (
     Snapshot,
     picked,
 )
+from sonicflow_host.board.records.meanings import end_name
 from sonicflow_host.board.records.modbus import ModbusRecords
-from sonicflow_host.board.records.values import ENDS
 from sonicflow_host.registers import map as regs
 
 _OLDEST_MAP = 2
@@ -128,11 +130,11 @@ class ModbusLink:
             time_us=round(1e6 * live["fill_s"]),
             preset_kg=live["preset_kg"],
             valves=live["valves"],
-            end=None if live["fill_end"] < 0 else ENDS.get(live["fill_end"], "unknown"),
+            end=None if live["fill_end"] < 0 else end_name(live["fill_end"]),
             refusal=client.read_one(regs.BLOCKED, 0, "blocked_by") or None if refused else None,
             delivered_ug=more["delivered_ug"],
             vented_ug=more["vented_ug"],
-            flags=_named(more["ticket_flags"], settlement.FLAG_NAMES),
+            flags=codes.flag_names(more["ticket_flags"]),
             sale=_sale(client.read(regs.SALE)) if "sale" in self._parts else None,
         )
 
@@ -152,8 +154,8 @@ def _sale(values: dict[str, Any]) -> dict[str, Any]:
     """With the keys that the console's `status` gives."""
     figures = ("quantity", "price", "amount", "current_price", "preset_amount")
     return {
-        **{key: settlement.decimal_text(values[key], values[f"{key}_decimals"]) for key in figures},
-        "unit": _word(values["unit"], settlement.UNIT_NAMES),
+        **{key: decimal_text(values[key], values[f"{key}_decimals"]) for key in figures},
+        "unit": _word(values["unit"], codes.UNIT_NAMES),
         "currency": values["currency"],
         "transaction": values["transaction"],
         "ticket": values["sale_ticket"],

@@ -15,7 +15,7 @@ from sonicflow_host.board.monitor.snapshot import (
     picked,
 )
 from sonicflow_host.board.records.fetch import read_records
-from sonicflow_host.board.records.values import ENDS
+from sonicflow_host.board.records.meanings import end_name
 
 
 class UsbLink:
@@ -53,4 +53,4 @@ class UsbLink:
 
 def _fill(report: dict[str, Any]) -> Fill:
     end = report["end"]
-    return picked(Fill, report, end=None if end is None or end < 0 else ENDS.get(end, "unknown"))
+    return picked(Fill, report, end=None if end is None or end < 0 else end_name(end))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sonicflow.parts.fills import settlement
 from sonicflow.parts.records import layout
+from sonicflow.tickets import codes
 from sonicflow_host.board.monitor.history import History
 from sonicflow_host.board.monitor.rows import (
     UNKNOWN,
@@ -19,12 +19,12 @@ from sonicflow_host.board.monitor.rows import (
 from sonicflow_host.board.monitor.run_view import RunView, run_tables, run_view
 from sonicflow_host.board.monitor.snapshot import Alarms, Channel, Fill, Snapshot
 from sonicflow_host.board.monitor.watcher import State
+from sonicflow_host.board.records.meanings import USUAL_ENDS, end_name
 from sonicflow_host.board.records.text import printable
-from sonicflow_host.board.records.values import ALARM_STATES, ENDS
+from sonicflow_host.board.records.values import ALARM_STATES
 
 _ALARM_TONES = {"healthy": "good", "inhibited": "", "warning": "warn"}
 _SIGNALS = {"A": (1e3, "mA"), "V/V": (100.0, "% of supply")}
-_USUAL_ENDS = (layout.STOPPED, layout.PRESET, layout.NO_FLOW)
 _HOW_TO_ACKNOWLEDGE = (
     "To acknowledge, press the board's button or run: sonicflow control acknowledge"
 )
@@ -139,11 +139,10 @@ def _channel(channel: Channel) -> Row:
 def _tickets(history: History) -> Table:
     rows = []
     for ticket in history.records:
-        bits = ticket.get("ticket_flags", 0)
-        flags = [name for bit, name in enumerate(settlement.FLAG_NAMES) if bits >> bit & 1]
-        end = words([ENDS.get(ticket["end"], str(ticket["end"])), *flags])
+        flags = codes.flag_names(ticket.get("ticket_flags", 0))
+        end = words([end_name(ticket["end"]), *flags])
         cells = str(ticket["number"]), _record_time(ticket), end, mass_text(ticket["delivered_ug"])
-        rows.append(row(*cells, tone="" if ticket["end"] in _USUAL_ENDS and not flags else "warn"))
+        rows.append(row(*cells, tone="" if ticket["end"] in USUAL_ENDS and not flags else "warn"))
     heads = ("No.", "Closed, UTC", "End", "Delivered")
     return Table("Tickets", rows, heads, "None yet", older=_older("tickets", history))
 

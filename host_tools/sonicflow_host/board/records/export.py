@@ -9,6 +9,7 @@ from sonicflow_host.board.records.folder import ExportFolder
 from sonicflow_host.board.records.naming import Naming
 from sonicflow_host.board.records.receipt import receipt_lines, receipt_page, receipt_text
 from sonicflow_host.board.records.sheets import write_sheets
+from sonicflow_host.board.records.stored_ticket import StoredTicket
 from sonicflow_host.board.records.ticket import Lines, ticket_lines, ticket_page
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import write_bytes
@@ -45,27 +46,26 @@ def export(board: Board | None, folder: ExportFolder) -> dict[str, Any]:
 
 def write_ticket(folder: ExportFolder, number: int | None) -> tuple[Path, Lines]:
     """Write the page of that ticket, or of the last."""
-    ticket = _ticket(folder, number)
-    lines = ticket_lines(ticket["site"], ticket) + _chain_warnings(folder)
-    path = folder.path / f"ticket-{ticket['number']}.html"
-    write_bytes(path, ticket_page(ticket["number"], lines).encode())
+    stored = _ticket(folder, number)
+    number = stored.ticket.number
+    lines = ticket_lines(stored) + _chain_warnings(folder)
+    path = folder.path / f"ticket-{number}.html"
+    write_bytes(path, ticket_page(number, lines).encode())
     return path, lines
 
 
 def write_receipt(folder: ExportFolder, number: int | None) -> tuple[Path, str]:
     """Write that sale's receipt, or the last's, as a page and beside it as the text returned."""
-    ticket = _ticket(folder, number)
-    lines = receipt_lines(ticket) + _chain_warnings(folder)
-    path, text = (
-        folder.path / f"receipt-{ticket['number']}.html",
-        receipt_text(ticket["number"], lines),
-    )
-    write_bytes(path, receipt_page(ticket["number"], lines).encode())
+    stored = _ticket(folder, number)
+    number = stored.ticket.number
+    lines = receipt_lines(stored) + _chain_warnings(folder)
+    path, text = folder.path / f"receipt-{number}.html", receipt_text(number, lines)
+    write_bytes(path, receipt_page(number, lines).encode())
     write_bytes(path.with_suffix(".txt"), text.encode())
     return path, text
 
 
-def _ticket(folder: ExportFolder, number: int | None) -> dict[str, Any]:
+def _ticket(folder: ExportFolder, number: int | None) -> StoredTicket:
     tickets = folder.records[TICKET]
     if not tickets.last:
         raise SonicflowError(
@@ -73,7 +73,7 @@ def _ticket(folder: ExportFolder, number: int | None) -> dict[str, Any]:
         )
     for record in [tickets.last] if number is None else tickets:
         if number in (None, number_of(record)):
-            return _naming(folder).values(record)
+            return _naming(folder).ticket(record)
     raise SonicflowError(
         f"{folder.path}: holds no ticket {number}",
         f"Its tickets run from {tickets.first_number} to {number_of(tickets.last)}.",

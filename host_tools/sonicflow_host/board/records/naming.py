@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from sonicflow.parts.records.decode import decode
 from sonicflow.parts.records.layout import TICKET
+from sonicflow_host.board.records.stored_ticket import StoredTicket, read_ticket
 from sonicflow_host.board.records.values import record_values
 
 
@@ -37,10 +38,15 @@ class Naming:
 
     def values(self, record: bytes) -> dict[str, Any]:
         """`record_values`, with the names that the record does not hold itself."""
-        names = self._today
+        return record_values(record, *self._names(record))
+
+    def ticket(self, record: bytes) -> StoredTicket:
+        return read_ticket(record, *self._names(record))
+
+    def _names(self, record: bytes) -> _Names:
         if record[3] == TICKET and record[2] == 1:
-            names = self._by_hash.get(decode(record)["settings_hash"], self._earliest)
-        return record_values(record, *names)
+            return self._by_hash.get(decode(record)["settings_hash"], self._earliest)
+        return self._today
 
 
 def _as_set(names: _Names, changes: Sequence[dict[str, Any]]) -> _Names:

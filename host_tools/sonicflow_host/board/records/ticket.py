@@ -1,43 +1,20 @@
 """A ticket for people: as labelled lines, and as a page to print."""
 
-from collections.abc import Callable
-from decimal import ROUND_UP, Context, Decimal
+import math
+from collections.abc import Mapping
+from decimal import ROUND_HALF_UP, ROUND_UP, Context, Decimal
 from html import escape
-from typing import Any
 
 from sonicflow.parts.records.layout import HASH_NAMES
+from sonicflow.tickets.codes import RULE_NAMES, UNIT_NAMES
+from sonicflow.tickets.pricing import decimal_text
+from sonicflow.tickets.ticket import Ticket
+from sonicflow_host.board.records.meanings import RULES, end_meaning, flag_meaning
+from sonicflow_host.board.records.stored_ticket import StoredTicket
 from sonicflow_host.board.records.text import printable
 
 Lines = list[tuple[str, str]]
 
-END_TEXTS = {
-    "stopped": "normal end",
-    "preset": "preset reached",
-    "no_flow": "the flow ceased",
-    "time_limit": "time limit reached",
-    "fault": "meter fault",
-    "alarm": "an alarm tripped",
-    "exception": "firmware error",
-    "update": "the board was updated",
-    "power_loss": "power lost; closed at the last saved totals",
-    "watchdog": "watchdog reset; closed at the last saved totals",
-    "reset": "board reset; closed at the last saved totals",
-}
-_WARNINGS = {
-    "clock_untrusted": "the clock was not set, so the times are not to be trusted",
-    "clock_changed": "the clock was changed during the fill",
-    "implausible_flow": "flow was read behind the shut valve, and is not in the delivered mass",
-    "small_drop": "gas may have passed with a pressure drop too small to meter",
-    "reverse_pressure": "the outlet pressure was above the inlet's, so gas may be unmetered",
-    "sensor_suspect": "a sensor failed or is suspect, so the mass may be wrong",
-    "review": "this sale is marked for review",
-    "below_minimum": "the quantity is below the minimum measured quantity",
-}
-_RULES = {
-    "sold": "sold",
-    "given_away": "not charged",
-    "review": "sold; reviewed if over 1 %",
-}
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -59,101 +36,100 @@ td {{ text-align: right; overflow-wrap: anywhere }}
 """
 
 
-def ticket_lines(site: str, ticket: dict[str, Any]) -> Lines:
-    """`ticket` is from `record_values`; `site` serves if the ticket does not name its own."""
-    run = dispensing_run(ticket)
-    places = 3 if run["measured_ug"] + run["estimated_ug"] >= 10**8 else 6
-
-    def kg(mass_ug: int) -> Decimal:
-        return round(Decimal(mass_ug).scaleb(-9), places)
-
+def ticket_lines(stored: StoredTicket) -> Lines:
+    ticket = stored.ticket
+    places = 3 if ticket.metered_ug() >= 10**8 else 6
     lines = [
-        ("Site", ticket["site"] or site),
-        ("Opened", ticket["opened"]),
-        ("Closed", ticket["closed"]),
-        ("End", END_TEXTS.get(ticket["end"], ticket["end"])),
-        *(("Warning", text) for text in warnings(ticket)),
-        *_masses(ticket, kg),
+        ("Site", stored.site),
+        ("Opened", f"{stored.opened:%Y-%m-%dT%H:%M:%SZ}"),
+        ("Closed", f"{stored.closed:%Y-%m-%dT%H:%M:%SZ}"),
+        ("End", end_meaning(ticket.end or 0)),
+        *warning_lines(stored),
+        *_masses(ticket, places),
         *sale_lines(ticket),
     ]
-    for each in ticket["runs"]:
-        if len(ticket["runs"]) > 1:
-            lines.append(("Run", each["run"] + ("" if each is run else " (not delivered)")))
-        for name in ("measured", "estimated"):
-            opening, closing = kg(each[f"opening_{name}_ug"]), kg(each[f"closing_{name}_ug"])
-            lines.append((f"Totaliser, {name}", f"{opening} to {closing} kg"))
-        lines += _conditions(each)
-    for key in ("meter_factor", "calibration_counter", "configuration_counter"):
-        if ticket[key] is not None:
-            lines.append((key.replace("_", " ").capitalize(), str(ticket[key])))
-    lines += [(f"Hash of {name}", ticket[f"{name}_hash"]) for name in HASH_NAMES]
-    lines.append(("Hash of this ticket", ticket["hash"]))
+    for index, (name, run) in enumerate(stored.runs):
+        if len(stored.runs) > 1:
+            lines.append(("Run", name + ("" if index == ticket.run else " (not delivered)")))
+        for total in ("measured", "estimated"):
+            ends = (kg(int(run[f"{end}_{total}_ug"]), places) for end in ("opening", "closing"))
+            lines.append((f"Totaliser, {total}", "{} to {} kg".format(*ends)))
+        lines += _conditions(run)
+    if ticket.names:  # a ticket of version 1 has none of these
+        lines += [
+            ("Meter factor", str(float(f"{ticket.meter_factor:.7g}"))),
+            ("Calibration counter", str(ticket.calibration_counter)),
+            ("Configuration counter", str(ticket.configuration_counter)),
+        ]
+    lines += [(f"Hash of {name}", getattr(ticket, f"{name}_hash")) for name in HASH_NAMES]
+    lines.append(("Hash of this ticket", stored.hash))
     return [(printable(label), printable(text)) for label, text in lines]
 
 
-def dispensing_run(ticket: dict[str, Any]) -> dict[str, Any]:
-    runs: list[dict[str, Any]] = ticket["runs"]
-    return next(run for run in runs if run["run"] == ticket["dispensing_run"])
+def warning_lines(stored: StoredTicket) -> Lines:
+    return [("Warning", flag_meaning(flag)) for flag in stored.flags]
 
 
-def warnings(ticket: dict[str, Any]) -> list[str]:
-    return [_WARNINGS[flag] for flag in ticket["flags"] if flag in _WARNINGS]
-
-
-def sale_lines(ticket: dict[str, Any]) -> Lines:
+def sale_lines(ticket: Ticket) -> Lines:
     """None for a ticket with no sale."""
-    if "amount" not in ticket:
+    if not ticket.unit:
         return []
-    unit, currency = ticket["unit"], ticket["currency"]
+    unit, currency = UNIT_NAMES[ticket.unit], ticket.currency
     lines = [
-        ("Product", ticket["product"]),
-        ("Quantity", f"{ticket['quantity']} {unit}"),
-        ("Price", f"{ticket['price']} {currency}/{unit}"),
-        ("Amount", f"{ticket['amount']} {currency}"),
+        ("Product", ticket.product),
+        ("Quantity", f"{decimal_text(ticket.quantity, ticket.quantity_decimals)} {unit}"),
+        ("Price", f"{decimal_text(ticket.price, ticket.price_decimals)} {currency}/{unit}"),
+        ("Amount", f"{decimal_text(ticket.amount, ticket.amount_decimals)} {currency}"),
     ]
-    if ticket["preset_amount"]:
-        lines.append(("Preset amount", f"{ticket['preset_amount']} {currency}"))
-    if ticket["transaction"]:
-        lines.append(("Transaction", str(ticket["transaction"])))
-    return [*lines, ("Estimated mass is", _RULES[ticket["estimated_rule"]])]
+    if ticket.preset_amount:
+        preset = decimal_text(ticket.preset_amount, ticket.amount_decimals)
+        lines.append(("Preset amount", f"{preset} {currency}"))
+    if ticket.transaction:
+        lines.append(("Transaction", str(ticket.transaction)))
+    return [*lines, ("Estimated mass is", RULES[RULE_NAMES[ticket.estimated_rule]])]
 
 
-def _masses(ticket: dict[str, Any], kg: Callable[[int], Decimal]) -> Lines:
-    """The delivered mass is the sum of the lines above it, as they are shown."""
-    run = dispensing_run(ticket)
-    metered = {"Measured": kg(run["measured_ug"]), "Estimated": kg(run["estimated_ug"])}
+def kg(mass_ug: int, places: int, rounding: str = ROUND_HALF_UP) -> Decimal:
+    """A half goes up, as in a sale's quantity."""
+    return Decimal(mass_ug).scaleb(-9).quantize(Decimal(1).scaleb(-places), rounding)
+
+
+def _masses(ticket: Ticket, places: int) -> Lines:
+    """Each mass is rounded by itself, so the last digits may not add up."""
     corrections_ug = {
-        "Line correction": ticket["line_correction_ug"],
-        "Implausible, kept apart": -ticket["implausible_ug"],
-        "Vented from the hose": -ticket["vented_ug"],
+        "Settled at the rests": ticket.settlement_ug,
+        "Line correction": ticket.line_correction_ug,
+        "Implausible, kept apart": -ticket.implausible_ug,
+        "Vented from the hose": -ticket.vented_ug,
     }
-    corrections = {label: kg(mass_ug) for label, mass_ug in corrections_ug.items() if mass_ug}
+    parts_ug = {
+        "Metered subsonic": ticket.subsonic_ug,
+        "Given away": ticket.given_away_ug,
+        "Preset": ticket.preset_ug,
+    }
     lines = [
-        *((label, f"{mass} kg") for label, mass in metered.items()),
-        *((label, f"{mass:+} kg") for label, mass in corrections.items()),
-        ("Delivered", f"{sum(metered.values()) + sum(corrections.values())} kg"),
+        ("Measured", f"{kg(ticket.measured_ug, places)} kg"),
+        ("Estimated", f"{kg(ticket.estimated_ug, places)} kg"),
+        *((label, f"{kg(ug, places):+} kg") for label, ug in corrections_ug.items() if ug),
+        ("Delivered", f"{kg(ticket.delivered_ug, places)} kg"),
     ]
-    if ticket["uncertainty_ppm"]:
-        # A site with none of these states it for the measured mass alone.
-        whole = ticket["subsonic_ug"] or ticket["vented_ug"] or "amount" in ticket
-        subject = "delivered" if whole else "measured"
-        percent = Context(2).create_decimal(ticket["uncertainty_ppm"]).scaleb(-4).normalize()
+    if ticket.uncertainty_ppm:
+        # A ticket from before classes stated it for the measured mass, unless it has one of these.
+        is_whole = ticket.class_ppm or ticket.subsonic_ug or ticket.vented_ug or ticket.unit
+        subject = "delivered" if is_whole else "measured"
+        percent = Context(2).create_decimal(ticket.uncertainty_ppm).scaleb(-4).normalize()
         lines.append((f"Uncertainty of {subject} mass (95 %)", f"{percent:f} %"))
-    for label, key in (
-        ("Metered subsonic", "subsonic_ug"),
-        ("Given away", "given_away_ug"),
-        ("Preset", "preset_ug"),
-    ):
-        if ticket[key]:
-            lines.append((label, f"{kg(ticket[key])} kg"))
-    if ticket["small_drop_us"]:
-        lasted_s = ticket["small_drop_us"] / 1e6
-        most_kg = Decimal(ticket["small_drop_max_ug"]).scaleb(-9).quantize(kg(0), ROUND_UP)
+    if ticket.class_ppm:
+        lines.append(("Accuracy class", f"{ticket.class_ppm / 1e4:g} %"))
+    lines += [(label, f"{kg(ug, places)} kg") for label, ug in parts_ug.items() if ug]
+    if ticket.small_drop_us:
+        lasted_s = ticket.small_drop_us / 1e6
+        most_kg = kg(ticket.small_drop_max_ug, places, ROUND_UP)
         lines.append(("Drop too small to meter", f"{lasted_s:.2f} s, at most {most_kg} kg"))
     return lines
 
 
-def _conditions(run: dict[str, Any]) -> Lines:
+def _conditions(run: Mapping[str, float]) -> Lines:
     lines = [
         ("Unchoked time", f"{run['unchoked_us'] / 1e6:.2f} s"),
         ("Fault time", f"{run['fault_us'] / 1e6:.2f} s"),
@@ -165,7 +141,7 @@ def _conditions(run: dict[str, Any]) -> Lines:
         ("Highest flow", ("mass_flow_max_kg_s",), 1e3, 0.0, " g/s"),
         ("Least choke margin", ("choke_margin_min",), 1.0, 0.0, ""),
     ):
-        if all(run[key] is not None for key in keys):
+        if all(math.isfinite(run[key]) for key in keys):
             shown = (f"{round((run[key] - zero) * scale, 5):.4g}" for key in keys)
             lines.append((label, " to ".join(shown) + unit))
     return lines

@@ -5,12 +5,13 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from sonicflow.parts.fills import settlement
 from sonicflow.parts.records import layout
 from sonicflow.parts.records.decode import decode
 from sonicflow.parts.records.fields import TICKET_FIELDS
+from sonicflow.tickets import codes
+from sonicflow.tickets.pricing import decimal_text
+from sonicflow_host.board.records.meanings import end_name
 
-ENDS = dict(enumerate(layout.END_NAMES))
 ALARM_STATES = {
     layout.CLEARED: "cleared",
     layout.WARNING: "warning",
@@ -55,14 +56,12 @@ def record_values(
     if "opened_s" in fields:
         fields["opened"] = _iso(fields.pop("opened_s"))
     fields["closed" if "runs" in fields else "time"] = _iso(fields.pop("time_s"))
-    fields["flags"] = [name for bit, name in FLAGS.items() if fields["flags"] & bit]
-    if stored_names := fields.pop("names", None):
-        site, *run_names = stored_names
+    fields["flags"] = flag_names(fields)
     if "runs" in fields:
-        names = dict(enumerate(run_names))
+        site, run_names = names_of(fields, site, run_names)
         fields["runs"] = [
-            {"run": names.get(index, str(index + 1)), **_plain(run)}
-            for index, run in enumerate(fields["runs"])
+            {"run": name, **_plain(run)}
+            for name, run in zip(run_names, fields["runs"], strict=True)
         ]
     if kind == layout.TICKET:
         fields = _ticket(fields, site)
@@ -72,11 +71,22 @@ def record_values(
     return _plain({key: fields[key] for key in _FIRST_KEYS if key in fields} | fields)
 
 
+def flag_names(fields: dict[str, Any]) -> list[str]:
+    """Those of a decoded record, and then its ticket's."""
+    own = [name for bit, name in FLAGS.items() if fields["flags"] & bit]
+    return own + codes.flag_names(fields.get("ticket_flags", 0))
+
+
+def names_of(fields: dict[str, Any], site: str, runs: Sequence[str]) -> tuple[str, list[str]]:
+    """The names of a decoded record's site and runs: its own, or else the given ones."""
+    site, *runs = fields.get("names") or (site, *runs)
+    return site, [runs[i] if i < len(runs) else str(i + 1) for i in range(len(fields["runs"]))]
+
+
 def _ticket(fields: dict[str, Any], site: str) -> dict[str, Any]:
-    flags = fields.pop("ticket_flags")
-    fields["flags"] += [name for bit, name in enumerate(settlement.FLAG_NAMES) if flags >> bit & 1]
-    fields["end"] = _word(layout.END_NAMES, fields["end"])
-    for key in ("preset_ug", "uncertainty_ppm"):
+    del fields["ticket_flags"], fields["names"]
+    fields["end"] = end_name(fields["end"])
+    for key in ("preset_ug", "uncertainty_ppm", "class_ppm"):
         fields[key] = fields[key] or None
     names = {"site": site, "dispensing_run": fields["runs"][fields.pop("run")]["run"]}
     sale = {key: fields.pop(key) for key in {*_TERMS, *_DECIMALS, *_DECIMALS.values()}}
@@ -85,16 +95,13 @@ def _ticket(fields: dict[str, Any], site: str) -> dict[str, Any]:
 
 
 def _sale(sale: dict[str, Any]) -> dict[str, Any]:
-    shown = {
-        key: settlement.decimal_text(sale[key], sale[decimals])
-        for key, decimals in _DECIMALS.items()
-    }
+    shown = {key: decimal_text(sale[key], sale[decimals]) for key, decimals in _DECIMALS.items()}
     return shown | {
         "preset_amount": shown["preset_amount"] if sale["preset_amount"] else None,
-        "unit": _word(settlement.UNIT_NAMES, sale["unit"]),
+        "unit": _word(codes.UNIT_NAMES, sale["unit"]),
         "currency": sale["currency"],
         "product": sale["product"],
-        "estimated_rule": settlement.RULE_NAMES[sale["estimated_rule"]],
+        "estimated_rule": codes.RULE_NAMES[sale["estimated_rule"]],
         "transaction": sale["transaction"] or None,
     }
 

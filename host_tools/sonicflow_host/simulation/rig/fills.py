@@ -19,6 +19,7 @@ from sonicflow_host.simulation.plant.station import Delivery, Station, Vehicle
 from sonicflow_host.simulation.rig.boards import SimulatedBoard, deployed_board
 from sonicflow_host.simulation.rig.faults import apply_fault
 from sonicflow_host.simulation.rig.rig import Rig
+from sonicflow_host.site.seal import SealSection
 from sonicflow_host.site.site import Site
 
 _STEP_S = 0.1
@@ -151,8 +152,13 @@ def stored_records(console: BoardConsole, kind: str, first: int = 1) -> list[dic
 def running_station(
     site: Site, runtime: str = "cpython", plant: Station | None = None, **sensors: Any
 ) -> Iterator[RunningStation]:
-    """On "cpython" the firmware runs in this process. `sensors` are options of `Rig`."""
+    """On "cpython" the firmware runs in this process. `sensors` are options of `Rig`.
+
+    The seal is on, if the site has one.
+    """
     rig = Rig(site, plant or make_plant(None, site), **sensors)
+    if seal := site.get(SealSection):
+        rig.wiring.digital_inputs[seal.jumper_pin(site)] = lambda _: False
     with deployed_board(rig, runtime) as (board, console):
         station = RunningStation(rig, board, console)
         station.run(_REST_S)

@@ -6,6 +6,7 @@ import pytest
 
 from sonicflow.commands import Refused
 from sonicflow.parts.records import layout
+from sonicflow.tickets import codes
 from sonicflow_host.board.records.ticket import ticket_lines
 from tests.dispenser_rig import BUTTON, FILL_INPUT, RELAY, VALVE, Bench, Knobs, flowing, released
 
@@ -150,8 +151,8 @@ def test_unchoking_ends_a_fill_only_where_the_site_says_so(station):
 
 def test_a_start_is_refused_with_its_reason(station):
     bench = station()
-    for preset_kg in (-1, float("nan"), 1e9, "2", True, [1]):
-        with pytest.raises(Refused, match="a preset is from 0 kg"):
+    for preset_kg in (-1, 2.3e-41, 4e-7, float("nan"), 1e9, "2", True, [1]):
+        with pytest.raises(Refused, match=r"a preset is from 0\.001 g"):
             bench.command("start", preset_kg=preset_kg)
     break_wire(bench)
     bench.run(0.1)
@@ -244,7 +245,7 @@ def test_a_standing_dispenser_counts_nothing_in_a_day(station):
 
 @pytest.mark.parametrize("sale", ["", '[sale]\nunit = "kg"\nprice = "1"\ncurrency = "EUR"'])
 def test_the_ticket_carries_the_line_correction_and_the_uncertainty(station, sale):
-    """That of a sale covers the whole fill, and a plain site's the measured mass."""
+    """It covers the delivered mass, with a sale or without."""
     bench = flowing(station(sale, Knobs(40e6, 40e6)))
     run = bench.board.computer.runs[0]
     measure, stored_kg = run.meter.measure, iter([0.003, 0.001])
@@ -258,10 +259,20 @@ def test_the_ticket_carries_the_line_correction_and_the_uncertainty(station, sal
     ticket = bench.finish()
     measured_ug, estimated_ug = (ticket["runs"][0][f"{k}_ug"] for k in ("measured", "estimated"))
     assert estimated_ug > 1e6  # while the valve moved
-    expected_ppm = (4000 * measured_ug + 250_000 * estimated_ug) / (measured_ug + estimated_ug)
-    assert ticket["uncertainty_ppm"] == pytest.approx(expected_ppm if sale else 4000, abs=2)
+    expected_ppm = (4000 * measured_ug + 250_000 * estimated_ug) / ticket["delivered_ug"]
+    assert ticket["uncertainty_ppm"] == pytest.approx(expected_ppm, abs=2)
     assert ticket["line_correction_ug"] == 2_000_000
     assert ticket["delivered_ug"] == measured_ug + estimated_ug + 2_000_000
+
+
+@pytest.mark.parametrize(("name", "class_ppm"), [("hydrogen", 20_000), ("cng", 15_000)])
+def test_a_fill_that_is_all_estimated_says_so_with_no_budget_and_no_sale(station, name, class_ppm):
+    bench = flowing(station(plant=Knobs(20e6, 20e6), name=name), 19e6)
+    bench.command("start", preset_kg=0.02)
+    ticket = bench.finish()
+    assert ticket["runs"][0]["measured_ug"] == 0
+    assert (ticket["flags"], ticket["class_ppm"]) == (["uncertain"], class_ppm)
+    assert ticket["uncertainty_ppm"] >= 250_000
 
 
 def test_only_the_dispensing_run_is_delivered(station):
@@ -275,13 +286,13 @@ def test_only_the_dispensing_run_is_delivered(station):
     ticket = bench.finish()
     assert ticket["delivered_ug"] == pytest.approx(0.1e9, rel=0.03)
     assert ticket["runs"][0]["measured_ug"] > 0.3e9
-    delivered = dict(ticket_lines("", ticket))["Delivered"]
+    delivered = dict(ticket_lines(bench.last_ticket()))["Delivered"]
     assert float(delivered.split()[0]) == pytest.approx(ticket["delivered_ug"] / 1e9, abs=0.001)
 
 
 def test_a_normal_fill_logs_no_alarm_and_reads_as_a_normal_end(station):
     """The first release's example has a choke alarm that does not latch: a signal to the relay."""
-    bench = station(plant=Knobs(40e6, 40e6))
+    bench = station('[dispenser]\nclass = "10 %"', Knobs(40e6, 40e6))  # a tenth is unchoked
     bench.command("start")
     bench.plant.p2 = 10e6
     bench.run(3)
@@ -292,7 +303,7 @@ def test_a_normal_fill_logs_no_alarm_and_reads_as_a_normal_end(station):
     bench.plant.p2 = 40e6
     ticket = bench.finish()
     assert (bench.alarm_log(), ticket["flags"]) == ([], [])
-    assert dict(ticket_lines("", ticket))["End"] == "normal end"
+    assert dict(ticket_lines(bench.last_ticket()))["End"] == "normal end"
 
 
 def test_a_dispenser_has_no_choke_alarm_unless_its_site_asks(tmp_path):
@@ -313,8 +324,8 @@ def test_the_last_fill_and_why_fills_are_refused_show_after_a_restart(station):
     bench.board.restart()
     bench.run(0.2)
     report = bench.report("dispenser")
-    assert (report["mass_ug"], report["end"]) == (ticket_ug(ticket), layout.METER_FAULT)
-    assert report["flags"] == ["sensor_suspect"]
+    assert (report["mass_ug"], report["end"]) == (ticket_ug(ticket), codes.METER_FAULT)
+    assert report["flags"] == ticket["flags"] == ["sensor_suspect", "uncertain"]
     assert "`fault` has tripped" in report["refusal"]
     assert (bench.report("alarm")["trips"], bench.report("alarm")["active"]) == (["fault"], [])
 

@@ -2,16 +2,17 @@
 
 import pytest
 
-from tests.dispenser_rig import VALVE, Bench, Knobs, flowing, released
+from tests.dispenser_rig import SEAL, VALVE, Bench, Knobs, flowing, released
 
 SALE = '[sale]\nunit = "kg"\nprice = "145.00"\ncurrency = "nok"\n[display]\n'
+SALE += '[dispenser]\nclass = "10 %"\n'  # as these sales are of a few grams
 ADDRESS = 0x3C
 
 
 @pytest.fixture
 def bench(tmp_path):
     site = released("hydrogen-dispenser", SALE + '[board]\nrate = "100 Hz"', ["modbus"])
-    return flowing(Bench(tmp_path, site, Knobs(40e6, 40e6)))
+    return flowing(Bench(tmp_path, site, Knobs(40e6, 40e6), closed=[SEAL]))
 
 
 def shown(bench, after_s):
@@ -38,6 +39,13 @@ def test_it_shows_the_identity_then_the_sale_and_the_same_again_after_a_power_cu
     assert shown(bench, 5) == [*sale, "READY AT 150.00"]
     bench.rig.instruments.break_wire("p1")
     assert shown(bench, 1) == [*sale, "OUT OF SERVICE"]
+
+
+def test_a_flagged_sale_sends_the_buyer_to_the_attendant(bench):
+    bench.contact(SEAL, False)
+    bench.command("start", preset_kg=0.02)
+    assert bench.finish()["flags"] == ["unsealed"]
+    assert shown(bench, 1)[-1] == "SEE ATTENDANT"
 
 
 def test_a_sale_goes_on_without_it_and_it_comes_back(bench):

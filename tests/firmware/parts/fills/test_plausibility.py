@@ -7,11 +7,13 @@ from sonicflow_host.site.meters.nozzle import NozzleSection
 from tests.dispenser_rig import RELAY, VALVE, Bench, Knobs, flowing, released
 
 CHOKED_KG_S = 0.0185  # through 1 mm from 40 MPa and 20 degC, to 2 %
+# These fills are so short that the valve's travel, which is estimated, is much of each.
+LIMITS = '[dispenser]\nrest_tolerance = "0.2 MPa"\nclass = "20 %"'
 
 
 @pytest.fixture
 def bench(tmp_path):
-    site = released("hydrogen-dispenser", without=["modbus"])
+    site = released("hydrogen-dispenser", LIMITS, ["modbus"])
     return flowing(Bench(tmp_path, site, Knobs(40e6, 40e6)))
 
 

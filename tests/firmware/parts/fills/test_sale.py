@@ -1,5 +1,6 @@
 """Sales on the whole firmware: prices, presets, the vented hose, authorisation and power cuts."""
 
+from dataclasses import replace
 from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
@@ -7,6 +8,7 @@ from CoolProp.CoolProp import PropsSI
 
 from sonicflow.commands import Refused
 from sonicflow.parts.records import layout
+from sonicflow.tickets.ticket import Ticket
 from sonicflow_host.board.records.receipt import WIDTH, receipt_lines, receipt_page, receipt_text
 from sonicflow_host.errors import SonicflowError
 from tests.dispenser_rig import VALVE, Bench, Knobs, flowing, released
@@ -154,8 +156,8 @@ def test_a_receipt_fits_the_roll_and_keeps_a_sites_name_as_text(shop):
     changes = (
         'estimated = "given_away"\n[site]\nname = "<b>North\\u001b@ forecourt, by the old mill"'
     )
-    ticket = sell(shop(changes))
-    lines = receipt_lines(ticket)
+    ticket = sell(bench := shop(changes))
+    lines = receipt_lines(stored := bench.last_ticket())
     text = receipt_text(1, lines)
     assert max(map(len, text.splitlines())) == WIDTH
     words = " ".join(text.split())
@@ -165,4 +167,4 @@ def test_a_receipt_fits_the_roll_and_keeps_a_sites_name_as_text(shop):
     assert "\x1b" not in text
     assert "&lt;b&gt;North" in receipt_page(1, lines)
     with pytest.raises(SonicflowError, match="is no sale"):
-        receipt_lines({"number": 1})
+        receipt_lines(replace(stored, ticket=Ticket()))

@@ -57,7 +57,7 @@ def test_low_word_first_turns_numbers_round_and_leaves_text(tmp_path):
     fault.whole, fault.part = divmod(0x0001_0002_0003_0004, 1_000_000)
     assert master.read(68, ">4H") == (4, 3, 2, 1)
     assert master.exception(write_request(3020, bytes.fromhex("00004020"))) is None
-    assert master.computer.parts["dispenser"].preset_kg == 2.5
+    assert master.computer.parts["dispenser"].report()["preset_kg"] == 2.5
 
 
 def test_a_read_may_begin_and_end_anywhere(shared):

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from sonicflow.parts.records import fields, layout
 from sonicflow.parts.records.archive import READ_BYTES
 from sonicflow.parts.records.decode import decode
-from sonicflow.parts.records.layout import ALARM, EVENT, POWER_LOSS, TICKET
+from sonicflow.parts.records.layout import ALARM, EVENT, TICKET
 from sonicflow.parts.records.slots import MOST_NAMED
+from sonicflow.tickets.codes import POWER_LOSS
+from sonicflow.tickets.ticket import Ticket
 from sonicflow_host.board.records.export import export
 from sonicflow_host.board.records.folder import ExportFolder, sound_records
 from sonicflow_host.errors import SonicflowError
@@ -43,13 +45,14 @@ def test_any_values_come_back(table, data):
     assert codec.unpack(codec.pack(values), fields.RECORD_VERSION) == values
 
 
-def test_a_new_row_is_all_that_a_new_field_needs(tmp_path, monkeypatch):
+def test_a_row_and_a_default_are_all_that_a_new_field_needs(tmp_path, monkeypatch):
     rig = Rig(tmp_path / "board")
     rig.fill()
-    table = (*fields.TICKET_FIELDS, ("hose_number", "H", 2, 0))
+    table = (*fields.TICKET_FIELDS, ("hose_number", "H", fields.RECORD_VERSION, 0))
+    monkeypatch.setattr(Ticket, "hose_number", 0, raising=False)
     for name, value in vars(fields.Codec(table)).items():
         monkeypatch.setattr(fields.TICKET_CODEC, name, value)
-    rig.recorder.open_ticket({"hose_number": 513})
+    rig.recorder.open_ticket(Ticket({"hose_number": 513}))
     rig.run(2, 0.5)
     rig.restart()
     export(rig, ExportFolder(tmp_path))
@@ -68,11 +71,12 @@ def test_a_record_of_a_later_release_is_refused_and_not_misread(tmp_path):
         sound_records(TICKET, later)
 
 
-def test_a_cut_sale_closes_with_what_was_last_noted_under_the_names_it_began_with(tmp_path):
+def test_a_cut_sale_closes_with_what_was_last_saved_under_the_names_it_began_with(tmp_path):
     rig = Rig(tmp_path, runs=2)
-    rig.recorder.open_ticket(SALE)
+    rig.recorder.open_ticket(opened := Ticket(SALE))
     rig.run(3, 0.5)
-    rig.recorder.note_ticket({"subsonic_ug": 7, "vented_ug": 1_500_000})
+    opened.subsonic_ug, opened.vented_ug = 7, 1_500_000
+    rig.recorder.save_ticket()
     rig.run(1, 0.5)
     rig.name, rig.run_names = "Bay 9", ["a", "b"]
     rig.restart()
@@ -91,7 +95,7 @@ def test_the_largest_state_and_ticket_fit(tmp_path):
         rig.recorder.slot(f"slot {index}").keep(index + 1)
     with pytest.raises(ValueError, match="no room"):
         rig.recorder.slot("one more")
-    rig.recorder.open_ticket(SALE | {"currency": "c" * 8, "product": "p" * 16})
+    rig.recorder.open_ticket(Ticket(SALE | {"currency": "c" * 8, "product": "p" * 16}))
     rig.run(3, 0.5)
     rig.restart()
     rig.run(5)
@@ -103,7 +107,7 @@ def test_the_largest_state_and_ticket_fit(tmp_path):
 @pytest.mark.parametrize("fram", ["spi", "none"])
 def test_what_is_called_durable_outlasts_a_cut(tmp_path, fram):
     rig = Rig(tmp_path, fram=fram)
-    rig.recorder.open_ticket(SALE)
+    rig.recorder.open_ticket(Ticket(SALE))
     assert not rig.recorder.durable
     rig.run(1)
     assert rig.recorder.durable

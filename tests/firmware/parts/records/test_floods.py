@@ -5,7 +5,9 @@
 
 import pytest
 
-from sonicflow.parts.records.layout import DAILY, EVENT, HOURLY, STOPPED
+from sonicflow.parts.records.layout import DAILY, EVENT, HOURLY
+from sonicflow.tickets.codes import STOPPED
+from sonicflow.tickets.ticket import Ticket
 from tests.records_floods import FILLS, FLOODS, flooded_hour
 from tests.records_rig import NOON_S, Rig
 
@@ -72,7 +74,8 @@ def test_the_work_of_each_second_goes_on_while_the_clock_is_set_at_every_scan(tm
 def test_a_point_of_sale_always_gets_its_ticket(tmp_path):
     rig = Rig(tmp_path, keep={"tickets": 2})
     for transaction in [0] * 20 + [5]:
-        rig.recorder.open_ticket({"transaction": transaction})
-        stored = rig.recorder.close_ticket(STOPPED)["stored"]
+        rig.recorder.open_ticket(ticket := Ticket({"transaction": transaction}))
+        rig.recorder.close_ticket(STOPPED)
+        stored = ticket.number > 0
         rig.run(5)
     assert (stored, rig.recorder.store.stored[0]) == (True, 1 + 8 + 1)

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from sonicflow.parts.records.layout import ALARM, DAILY, EVENT, POWER_LOSS, PRESET, TICKET
+from sonicflow.parts.records.layout import ALARM, DAILY, EVENT, TICKET
+from sonicflow.tickets.codes import POWER_LOSS, PRESET
 from sonicflow_host.board.records.export import export
 from sonicflow_host.board.records.folder import ExportFolder
 from tests.records_rig import NOON_S, Rig
@@ -50,7 +51,7 @@ def test_a_ticket_is_laid_out_as_the_manual_says(rig):
     first, second = (rig.recorder.record(TICKET, number) for number in (1, 2))
     layout = "<HBBIIB IBB 10I 10I 7f BQIq 32s B6p7p Bq4s 8sI"
     fields = struct.unpack(layout, second)
-    assert fields[:4] == (219, 2, TICKET, 2)
+    assert fields[:4] == (219, 3, TICKET, 2)
     assert fields[7:11] + fields[19:21] == (1, 108, 0, 93_750_000, 0, 187_500_000)
     assert fields[-8:-2] == (2, b"Bay 1", b"line 1", 0, 125_000_000, struct.pack("<f", 1))
     assert fields[-2:] == (hashlib.sha256(first).digest()[:8], zlib.crc32(second[:-4]))

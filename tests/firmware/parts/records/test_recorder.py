@@ -7,6 +7,8 @@ from sonicflow.parts.records import layout
 from sonicflow.parts.records.decode import decode
 from sonicflow.parts.records.layout import ALARM, DAILY, EVENT, HOURLY, TICKET
 from sonicflow.status import FAULT, UNCHOKED
+from sonicflow.tickets import codes
+from sonicflow.tickets.ticket import Ticket
 from sonicflow.totals import COUNTER_NAMES
 from tests.records_rig import CLOCK_ADDRESS, NOON_S, Rig
 
@@ -31,14 +33,13 @@ def assert_reconciled(rig):
 def test_a_ticket_holds_what_happened_in_its_fill(rig):
     rig.fill()  # 3/32 kg measured, and 1/32 kg estimated
     rig.hashes["adjustments"] = "ad" * 32
-    rig.recorder.open_ticket({"preset_ug": 2_000_000_000})
+    rig.recorder.open_ticket(opened := Ticket({"preset_ug": 2_000_000_000}))
     assert rig.recorder.open_ticket_number == 2
     rig.run(3, 0.5, p1_pa=80e6, t1_k=235.0)
     rig.run(2, 0.25, p1_pa=40e6, t1_k=250.0, status=UNCHOKED)
     rig.run(1, NAN, p1_pa=NAN, status=FAULT)
-    rig.recorder.close_ticket(
-        layout.METER_FAULT, {"uncertainty_ppm": 4200, "line_correction_ug": -1500}
-    )
+    opened.uncertainty_ppm, opened.line_correction_ug = 4200, -1500
+    rig.recorder.close_ticket(codes.METER_FAULT)
     rig.run(1)
     ticket = rig.records(TICKET)[1]
     assert ticket == decode(rig.recorder.last_ticket)
@@ -49,7 +50,7 @@ def test_a_ticket_holds_what_happened_in_its_fill(rig):
         "number": 2,
         "opened_s": NOON_S + 9,
         "time_s": NOON_S + 15,
-        "end": layout.METER_FAULT,
+        "end": codes.METER_FAULT,
         "preset_ug": 2_000_000_000,
         "uncertainty_ppm": 4200,
         "line_correction_ug": -1500,
@@ -70,11 +71,11 @@ def test_a_ticket_holds_what_happened_in_its_fill(rig):
 @pytest.mark.parametrize("fram", ["spi", "i2c"])
 @pytest.mark.parametrize(
     ("cause", "end"),
-    [("power", layout.POWER_LOSS), ("watchdog", layout.WATCHDOG), ("exception: x", layout.RESET)],
+    [("power", codes.POWER_LOSS), ("watchdog", codes.WATCHDOG), ("exception: x", codes.RESET)],
 )
 def test_a_cut_fill_is_closed_at_its_last_cycle(tmp_path, fram, cause, end):
     rig = Rig(tmp_path, fram=fram)
-    rig.recorder.open_ticket()
+    rig.recorder.open_ticket(Ticket())
     rig.run(5, 0.5)
     rig.restart(cause, off_s=600)
     [ticket] = rig.records(TICKET)
@@ -117,11 +118,11 @@ def test_a_period_ends_where_the_power_did(rig):
 
 @pytest.mark.parametrize("step_s", [-7200, -30, 30, 86400 * 400])
 def test_a_clock_change_closes_the_periods_and_is_logged(rig, step_s):
-    rig.recorder.open_ticket()
+    rig.recorder.open_ticket(Ticket())
     rig.run(100, 0.5)
     rig.request("set_clock", unix_s=NOON_S + 100 + step_s)
     rig.run(100, 0.5)
-    rig.recorder.close_ticket(layout.STOPPED)
+    rig.recorder.close_ticket(codes.STOPPED)
     rig.run(1)
     for kind in (HOURLY, DAILY):
         [record] = rig.records(kind)

@@ -7,6 +7,8 @@ import pytest
 from sonicflow.commands import Refused, Sealed
 from sonicflow.parts.records import layout
 from sonicflow.parts.records.layout import ALARM, EVENT, HOURLY, TICKET
+from sonicflow.tickets import codes
+from sonicflow.tickets.ticket import Ticket
 from tests.records_rig import FRAM_PIN, Rig
 
 FILL_UG = 93_750_000  # measured
@@ -27,10 +29,10 @@ def spoil(memory, *addresses):
 
 def test_flash_is_written_only_once_the_flow_has_stopped(rig):
     before = rig.files()
-    rig.recorder.open_ticket()
+    rig.recorder.open_ticket(Ticket())
     rig.recorder.log_alarm("choke", layout.WARNING)
     rig.run(1800, 0.5, step_s=10)
-    rig.recorder.close_ticket(layout.PRESET)
+    rig.recorder.close_ticket(codes.PRESET)
     rig.run(100, 0.5, step_s=10)
     assert rig.files() == before
     assert len(rig.records(TICKET)) == 2
@@ -60,9 +62,9 @@ def test_a_chattering_alarm_neither_wears_the_flash_nor_crowds_out_tickets(tmp_p
     for cycle in range(12_000):
         rig.recorder.log_alarm("choke", cycle % 2)
         if cycle % 1200 == 0:
-            rig.recorder.open_ticket()
+            rig.recorder.open_ticket(Ticket())
         if cycle % 1200 == 600:
-            rig.recorder.close_ticket(layout.STOPPED)
+            rig.recorder.close_ticket(codes.STOPPED)
         rig.run(0.05, step_s=0.05)
     rig.run(120)
     assert opened.count(("wb",)) + opened.count(("ab",)) <= 10 + 720 / 10 + 10 * 6

@@ -8,6 +8,8 @@ from html.parser import HTMLParser
 import pytest
 
 from sonicflow.parts.records import layout
+from sonicflow.tickets import codes
+from sonicflow.tickets.ticket import Ticket
 from sonicflow_host.board.console import LinkError
 from sonicflow_host.board.records.export import export, write_receipt, write_ticket
 from sonicflow_host.board.records.folder import ExportFolder
@@ -219,9 +221,9 @@ def test_users_text_stays_text(rig, out):
 
 def test_a_check_meter_is_neither_sold_nor_counted_twice_in_a_sheet(tmp_path, out):
     rig = Rig(tmp_path / "board", runs=2)
-    rig.recorder.open_ticket(SALE)
+    rig.recorder.open_ticket(Ticket(SALE))
     rig.run(3, 0.5)
-    rig.recorder.close_ticket(layout.PRESET)
+    rig.recorder.close_ticket(codes.PRESET)
     rig.run(1)
     export(rig, ExportFolder(out))
     cells = [
@@ -234,13 +236,13 @@ def test_a_check_meter_is_neither_sold_nor_counted_twice_in_a_sheet(tmp_path, ou
     assert path.with_suffix(".txt").read_text() == text
 
 
-def test_a_ticket_adds_up_as_printed(rig, out):
-    rig.recorder.open_ticket({"preset_ug": 10**9})
+def test_a_printed_ticket_rounds_each_mass_once(rig, out):
+    """750.6 g + 250.2 g - 2.4 g is 998.4 g."""
+    rig.recorder.open_ticket(opened := Ticket({"preset_ug": 10**9}))
     rig.run(4, 0.2502)
     rig.run(1)
-    rig.recorder.close_ticket(
-        layout.PRESET, {"uncertainty_ppm": 4560, "line_correction_ug": -2_400_000}
-    )
+    opened.uncertainty_ppm, opened.line_correction_ug = 4560, -2_400_000
+    rig.recorder.close_ticket(codes.PRESET)
     rig.run(1)
     export(rig, ExportFolder(out))
     lines = dict(write_ticket(ExportFolder(out), 11)[1])
@@ -252,7 +254,7 @@ def test_a_ticket_adds_up_as_printed(rig, out):
         "Uncertainty of measured mass (95 %)",
     )
     assert [lines[label] for label in labels] == [
-        *("0.751 kg", "0.250 kg", "-0.002 kg", "0.999 kg", "0.46 %")
+        *("0.751 kg", "0.250 kg", "-0.002 kg", "0.998 kg", "0.46 %")
     ]
     assert lines["Inlet temperature"] == "-33.15 to -33.15 degC"
     with pytest.raises(SonicflowError, match="from 1 to 11"):

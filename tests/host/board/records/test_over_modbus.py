@@ -4,6 +4,8 @@ import struct
 import pytest
 
 from sonicflow.parts.records import layout
+from sonicflow.tickets import codes
+from sonicflow.tickets.ticket import Ticket
 from sonicflow_host.board.console import BoardConsole, BoardRefusal, LinkError
 from sonicflow_host.board.modbus_client import Address, RegisterClient
 from sonicflow_host.board.records.export import export
@@ -21,8 +23,8 @@ def stocked(folder, name="Forecourt 3", **modbus):
     master = Master(folder, QUIET | {"site": {"name": name}}, baud=115200, **modbus)
     recorder = master.computer.parts["records"]
     for number in range(40):
-        recorder.open_ticket(SALE | {"price": number})
-        recorder.close_ticket(layout.PRESET)
+        recorder.open_ticket(Ticket(SALE | {"price": number}))
+        recorder.close_ticket(codes.PRESET)
         recorder.log_alarm("fault", layout.TRIPPED, 1.0, "p1", "signal low")
         if number < 38:
             recorder.flush()

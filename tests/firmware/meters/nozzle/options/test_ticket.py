@@ -29,7 +29,9 @@ def test_a_ticket_has_the_sites_uncertainty_and_the_gas_left_before_the_valve(tm
     bench.run(6)
     (ticket,) = bench.records(layout.TICKET)
 
-    # Hydrogen's flow at 20 MPa goes as p1^0.98.
-    assert ticket["uncertainty_ppm"] == approx(1.96 * hypot(2000, 0.98 * 2000), rel=0.01)
+    # Hydrogen's flow at 20 MPa goes as p1^0.98. What passed while the valve moved is an estimate.
+    run = ticket["runs"][0]
+    error_ug = 1.96 * hypot(0.002, 0.98 * 0.002) * run["measured_ug"] + 0.25 * run["estimated_ug"]
+    assert ticket["uncertainty_ppm"] == approx(1e6 * error_ug / ticket["delivered_ug"], rel=0.003)
     before, after = (coolprop.PropsSI("D", "P", p, "T", 293.15, "Hydrogen") for p in (40e6, 20e6))
     assert ticket["line_correction_ug"] == approx(1e9 * 20e-6 * (before - after), rel=0.002)

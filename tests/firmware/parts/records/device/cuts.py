@@ -21,6 +21,7 @@ from sonicflow.parts.records.layout import (
     TRIPPED,
     hash_of,
 )
+from sonicflow.tickets.ticket import Ticket
 from sonicflow.totals import COUNTER_NAMES
 
 KEEP = (39, 20, 5, 20, 20)  # so that old files are deleted often
@@ -72,7 +73,7 @@ class Trial:
                 number -= 1
 
     def fill(self, cycles):
-        self.board.recorder.open_ticket({"preset_ug": 5_000_000_000})
+        self.board.recorder.open_ticket(Ticket({"preset_ug": 5_000_000_000}))
         for _ in range(cycles):
             self.cycle(250_000, 0.03)
         self.cycle(250_000)

@@ -5,11 +5,13 @@ import os
 
 from rig import Board
 
-from sonicflow.parts.records.layout import PRESET, TICKET
+from sonicflow.parts.records.layout import TICKET
+from sonicflow.tickets.codes import PRESET
+from sonicflow.tickets.ticket import Ticket
 
 
 def fill():
-    board.recorder.open_ticket()
+    board.recorder.open_ticket(Ticket())
     for flow_kg_s in (0.5, 0.5, 0.5, 0.0):
         board.cycle(1_000_000, flow_kg_s)
         board.recorder.serve(0, 0)

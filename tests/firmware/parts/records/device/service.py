@@ -12,7 +12,9 @@ import sys
 
 from rig import BLOCK_BYTES, Board
 
-from sonicflow.parts.records.layout import CAUSE_ENDED, CLEARED, PRESET, TRIPPED
+from sonicflow.parts.records.layout import CAUSE_ENDED, CLEARED, TRIPPED
+from sonicflow.tickets.codes import PRESET
+from sonicflow.tickets.ticket import Ticket
 
 SALE = {"unit": 1, "interval": 1, "quantity_decimals": 3, "currency": "EUR", "product": "hydrogen"}
 SALE.update(price=1450, price_decimals=2, amount_decimals=2, preset_ug=5 * 10**9)
@@ -25,12 +27,12 @@ def run(seconds, flow_kg_s=0.0):
 
 def sell(number, rests):
     recorder.log_command("modbus", "authorise", number - 1, number)
-    recorder.open_ticket(dict(SALE, transaction=number))
+    recorder.open_ticket(Ticket(dict(SALE, transaction=number, vented_ug=4_000_000)))
     run(180, 0.03)
     if number % 8 == 0:
         for state in (TRIPPED, CAUSE_ENDED, CLEARED):
             recorder.log_alarm("inlet_high", state, 89.6e6, "p1", "above its limit")
-    recorder.close_ticket(PRESET, {"vented_ug": 4_000_000})
+    recorder.close_ticket(PRESET)
     for _ in range(rests):
         run(720 // rests)
 

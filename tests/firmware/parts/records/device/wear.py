@@ -10,7 +10,9 @@ import sys
 
 from rig import BLOCK_BYTES, Board
 
-from sonicflow.parts.records.layout import CLEARED, PRESET, TRIPPED
+from sonicflow.parts.records.layout import CLEARED, TRIPPED
+from sonicflow.tickets.codes import PRESET
+from sonicflow.tickets.ticket import Ticket
 
 
 def run(seconds, flow_kg_s=0.0, step_s=10):
@@ -29,7 +31,7 @@ def day_of_fills():
     recorder = board.recorder
     for fill in range(96):
         recorder.log_event("modbus", "start", None, {"preset_kg": 5.0})
-        recorder.open_ticket()
+        recorder.open_ticket(Ticket())
         run(180, 0.03)
         if fill % 8 == 0:
             recorder.log_alarm("unmetered_flow", TRIPPED)

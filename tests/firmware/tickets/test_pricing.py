@@ -18,30 +18,36 @@ POUND_KG = Decimal("0.45359237")
 UNIT_KG = {"kg": Decimal(1), "GGE": Decimal("5.660") * POUND_KG, "DGE": Decimal("6.384") * POUND_KG}
 SERVER = """
 import json, sys
-from sonicflow.parts.fills.settlement import *
+from sonicflow.tickets.evidence import Evidence
+from sonicflow.tickets.judge import judge
+from sonicflow.tickets.pricing import decimal_text, prepaid_ug, price
+from sonicflow.tickets.ticket import Ticket
 while True:
-    ticket = json.loads(sys.stdin.readline())
-    settle(ticket)
+    sold = Ticket(json.loads(sys.stdin.readline()))
+    sold.add_up()
+    price(sold)
+    ticket = dict(sold.__dict__)
+    ticket["ticket_flags"] = judge(sold, Evidence())[0]
     for name in ("quantity", "amount"):
         ticket[name] = decimal_text(ticket[name], ticket[name + "_decimals"])
-    if "preset" in ticket:
-        ticket["preset"] = mass_ug_for(ticket["preset"], ticket)
+    if sold.preset_amount:
+        ticket["prepaid_ug"] = prepaid_ug(sold)
     print(json.dumps(ticket))
 """
 
 
 @pytest.fixture(scope="module")
-def settled():
+def priced():
     environment = {**os.environ, "MICROPYPATH": str(Path(sonicflow.__file__).parents[1])}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sim_interpreter(), "-c", SERVER], env=environment, **pipes) as board:
 
-        def settle(sale, **fields):
+        def price(sale, **fields):
             board.stdin.write(json.dumps(sale.terms("gas") | fields).encode() + b"\n")
             board.stdin.flush()
             return json.loads(board.stdout.readline())
 
-        yield settle
+        yield price
         board.kill()
 
 
@@ -73,26 +79,35 @@ def expected(sale, mass_ug):
 @given(sales, st.integers(0, 10**14) | st.integers(0, 20_000).map(lambda n: 500_000 * n))
 @example(sale_of(price="1.005"), 10**9)  # a half cent, which a float would round down
 @example(sale_of(), 499_999)
-def test_the_amount_is_the_shown_quantity_times_the_price(settled, sale, mass_ug):
-    ticket = settled(sale, measured_ug=mass_ug)
+def test_the_amount_is_the_shown_quantity_times_the_price(priced, sale, mass_ug):
+    ticket = priced(sale, measured_ug=mass_ug)
     assert (ticket["quantity"], ticket["amount"]) == tuple(
         f"{x:f}" for x in expected(sale, mass_ug)
     )
 
 
 @given(sales, st.integers(1, 10**7))
-def test_a_money_preset_buys_the_most_that_it_can_pay_for(settled, sale, preset):
-    quantity, amount = expected(sale, settled(sale, preset=preset)["preset"])
+def test_a_money_preset_buys_the_most_that_it_can_pay_for(priced, sale, preset):
+    quantity, amount = expected(sale, priced(sale, preset_amount=preset)["prepaid_ug"])
     digit = Decimal(1).scaleb(-sale.decimals)
     with localcontext(prec=60, rounding=ROUND_HALF_UP):
         assert amount <= preset * digit < ((quantity + sale.interval) * sale.price).quantize(digit)
 
 
+@given(sales, st.integers(1, 10**7), st.integers(0, 10**14))
+def test_a_prepaid_sale_never_costs_more_and_gives_the_rest_away(priced, sale, preset, mass_ug):
+    ticket = priced(sale, preset_amount=preset, measured_ug=mass_ug)
+    assert Decimal(ticket["amount"]).scaleb(sale.decimals) <= preset
+    quantity, _ = expected(sale, mass_ug - ticket["given_away_ug"])
+    assert Decimal(ticket["quantity"]) == quantity
+    assert ticket["given_away_ug"] == max(0, mass_ug - ticket["prepaid_ug"])
+
+
 @given(st.lists(st.integers(0, 10**10), min_size=4, max_size=4), st.integers(-(10**9), 10**9))
-def test_the_masses_add_up_whatever_is_taken_off(settled, masses_ug, correction_ug):
+def test_the_masses_add_up_whatever_is_taken_off(priced, masses_ug, correction_ug):
     names = ("measured_ug", "estimated_ug", "vented_ug", "implausible_ug")
     fields = dict(zip(names, masses_ug, strict=True))
-    ticket = settled(sale_of(), **fields, line_correction_ug=correction_ug)
+    ticket = priced(sale_of(), **fields, line_correction_ug=correction_ug)
     parts_ug = [ticket[key] for key in ("delivered_ug", "vented_ug", "implausible_ug")]
     assert sum(parts_ug) == masses_ug[0] + masses_ug[1] + correction_ug
     assert min(parts_ug[1:]) >= 0
@@ -108,13 +123,13 @@ def test_the_masses_add_up_whatever_is_taken_off(settled, masses_ug, correction_
         ("review", 10**6, "10.01", 0),
     ],
 )
-def test_the_rule_for_estimated_mass(settled, rule, estimated_ug, amount, flags):
-    ticket = settled(sale_of(estimated=rule), measured_ug=10**9, estimated_ug=estimated_ug)
+def test_the_rule_for_estimated_mass(priced, rule, estimated_ug, amount, flags):
+    ticket = priced(sale_of(estimated=rule), measured_ug=10**9, estimated_ug=estimated_ug)
     assert (ticket["amount"], ticket["ticket_flags"]) == (amount, flags)
     assert ticket["delivered_ug"] == 10**9 + estimated_ug
 
 
 @pytest.mark.parametrize("minimum", ["0.5", "0.5 kg", "500 g", 0.5])
-def test_a_sale_under_the_minimum_is_flagged(settled, minimum):
+def test_a_sale_under_the_minimum_is_flagged(priced, minimum):
     sale = sale_of(minimum=minimum, interval="1 g")
-    assert [settled(sale, measured_ug=g * 10**6)["ticket_flags"] for g in (499, 500)] == [32, 0]
+    assert [priced(sale, measured_ug=g * 10**6)["ticket_flags"] for g in (499, 500)] == [32, 0]

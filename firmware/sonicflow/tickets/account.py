@@ -1,0 +1,164 @@
+"""Follows one fill after another on a run: gathers each one's evidence, and makes up its ticket."""
+
+from math import sqrt
+
+from sonicflow import plugins
+from sonicflow.compat import NAN, const
+from sonicflow.status import FAULT, FORCED_INPUT, OK, P2_MISMATCH, VALVE_MOVING
+from sonicflow.tickets import judge, pricing, thresholds
+from sonicflow.tickets.evidence import Evidence
+from sonicflow.tickets.sensor_watch import SensorWatch
+from sonicflow.tickets.small_drop import SmallDrop
+from sonicflow.tickets.ticket import Ticket
+from sonicflow.totals import US_PER_S, Counter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from sonicflow.run import Run
+    from sonicflow.signals.channel import Channel
+
+SAMPLE_US = const(200_000)
+
+
+class Account:
+    """Call `open`, then `sample` every SAMPLE_US, and at last `close`.
+
+    A ticket's masses are the rise of the run's totals, so they cost a cycle nothing.
+    `ticket` and `evidence` are those of the open fill, or else of the last.
+    """
+
+    def __init__(
+        self,
+        run: "Run",
+        channels: "dict[str, Channel]",
+        *,
+        inputs: list[str],
+        class_ppm: int,
+        meter_error: float,
+        p1_error_pa: float,
+        idle_below_pa: float,
+        tolerance_pa: float,
+        hose: "dict[str, Any] | None",
+    ) -> None:
+        """`inputs` names the channels of p1, p2 and t1, or none if the meter is not a nozzle.
+
+        `meter_error`, a share of the flow, and `p1_error_pa` are uncertainties at 95 %. They serve
+        where a reading states none, as on a site with no budget.
+        """
+        self._run = run
+        self._inputs = [(name, channels[name]) for name in inputs]
+        self._class_ppm = class_ppm
+        self._meter_error = meter_error
+        self._p1_error_pa = p1_error_pa
+        self._idle_below_pa = idle_below_pa
+        self._tolerance_pa = tolerance_pa
+        self._hose = plugins.build(hose, run, channels) if hose else None
+        self.ticket = Ticket()
+        self.sensors: SensorWatch | None = None
+
+    def open(self, ticket: Ticket) -> None:
+        """`ticket` has the preset and the terms of the sale, if there are any."""
+        reading, totals = self._run.reading, self._run.totals
+        ticket.class_ppm = self._class_ppm
+        self.ticket = ticket
+        self.evidence = evidence = Evidence()
+        evidence.tolerance_pa = self._tolerance_pa
+        self.time = Counter(US_PER_S)
+        if self._inputs:
+            self.sensors = SensorWatch(evidence, reading, self._inputs, self._idle_below_pa)
+        self._small_drop = SmallDrop(evidence, reading, self._idle_below_pa)
+        self._opening = (
+            totals.measured.parts(),
+            totals.estimated.parts(),
+            totals.small_drop_max.parts(),
+            totals.subsonic.parts(),
+            totals.small_drop.parts(),
+        )
+        self._sampled_ug = (0, 0, 0)  # the first three's rise, up to the last sample
+        # The latest uncertainties that a reading has given, as shares of the flow
+        self._measured_error, self._estimated_error = self._meter_error, thresholds.ESTIMATE_ERROR
+        self._line_kg = self._line_holds_kg()
+
+    def sample(self, dt_us: int, valves_are_open: bool) -> bool:
+        """True if p2 has risen since the last sample, with too small a drop to meter."""
+        ticket, evidence = self.ticket, self.evidence
+        self.time.add(dt_us)
+        self._read_totals()
+        measured_before_ug, estimated_before_ug, hidden_before_ug = self._sampled_ug
+        self._sampled_ug = (ticket.measured_ug, ticket.estimated_ug, ticket.small_drop_max_ug)
+        measured_ug = float(ticket.measured_ug - measured_before_ug)
+        estimated_ug = float(ticket.estimated_ug - estimated_before_ug)
+        self._follow_uncertainty()
+        # The meter's errors are systematic, so they add up in proportion to the mass.
+        evidence.metered_error_ug += (
+            measured_ug * self._measured_error + estimated_ug * self._estimated_error
+        )
+        if self.meter_has_failed():
+            evidence.meter_failed = True
+            return False
+        if self._run.reading.more_flags & P2_MISMATCH:
+            evidence.match_refused = True
+        if not valves_are_open:
+            return False
+        if self.sensors:
+            self.sensors.sample(measured_ug + estimated_ug, dt_us)
+        if self._hose:
+            self._hose.sample(evidence)
+            ticket.vented_ug = evidence.hose_ug
+        return self._small_drop.sample(ticket.small_drop_max_ug - hidden_before_ug)
+
+    def make_up(self) -> Ticket:
+        """The ticket as it would close now: added up, priced and judged."""
+        ticket, evidence, totals = self.ticket, self.evidence, self._run.totals
+        self._read_totals()
+        ticket.subsonic_ug = totals.subsonic.parts() - self._opening[3]
+        ticket.small_drop_us = totals.small_drop.parts() - self._opening[4]
+        ticket.time_us = self.time.parts()
+        ticket.vented_ug = evidence.hose_ug
+        ticket.implausible_ug = judge.implausible_ug(evidence)
+        ticket.add_up()
+        pricing.price(ticket)
+        ticket.ticket_flags, ticket.uncertainty_ppm = judge.judge(ticket, evidence)
+        return ticket
+
+    def close(self, dt_us: int) -> Ticket:
+        """`dt_us` is the time since the last sample."""
+        self.sample(dt_us, False)
+        given_up_kg = self._line_kg - self._line_holds_kg()
+        if given_up_kg == given_up_kg:
+            self.ticket.line_correction_ug = round(1e9 * given_up_kg)
+        self.evidence.is_complete = True
+        return self.make_up()
+
+    def meter_has_failed(self) -> bool:
+        """Whether the reading has a fault or a forced input. Such a reading counts no mass."""
+        reading = self._run.reading
+        return reading.status == FAULT or reading.flags & FORCED_INPUT != 0
+
+    def _read_totals(self) -> None:
+        ticket, totals, opening = self.ticket, self._run.totals, self._opening
+        ticket.measured_ug = totals.measured.parts() - opening[0]
+        ticket.estimated_ug = totals.estimated.parts() - opening[1]
+        ticket.small_drop_max_ug = totals.small_drop_max.parts() - opening[2]
+
+    def _follow_uncertainty(self) -> None:
+        reading = self._run.reading
+        if not reading.mass_flow_kg_s > 0.0:
+            return
+        error = 1e-6 * reading.uncertainty_ppm
+        if not error > 0.0:
+            if reading.flags & VALVE_MOVING or not (reading.status == OK or reading.added_sigma):
+                return
+            p1_error = self._p1_error_pa and self._p1_error_pa / reading.p1_pa
+            error = sqrt(self._meter_error**2 + p1_error**2 + (1.96 * reading.added_sigma) ** 2)
+        if reading.status == OK:
+            self._measured_error = error
+        else:
+            self._estimated_error = error
+
+    def _line_holds_kg(self) -> float:
+        """The gas between the nozzle and the fill valve, or NaN if the meter cannot say."""
+        stored_kg = getattr(self._run.meter, "stored_kg", None)
+        return stored_kg(self._run.reading) if stored_kg and not self.meter_has_failed() else NAN

@@ -1,0 +1,52 @@
+"""The settings of the firmware's `Account`, which makes up tickets on a board and from a log."""
+
+from typing import Any
+
+from sonicflow_host.site.meters.base import Feed
+from sonicflow_host.site.meters.nozzle import NozzleSection
+from sonicflow_host.site.meters.pressures import pressure_floors
+from sonicflow_host.site.plugin import Plugin
+from sonicflow_host.site.sensors import Pair
+from sonicflow_host.site.site import Site
+
+# The accuracy classes of OIML R 139:2018 for a whole dispenser: 1.5 for CNG, and 2 for hydrogen.
+_CNG_CLASS, _OTHER_CLASS = 0.015, 0.02
+# At 95 %, for a site with no budget. Assumed: ISO 9300:2005's 0.3 % for Cd (8.2.3) and 0.1 % for
+# C* (8.3), with as much again for the throat's area and the thermometer.
+_METER_ERROR = 0.005
+
+
+def methane_share(site: Site) -> float:
+    """Of the site's gas, by moles."""
+    gas = site.gas
+    return float(gas.name == "methane") or dict(gas.composition).get("methane", 0.0) if gas else 0.0
+
+
+def default_class(site: Site) -> float:
+    return _CNG_CLASS if methane_share(site) > 0.5 else _OTHER_CLASS
+
+
+def account_settings(
+    site: Site,
+    run_index: int,
+    feed: Feed,
+    *,
+    accuracy_class: float | None = None,
+    rest_tolerance_pa: float | None = None,
+    hose: Plugin | None = None,
+) -> dict[str, Any]:
+    """The arguments after `feed` are from [dispenser], if the site has one."""
+    meter = site.runs[run_index]
+    pair = Pair.of(feed.sensors)
+    idle_below_pa, inputs = None, []
+    if isinstance(meter, NozzleSection):
+        idle_below_pa, inputs = meter.idle_below_pa, ["p1", "p2", "t1"]
+    return {
+        "inputs": [meter.channels.get(name, name) for name in inputs],
+        "class_ppm": round(1e6 * (accuracy_class or default_class(site))),
+        "meter_error": _METER_ERROR,
+        "p1_error_pa": 1.96 * pair.p1.sigma(0.5 * pair.span_pa) if pair and inputs else 0.0,
+        "idle_below_pa": pressure_floors(feed, idle_below_pa)["idle_below_pa"],
+        "tolerance_pa": rest_tolerance_pa or (pair.limit_pa() if pair else 0.0),
+        "hose": hose,
+    }
