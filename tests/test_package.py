@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -23,7 +24,7 @@ def run(*command, folder):
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stderr + done.stdout
     return done.stdout
 
 
@@ -95,6 +96,8 @@ def test_the_demo_runs_from_an_installed_package(tmp_path, source):
     metered_kg = result["measured_kg"] + result["estimated_kg"]
     assert metered_kg == pytest.approx(result["true_kg"], rel=5e-3)
     if source == "wheel":  # the templates, the boards, the loader and the emulator came too
+        shutil.copytree(packages / "sonicflow_data/examples/testing", tmp_path / "testing")
+        assert "5 passed" in run(python, "-m", "pytest", "testing", folder=tmp_path)
         run(command, "init", "--board", "pico", folder=tmp_path)
         assert "ok" in run(
             command,

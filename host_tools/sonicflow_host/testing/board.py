@@ -19,6 +19,7 @@ from sonicflow_host.board.monitor.usb_link import UsbLink
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.metering.runtimes import MICROPYTHON
 from sonicflow_host.metering.runtimes.result import Reading
+from sonicflow_host.simulation.plant.timeline import Plant
 from sonicflow_host.simulation.rig.boards import deployed_board
 from sonicflow_host.simulation.rig.faults import FAULT_HELP, apply_fault
 from sonicflow_host.simulation.rig.fills import RunningStation, stored_records
@@ -95,10 +96,12 @@ class Board:
         }
         self._changes: defaultdict[int, list[tuple[float, bool | None]]] = defaultdict(list)
         self._rig.wiring.output_watchers.append(self._note_change)
-        self._closed = False
+        self._closed = self._is_metering = False
         with ExitStack() as stack:
             self._board, self._console = stack.enter_context(deployed_board(self._rig, runtime))
-            self._station = RunningStation(self._rig, self._board, self._console) if station else None
+            self._station = (
+                RunningStation(self._rig, self._board, self._console) if station else None
+            )
             self._cleanup = stack.pop_all()
 
     def close(self) -> None:
@@ -131,7 +134,9 @@ class Board:
         end_s = self.time_s + within_s
         while not condition():
             if self.time_s >= end_s:
-                raise SonicflowError(f"the condition was still false after {within_s:g} simulated s")
+                raise SonicflowError(
+                    f"the condition was still false after {within_s:g} simulated s"
+                )
             self.run(_ASK_EVERY_S)
 
     # The gas
@@ -152,14 +157,14 @@ class Board:
         columns: Mapping[str, str] | None = None,
         **options: str | None,
     ) -> None:
-        """Give the sensors a log's values, and run to its end. The options are those of `replay`."""
+        """Give the sensors a log's values, and run to its end. The options are `replay`'s."""
         from sonicflow_host.testing.recording import Recording
 
         index, points = self.site.run_index(run, "run"), self._rig.instruments.points
         held = [name for name, changes in points.changes.items() if changes[0][1]]
         recording = Recording(self.site, index, Path(log_path), columns or {}, held, options)
         self._hold(recording.signals(start_us=2**62))  # the first row, while the board starts
-        self._report()
+        self._usb()
         start_us = self._board.now_us
         self._hold(recording.signals(start_us))
         for at_us, name, is_on in recording.events:
@@ -170,8 +175,10 @@ class Board:
     def fill(self, *, top_off: bool = False) -> dict[str, Any]:
         """Fill one vehicle at the station. Gives its `ticket`, and the tank's gain as `true_kg`."""
         if not self._station:
-            raise SonicflowError("fill needs the site's station", "Make the board with station=True.")
-        self._report()
+            raise SonicflowError(
+                "fill needs the site's station", "Make the board with station=True."
+            )
+        self._usb()
         self.run(max(0.0, _REST_S - self.time_s))
         fill = self._station.fill(self._station.top_off if top_off else None)
         return {"ticket": fill.ticket, "true_kg": fill.true_kg}
@@ -185,7 +192,7 @@ class Board:
     def reading(self, run: str | None = None) -> Reading:
         """The last cycle's, for the run of that name or else the first."""
         index = self.site.run_index(run, "run")
-        found = self._report()["runs"][index]
+        found = self._usb().request("status")["runs"][index]
         return Reading(found["status"], tuple(found["flags"]), {x: found[x] for x in VALUES})
 
     def status(self) -> dict[str, Any]:
@@ -229,6 +236,7 @@ class Board:
     def power_off(self) -> None:
         """Cut the power with no warning. The flash, the FRAM and the clock chip are kept."""
         self._board.power_cut()
+        self._is_metering = False
 
     def power_on(self) -> None:
         self._board.power_on()
@@ -246,7 +254,7 @@ class Board:
         if not (isinstance(speed, int | float) and 0.01 <= speed <= 1000):
             raise SonicflowError(f"modbus: speed = {speed!r} is not from 0.01 to 1000")
         if board.powered:
-            self._report()  # so that the first request finds it metering
+            self._usb()  # so that the first request finds it metering
         with listening(board.uart, "0") as url, board.live(speed):
             address = urlsplit(url)
             yield ModbusPort(board.uart_port, url, address.hostname or "", address.port or 0)
@@ -256,17 +264,16 @@ class Board:
             raise SonicflowError("this virtual board has been closed")
 
     def _usb(self) -> BoardConsole:
+        """The console, once the board meters. Before its first cycle it has no reading to show."""
         self._require_open()
         if not self._board.powered:
             raise SonicflowError("the virtual board has no power", "Call power_on() first.")
+        while not self._is_metering:
+            report = self._console.request("status")
+            if failure := report.get("failure"):
+                raise SonicflowError(f"the virtual board could not start: {failure}")
+            self._is_metering = report["cycle"] > 0
         return self._console
-
-    def _report(self) -> dict[str, Any]:
-        """The firmware's status. A board that is still starting answers once it meters."""
-        report: dict[str, Any] = self._usb().request("status")
-        if failure := report.get("failure"):
-            raise SonicflowError(f"the virtual board could not start: {failure}")
-        return report
 
     def _signal(self, channel: str, value: Value) -> Signal | None:
         named_channel(self.site, channel)
@@ -306,7 +313,7 @@ class Board:
             self._changes[pin].append((now_us / 1e6, level))
 
 
-def _station_of(site: Site) -> Any:
+def _station_of(site: Site) -> Plant:
     from sonicflow_host.simulation.plant.scenarios import make_plant
 
     return make_plant(None, site)
@@ -318,5 +325,7 @@ def _seconds(what: str, duration: Duration) -> float:
     except units.UnitError as error:
         raise SonicflowError(f'{what} "{duration}": {error}') from None
     if not (isinstance(seconds, int | float) and 0 <= seconds < math.inf):
-        raise SonicflowError(f'{what} {duration!r}: give a time that is not negative, such as "3 s"')
+        raise SonicflowError(
+            f'{what} {duration!r}: give a time that is not negative, such as "3 s"'
+        )
     return seconds
