@@ -89,6 +89,12 @@ def command() -> None:
     help="Which flow Re is taken from: the true one, that with Cd = 1, or an ideal gas's.",
 )
 @click.option(
+    "--gas",
+    metavar="NAME",
+    help="A sonic nozzle: the gas of the points. By default it is the site's for measured flows, "
+    "and air for a certificate's Re and Cd.",
+)
+@click.option(
     "--laboratory",
     metavar="SHARE",
     help="A volume meter: the uncertainty of the true flow, for that of the factor.",
@@ -123,7 +129,7 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
             f"Choose from: {', '.join(forms)}.",
         )
     context = click.get_current_context()
-    for name in ("exponent", "basis", "nozzle", "laboratory"):
+    for name in ("exponent", "basis", "nozzle", "gas", "laboratory"):
         given = context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
         if given and name not in FAMILIES[bench.meter.kind].fit_options:
             raise SonicflowError(
@@ -135,6 +141,7 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
         options["exponent"],
         options["basis"],
         options["laboratory"] and _share("--laboratory", options["laboratory"]),
+        options["gas"],
     )
     findings = job("fit", bench.meter.kind, site_path)(bench, source, form, options["nozzle"])
     present(findings, options["as_json"], options["report_path"], [site_path, path, reference])

@@ -48,7 +48,7 @@ _NOZZLE = Family(
     unchoking=unchoking.find_limit,
     disturb=disturbance.disturb,
     forms=("power", "constant", "polynomial", "rational"),
-    fit_options=("exponent", "basis", "nozzle"),
+    fit_options=("exponent", "basis", "nozzle", "gas"),
 )
 _DIFFERENTIAL = Family(
     unsized=line_sizing.unsized,

@@ -35,6 +35,14 @@ class Findings:
     site_lines: list[str] = field(default_factory=list)  # to put under [meter]
     failure: SonicflowError | None = None  # of a check, whose findings are shown all the same
 
+    def reset_meter_factor(self, meter_factor: float) -> None:
+        """A new calibration gives the true flow by itself, so an old factor would count twice."""
+        if meter_factor != 1.0:
+            self.site_lines.append("meter_factor = 1.0")
+            self.notes.append(
+                f"This calibration takes the place of the site's meter_factor = {meter_factor:g}."
+            )
+
     def write_report(self, path: Path) -> None:
         from sonicflow_host.reports import Report
 

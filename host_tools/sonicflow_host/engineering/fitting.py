@@ -26,6 +26,7 @@ class Form:
     exponent: float | None = None  # n of Re^-n; by default that of the meter's standard
     basis: str = "actual"  # of the Reynolds number
     laboratory: float | None = None  # the expanded uncertainty of the true flow, as a share
+    gas: str | None = None  # in which the points were found
 
 
 @dataclass(frozen=True)

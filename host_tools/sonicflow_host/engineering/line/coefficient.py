@@ -12,6 +12,7 @@ from sonicflow_host.engineering.findings import Findings, Listing, Plot, log_x
 from sonicflow_host.engineering.fitting import Floats, Form, round_down, round_up
 from sonicflow_host.engineering.line.levels import levels, mean_points
 from sonicflow_host.engineering.measurements import Source, measurement_columns, measurements
+from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.readers.table import Column, open_table
 from sonicflow_host.site.meters.differential import DifferentialCalibration, DifferentialSection
@@ -24,16 +25,20 @@ _REYNOLDS = Column("reynolds", aliases=("Re", "Reynolds number", "Re D"), requir
 _CD = Column("cd", aliases=("discharge coefficient", "C"), required=False)
 _FEWEST, _ADVISED = 3, 20
 _PLATE_CD, _NOZZLE_CD, _FAR_OFF = 0.61, 0.97, 0.1
+_END_BEND = 0.02  # assumed: C may turn this far from a straight line, at a low Reynolds number
 _EXTRAPOLATED_TO = (2e7, 5e7)
 
 
 def fit_coefficient(bench: _Bench, source: Source, form: Form, _position: int | None) -> Findings:
-    reynolds, cd = _read(bench, source)
+    findings = Findings(f"{bench.site.name}: calibration from {source.path.name}")
+    lines, reynolds, cd = _read(bench, source).T
+    names = [f"Line {line:.0f}" for line in lines]
+    keep = sound_points(findings.notes, names, reynolds**-0.5, cd, _END_BEND)
+    reynolds, cd = reynolds[keep], cd[keep]
     if len(levels(reynolds)) < _FEWEST:
         raise SonicflowError(
             f"{source.path}: too few points", f"Give {_FEWEST} different flows or more."
         )
-    findings = Findings(f"{bench.site.name}: calibration from {source.path.name}")
     # The meter finds each point's Re from the fitted C, and all must then lie within the range.
     room = 1.0001 + (np.ptp(cd) / cd.min() if form.name == "constant" else 0.0)
     span = [round_down(reynolds.min() / room), round_up(reynolds.max() * room)]
@@ -50,6 +55,7 @@ def fit_coefficient(bench: _Bench, source: Source, form: Form, _position: int | 
     findings.site_lines.append(
         "cd = { " + ", ".join(f"{key} = {value}" for key, value in settings.items()) + " }"
     )
+    findings.reset_meter_factor(bench.meter.meter_factor)
     fitted = _curve(calibrated, reynolds)
     if (
         np.abs(cd / (_PLATE_CD if bench.meter.kind == "orifice" else _NOZZLE_CD) - 1.0).max()
@@ -146,8 +152,8 @@ def _curve(bench: _Bench, reynolds: Floats) -> Floats:
     return np.array([curve(x) for x in reynolds.tolist()])
 
 
-def _read(bench: _Bench, source: Source) -> tuple[Floats, Floats]:
-    """From the columns reynolds and cd, or else from the meter's inputs and the true flow."""
+def _read(bench: _Bench, source: Source) -> Floats:
+    """Each point's line, Re and C: as the file has them, or from the inputs and the true flow."""
     columns = [_REYNOLDS, _CD, *measurement_columns(bench, source, is_log=False)]
     with open_table(
         source.path, columns, atmosphere_pa=bench.site.atmosphere_pa, choices=source.choices
@@ -159,9 +165,7 @@ def _read(bench: _Bench, source: Source) -> tuple[Floats, Floats]:
                     raise table.error(
                         row, "cd", "C lies from 0.3 to 1.2, and Re above 1", "Check the row."
                     )
-            return np.array([row["reynolds"] for row in rows]), np.array(
-                [row["cd"] for row in rows]
-            )
+            return np.array([(row.line, row["reynolds"], row["cd"]) for row in rows])
         if "flow" not in table.found and not source.reference:
             for given, lacking in ((_REYNOLDS, _CD), (_CD, _REYNOLDS)):
                 if given.name in table.found:
@@ -175,6 +179,5 @@ def _read(bench: _Bench, source: Source) -> tuple[Floats, Floats]:
                     each.line, f"the meter reads {verdict(reading)}", *fixes(reading)
                 )
             cd = each.flow_kg_s / reading.mass_flow_kg_s
-            points.append((cd * number(reading, "reynolds"), cd))
-    reynolds, cds = np.array(points).T
-    return reynolds, cds
+            points.append((each.line, cd * number(reading, "reynolds"), cd))
+    return np.array(points)

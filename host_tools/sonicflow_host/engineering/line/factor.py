@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sonicflow.meters.expansion import length_ratio
 from sonicflow_host.engineering.bench import Bench, fixes, number, verdict
 from sonicflow_host.engineering.findings import Findings, Listing, Plot
 from sonicflow_host.engineering.fitting import Floats, Form
 from sonicflow_host.engineering.line.levels import levels, mean_points
 from sonicflow_host.engineering.measurements import Source, measurement_columns, measurements
+from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import VOLUME_FLOW
 from sonicflow_host.readers.table import Column, open_table
@@ -20,11 +22,17 @@ if TYPE_CHECKING:
 
 _ACTUAL = Column("actual", VOLUME_FLOW, ("actual flow", "true volume flow"), required=False)
 _INDICATED = Column("indicated", VOLUME_FLOW, ("indicated flow", "reading"), required=False)
+_END_BEND = 0.1  # assumed: a turbine's factor may fall this far at its lowest flow
 
 
 def fit_factor(bench: Bench[Any], source: Source, form: Form, _position: int | None) -> Findings:
     pulses = isinstance(bench.meter, PulseSection)
-    signal, actual_m3_s = _read(bench, source, pulses)
+    findings = Findings(f"{bench.site.name}: calibration from {source.path.name}")
+    lines, signal, actual_m3_s = _read(bench, source, pulses).T
+    names = [f"Line {line:.0f}" for line in lines]
+    # A fixed slip or offset makes the factor straight in 1 / signal.
+    keep = sound_points(findings.notes, names, 1.0 / signal, signal / actual_m3_s, _END_BEND)
+    signal, actual_m3_s = signal[keep], actual_m3_s[keep]
     if len(signal) < 2:
         raise SonicflowError(f"{source.path}: too few points", "Give two or more.")
     factor = signal / actual_m3_s  # pulses in a cubic metre, or indicated over true
@@ -37,7 +45,6 @@ def fit_factor(bench: Bench[Any], source: Source, form: Form, _position: int | N
     scatter = sqrt(squares / repeats) if repeats else 0.0
     errors_percent = 100 * (factor / (middle if pulses else 1.0) - 1.0)
 
-    findings = Findings(f"{bench.site.name}: calibration from {source.path.name}")
     findings.values |= {
         "k_factor_per_m3" if pulses else "indicated_over_true": middle,
         "linearity_percent": 100 * linearity,
@@ -60,13 +67,20 @@ def fit_factor(bench: Bench[Any], source: Source, form: Form, _position: int | N
     findings.site_lines += _site_lines(
         pulses, [(0.0, middle)] if constant else mean_points(source.path, signal, factor)
     )
+    if pulses or not constant:
+        findings.reset_meter_factor(bench.meter.meter_factor)
+    elif bench.meter.calibration:
+        findings.site_lines.append("calibration = []")
+        findings.notes.append("The one factor replaces the site's calibration table.")
     if form.laboratory is not None:  # 14-5.3. A table follows the curve, which leaves its scatter.
         expanded = form.laboratory + hypot(linearity if constant else 0.0, 2.0 * scatter)
         findings.values["expanded_percent"] = 100 * expanded
         term = "k_factor" if pulses else "flow"
-        findings.site_lines.append(
-            f'uncertainty.{term} = {{ expanded = "{100 * expanded:.3g} %" }}'
-        )
+        line = f'{term} = {{ expanded = "{100 * expanded:.3g} %" }}'
+        if bench.meter.uncertainty is None:
+            findings.site_lines.append("uncertainty." + line)
+        else:  # a table cannot be added to from outside it
+            findings.notes.append(f"A term for [meter.uncertainty]: {line}")
     rows = [
         (f"{3600 * q:.6g}", f"{e:+.3f}") for q, e in zip(actual_m3_s, errors_percent, strict=True)
     ]
@@ -98,8 +112,11 @@ def _site_lines(pulses: bool, points: list[tuple[float, float]]) -> list[str]:
     return ["k_factor = [" if pulses else "calibration = [", *items, "]"]
 
 
-def _read(bench: Bench[Any], source: Source, pulses: bool) -> tuple[Floats, Floats]:
-    """The signal, in Hz or m3/s, and the true volume flow: as given, or from a true mass flow."""
+def _read(bench: Bench[Any], source: Source, pulses: bool) -> Floats:
+    """Each point's line, its signal in Hz or m3/s, and the true volume flow.
+
+    That flow is the one that the meter would pass at its reference temperature.
+    """
     columns = [
         _ACTUAL,
         *([] if pulses else [_INDICATED]),
@@ -118,7 +135,12 @@ def _read(bench: Bench[Any], source: Source, pulses: bool) -> tuple[Floats, Floa
                     raise table.error(
                         row, "actual", "both flows must be above zero", "Remove the row."
                     )
-            return np.array([row[name] for row in rows]), np.array([row["actual"] for row in rows])
+            return np.array(
+                [
+                    (row.line, row[name], row["actual"] / _swelling(bench, row.get("t1")))
+                    for row in rows
+                ]
+            )
         if "flow" not in table.found and not source.reference:
             raise table.missing(_ACTUAL, "Or give the true mass `flow`, with the meter's inputs.")
         taken = measurements(bench, source, table, is_log=False)
@@ -135,11 +157,19 @@ def _read(bench: Bench[Any], source: Source, pulses: bool) -> tuple[Floats, Floa
                 raise table.sheet.error(
                     each.line, f"the meter reads {verdict(reading)}", *fixes(reading)
                 )
+            swelling = _swelling(bench, each.point["t1"])
             points.append(
                 (
-                    number(reading, "volume_flow_m3_s"),
-                    each.flow_kg_s / number(reading, "density_kg_m3"),
+                    each.line,
+                    number(reading, "volume_flow_m3_s") / swelling,
+                    each.flow_kg_s / number(reading, "density_kg_m3") / swelling,
                 )
             )
-    signal, actual_m3_s = np.array(points).T
-    return signal, actual_m3_s
+    return np.array(points)
+
+
+def _swelling(bench: Bench[Any], t1_k: float | None) -> float:
+    """The volume of the meter's body, over that at its reference temperature."""
+    alpha_per_k, reference_k = bench.meter.alpha_per_k, bench.meter.reference_k
+    growth = length_ratio(alpha_per_k, t1_k or reference_k) / length_ratio(alpha_per_k, reference_k)
+    return growth**3

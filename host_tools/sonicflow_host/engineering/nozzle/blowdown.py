@@ -14,18 +14,21 @@ from sonicflow_host.engineering.bench import fixes, verdict
 from sonicflow_host.engineering.findings import Findings, Listing, Plot, mass_text
 from sonicflow_host.engineering.fitting import Floats, round_down, round_up
 from sonicflow_host.engineering.measurements import Source, found_inputs, input_columns
-from sonicflow_host.engineering.nozzle.calibration import one_nozzle, with_curve
+from sonicflow_host.engineering.nozzle.calibration import add_curve, one_nozzle, with_curve
 from sonicflow_host.engineering.nozzle.curve_text import site_line
 from sonicflow_host.engineering.nozzle.selection import NozzleBench
+from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes.session import open_session, session_settings
 from sonicflow_host.readers.log import open_log
 from sonicflow_host.site.meters.calibration import STANDARD_CURVES, Calibration
+from sonicflow_host.site.meters.curve_gas import curve_gas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_UNCHOKED = 0.01  # of the mass
+_MOST_SPREAD = 0.01  # assumed: sound runs agree far better than this
 _BATCH_ROWS = 500
 
 
@@ -43,7 +46,7 @@ def scale_to_masses(
     bench: NozzleBench, runs: Sequence[tuple[Source, float]], position: int | None
 ) -> Findings:
     """Each run is a log and the mass, in kg, that passed during it."""
-    bench = one_nozzle(bench, position)
+    whole, bench = bench, one_nozzle(bench, position)
     nozzle = bench.meter.nozzles[0]
     curve = nozzle.cd if nozzle.cd and nozzle.is_calibrated else STANDARD_CURVES[bench.meter.kind]
     metered = [_meter(with_curve(bench, curve), source) for source, _ in runs]
@@ -56,14 +59,22 @@ def scale_to_masses(
                 f"{factor:.3g} times that",
                 "Check its unit, the order of the logs, and the site's throat and gas.",
             )
-    factor = float(factors.mean())
+    findings = Findings(f"{bench.site.name}: calibration by weighed blow-down")
+    names = [f"The run of {run.name}" for run in metered]
+    sound = factors[sound_points(findings.notes, names, np.ones(len(runs)), factors)]
+    factor = float(sound.mean())
     span = curve.reynolds if nozzle.is_calibrated else None
     if span is None and curve.basis == "actual":
         span = (min(run.reynolds[0] for run in metered), max(run.reynolds[1] for run in metered))
-    line, scaled = site_line(metered[0].name, _scaled(curve, factor, span))
-    scatter_ppm = 1e6 * float(factors.std(ddof=1)) / factor if len(runs) > 1 else None
+    origin = {"source": "calibration", "gas": curve_gas(bench.site.require_gas())}
+    line, scaled = site_line(metered[0].name, _scaled(curve, factor, span) | origin)
+    scatter_ppm = 1e6 * float(sound.std(ddof=1)) / factor if len(runs) > 1 else None
+    if np.ptp(sound) > _MOST_SPREAD * factor:
+        findings.notes.append(
+            f"The runs differ by {100 * np.ptp(sound) / factor:.3g} %: check each --mass."
+        )
 
-    findings = Findings(f"{bench.site.name}: calibration by weighed blow-down", site_lines=[line])
+    add_curve(findings, whole, position, line)
     findings.values = {
         "cd": scaled.model_dump(exclude_unset=True),
         "factor": factor,

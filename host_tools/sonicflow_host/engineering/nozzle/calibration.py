@@ -1,9 +1,13 @@
 """A nozzle's Cd curve, from a certificate's points or from a reference meter in series."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import compress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from sonicflow import plugins
 from sonicflow.meters.nozzle.options.ideal_basis import ideal_cstar
@@ -17,12 +21,16 @@ from sonicflow_host.engineering.measurements import (
     measurement_columns,
     measurements,
 )
-from sonicflow_host.engineering.nozzle.curve_text import site_line
+from sonicflow_host.engineering.nozzle.curve_text import site_line, subsonic_line
 from sonicflow_host.engineering.nozzle.selection import NozzleBench
+from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.readers.table import Column, Table, open_table
+from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.calibration import STANDARD_CURVES, Calibration
+from sonicflow_host.site.meters.curve_gas import USUAL_GAS, CurveGas, curve_gas, is_like
 from sonicflow_host.site.meters.nozzle import ideal_gamma
+from sonicflow_host.site.meters.subsonic import Subsonic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,14 +62,40 @@ def one_nozzle(bench: NozzleBench, position: int | None) -> NozzleBench:
     return bench.changed(nozzles=(nozzle,), uncertainty=None, meter_factor=1.0, valve_signal=False)
 
 
-def outdated_factors(bench: NozzleBench) -> list[str]:
-    """Notes on what a site multiplies its Cd by, and must not once it has a new `cd`."""
-    notes = []
-    if bench.meter.meter_factor != 1.0:
-        notes.append("The fit leaves meter_factor out: remove it, or verify it again.")
-    if any(nozzle.subsonic for nozzle in bench.meter.nozzles):
-        notes.append("`subsonic` holds a level for the old cd: fit it again with the new one.")
-    return notes
+def add_curve(findings: Findings, bench: NozzleBench, position: int | None, line: str) -> None:
+    """Print a new `cd`, with the lines that undo what the site multiplied the old one by."""
+    findings.site_lines.append(line)
+    subsonic = bench.meter.nozzles[(position or 1) - 1].subsonic
+    if isinstance(subsonic, Subsonic):
+        levels = tuple((reynolds, 1.0) for reynolds, _ in subsonic.levels)
+        findings.site_lines.append(subsonic_line(subsonic.model_copy(update={"levels": levels})))
+        findings.notes.append(
+            "The levels of `subsonic` corrected the old cd, so the lines below set them to 1. "
+            "For the best result past unchoking, fit `subsonic` again."
+        )
+    findings.reset_meter_factor(bench.meter.meter_factor)
+    if len(bench.meter.nozzles) > 1:
+        findings.notes.append(
+            f"The curve belongs in the entry of nozzle {position}. A meter_factor is shared by all."
+        )
+
+
+def in_gas(bench: NozzleBench, name: str, rows: Sequence[Measurement] = ()) -> NozzleBench:
+    """The meter in a laboratory's gas, whose ranges hold the rows if there are any."""
+    table: dict[str, Any] = {"name": name}
+    if rows:
+        p1_pa, t1_k = ([row.point[each] for row in rows] for each in ("p1", "t1"))
+        table["pressure_range"] = [f"{0.98 * min(p1_pa)} Pa", f"{1.02 * max(p1_pa)} Pa"]
+        table["temperature_range"] = [f"{min(t1_k) - 1.0} K", f"{max(t1_k) + 1.0} K"]
+    else:  # only the columns are being read, so any range will do
+        table |= {"pressure_range": ["0.1 MPa", "0.2 MPa"], "temperature_range": ["293 K", "294 K"]}
+    try:
+        gas = GasSection.model_validate(table, context={"folder": Path()})
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise SonicflowError(f'--gas "{name}": {cause}') from None
+    plain = bench.changed(humidity=None, densitometer=False)
+    return replace(plain, site=replace(bench.site, gas=gas))
 
 
 def stray_point(lines: Sequence[int], ppm: Floats, dof: int) -> list[str]:
@@ -79,11 +113,15 @@ def with_curve(bench: NozzleBench, curve: Calibration) -> NozzleBench:
 
 def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | None) -> Findings:
     title = f"{bench.site.name}: calibration from {source.path.name}"
-    findings = Findings(title, notes=outdated_factors(bench))
+    findings, whole = Findings(title), bench
     bench = one_nozzle(bench, position)
-    points = _read_points(findings, bench, source, form.basis)
+    points, gas = _read_points(findings, bench, source, form)
     n = form.exponent or STANDARD_CURVES[bench.meter.kind].n
-    reynolds, cd = np.array([point[1:] for point in points]).T
+    _, reynolds, cd = np.array(points).T
+    strays: list[str] = []
+    keep = sound_points(strays, [f"Line {point.line}" for point in points], reynolds**-n, cd)
+    findings.notes += strays
+    points, reynolds, cd = list(compress(points, keep)), reynolds[keep], cd[keep]
     x = reynolds**-n
     fit = fitting.fit(str(source.path), form, x, cd)
     if len(fit.numerator) > 2:
@@ -95,7 +133,8 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
         )
     span = [round_down(0.9999 * reynolds.min()), round_up(1.0001 * reynolds.max())]
     settings |= {"n": n} if fit.parameters > 1 else {}
-    line, curve = site_line(str(source.path), settings | {"reynolds": span, "basis": form.basis})
+    settings |= {"reynolds": span, "basis": form.basis, "source": "calibration", "gas": gas}
+    line, curve = site_line(str(source.path), settings)
     # The residuals are those of the line as printed, through the firmware's own code.
     fitted = _as_function(curve)
     dense = np.geomspace(span[0], span[1], 300)
@@ -108,15 +147,17 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
         findings.notes.append(
             "The curve swings between the points: add some, or fit a simpler one."
         )
-    findings.site_lines.append(line)
     findings.values["cd"] = curve.model_dump(exclude_unset=True)
     findings.lines += [
         ("form", f"{form.name}, in Re^-{n:g}" if fit.parameters > 1 else "constant"),
         ("Reynolds number", f"{span[0]:.0f} to {span[1]:.0f}, on the {form.basis} basis"),
     ]
-    _add_residuals(findings, points, fitted(reynolds), len(points) - fit.parameters)
+    _add_residuals(findings, points, fitted(reynolds), len(points) - fit.parameters, not strays)
     if form.name != "rational" and _bends(fit, x, cd):
         findings.notes.append("The points bend away from this curve: try --form rational.")
+    add_curve(findings, whole, position, line)
+    if gas == USUAL_GAS and not form.gas and not is_like(gas, bench.site.require_gas()):
+        findings.notes.append("The points are taken to be in air. If they are not, give --gas.")
 
     def draw(axes: "Axes") -> None:
         axes.semilogx(reynolds, cd, "o", label="points", zorder=3)
@@ -142,8 +183,11 @@ def _bends(fit: Fit, x: Floats, cd: Floats) -> bool:
 
 
 def _read_points(
-    findings: Findings, bench: NozzleBench, source: Source, basis: str
-) -> list[CdPoint]:
+    findings: Findings, bench: NozzleBench, source: Source, form: Form
+) -> tuple[list[CdPoint], CurveGas]:
+    """With the gas in which they were found."""
+    bench = in_gas(bench, form.gas) if form.gas else bench
+    gas = curve_gas(bench.site.require_gas())
     columns = [_REYNOLDS, _CD, *measurement_columns(bench, source, is_log=False)]
     with open_table(
         source.path, columns, atmosphere_pa=bench.site.atmosphere_pa, choices=source.choices
@@ -151,11 +195,12 @@ def _read_points(
         stated = {"reynolds", "cd"} <= table.found.keys() or "flow" not in table.found
         if stated and not source.reference:
             findings.lines.append(("points", "Re and Cd as the file gives them"))
-            return _stated_points(table)
+            return _stated_points(table), gas if form.gas else USUAL_GAS
         rows = measurements(bench, source, table, is_log=False)
     origin = f"the flow of {source.reference.site.name}" if source.reference else "the file's flows"
     findings.lines.append(("points", f"from {origin}, by the equation of state"))
-    return _measured_points(findings, bench, source, rows, basis)
+    bench = in_gas(bench, form.gas, rows) if form.gas else bench
+    return _measured_points(findings, bench, source, rows, form.basis), gas
 
 
 def _stated_points(table: Table) -> list[CdPoint]:
@@ -207,7 +252,9 @@ def _measured_points(
     return points
 
 
-def _add_residuals(findings: Findings, points: Sequence[CdPoint], fitted: Floats, dof: int) -> None:
+def _add_residuals(
+    findings: Findings, points: Sequence[CdPoint], fitted: Floats, dof: int, look_for_strays: bool
+) -> None:
     ppm = 1e6 * (np.array([point.cd for point in points]) / fitted - 1.0)
     scatter_ppm = float(np.sqrt(ppm @ ppm / dof))
     worst = int(np.abs(ppm).argmax())
@@ -227,7 +274,8 @@ def _add_residuals(findings: Findings, points: Sequence[CdPoint], fitted: Floats
     layout = ("{line}", "{reynolds:.0f}", "{cd:.6f}", "{fitted_cd:.6f}", "{residual_ppm:+.0f}")
     rows = [[cell.format(**point) for cell in layout] for point in findings.values["points"]]
     findings.listings.append(Listing("Points", ("line", "Re", "Cd", "fit", "residual, ppm"), rows))
-    findings.notes += stray_point([point.line for point in points], ppm, dof)
+    if look_for_strays:  # a curve that bends shows smaller ones than a robust line does
+        findings.notes += stray_point([point.line for point in points], ppm, dof)
     if dof >= 2:
         term = f'fit = {{ of = "cd", standard = "{scatter_ppm:.0f} ppm", dof = {dof} }}'
         findings.notes.append(f"A term for [meter.uncertainty]: {term}")

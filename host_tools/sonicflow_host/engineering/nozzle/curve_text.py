@@ -1,4 +1,4 @@
-"""A Cd curve as a line of the site file."""
+"""A nozzle's curves as lines of the site file."""
 
 import json
 import tomllib
@@ -8,19 +8,24 @@ from pydantic import ValidationError
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.meters.calibration import Calibration
+from sonicflow_host.site.meters.subsonic import Subsonic
+
+
+def inline_table(settings: dict[str, Any], digits: int = 7) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return inline_table(value, digits)
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(text, value))}]"
+        return json.dumps(value) if isinstance(value, str) else f"{value:.{digits}g}"
+
+    return "{ " + ", ".join(f"{key} = {text(value)}" for key, value in settings.items()) + " }"
 
 
 def site_line(place: str, settings: dict[str, Any]) -> tuple[str, Calibration]:
     """The line, and the curve that a site reads from it: rounded, and known to be accepted."""
-
-    def text(value: Any, digits: int) -> str:
-        if isinstance(value, list | tuple):
-            return f"[{', '.join(text(item, digits) for item in value)}]"
-        return json.dumps(value) if isinstance(value, str) else f"{value:.{digits}g}"
-
     digits = 7 if "a" in settings else 12  # a polynomial's terms cancel
-    pairs = (f"{key} = {text(value, digits)}" for key, value in settings.items())
-    line = f"cd = {{ {', '.join(pairs)} }}"
+    line = f"cd = {inline_table(settings, digits)}"
     try:
         return line, Calibration.model_validate(tomllib.loads(line)["cd"])
     except ValidationError as error:
@@ -29,3 +34,13 @@ def site_line(place: str, settings: dict[str, Any]) -> tuple[str, Calibration]:
             f"{place}: the fitted curve cannot be used: {cause}",
             "Check the units and the site's throat, or choose a simpler --form.",
         ) from None
+
+
+def subsonic_line(curve: Subsonic) -> str:
+    levels = ", ".join(f"[{reynolds:.0f}, {level:.6f}]" for reynolds, level in curve.levels)
+    loss = ", ".join(f"{round(term, 6) + 0.0:.6f}" for term in curve.loss)
+    return (
+        f"subsonic = {{ levels = [{levels}], loss = [{loss}], n = {curve.n:g}, "
+        f"reynolds = [{curve.reynolds[0]:.0f}, {curve.reynolds[1]:.0f}], "
+        f"least_drop = {curve.least_drop:g}, scatter = {curve.scatter:.5f} }}"
+    )

@@ -19,7 +19,8 @@ from sonicflow_host.engineering.measurements import (
     measurement_columns,
     measurements,
 )
-from sonicflow_host.engineering.nozzle.calibration import one_nozzle, with_curve
+from sonicflow_host.engineering.nozzle.calibration import in_gas, one_nozzle, with_curve
+from sonicflow_host.engineering.nozzle.curve_text import subsonic_line
 from sonicflow_host.engineering.nozzle.selection import NozzleBench
 from sonicflow_host.engineering.nozzle.subsonic_fit import PointState, fit_curve
 from sonicflow_host.engineering.nozzle.subsonic_report import add_report
@@ -27,7 +28,6 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.exact import exact_gas
 from sonicflow_host.readers.table import open_table
 from sonicflow_host.site.columns import input_column
-from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.calibration import Calibration
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.meters.subsonic import Subsonic
@@ -64,15 +64,16 @@ def fit_subsonic(
         )
     findings = Findings(f"{bench.site.name}: subsonic calibration from {source.path.name}")
     _note_what_changes(findings, bench.meter, position)
+    factor = bench.meter.meter_factor
     bench = one_nozzle(bench, position)
     if gas:
-        bench = _in_gas(bench, {"name": gas})
+        bench = in_gas(bench, gas)
     rows = _read_points(bench, source)
     if gas:
-        bench = _in_gas(bench, {"name": gas} | _ranges_round(rows))
+        bench = in_gas(bench, gas, rows)
     states = _states(bench, source, rows)
     curve, parameters = fit_curve(bench, source, states)
-    line = _site_line(curve)
+    line = subsonic_line(curve)
     try:
         curve = Subsonic.model_validate(tomllib.loads(line)["subsonic"])
     except ValidationError:
@@ -81,6 +82,7 @@ def fit_subsonic(
             "Check the columns, and that p1 and p2 read alike with no flow.",
         ) from None
     findings.site_lines.append(line)
+    findings.reset_meter_factor(factor)
     findings.values |= {"subsonic": curve.model_dump(), "site_text": line + "\n"}
     add_report(findings, bench, states, curve, parameters)
     if gas:
@@ -96,31 +98,11 @@ def _note_what_changes(findings: Findings, meter: NozzleSection, position: int |
         findings.notes.append(f"The line belongs in the entry of nozzle {position}.")
     if any(nozzle.subsonic for nozzle in meter.nozzles[(position or 1) - 1 : position or 1]):
         findings.notes.append("The line replaces the `subsonic` that the site has now.")
-    if meter.meter_factor != 1.0:
-        findings.notes.append("The fit leaves meter_factor out: remove it, or verify it again.")
     if not meter.valve_signal:
         findings.notes.append(
             "A small drop needs p2 matched to p1 at rests. Unless the board's own dispenser shuts "
             "the gas off, add valve_signal = true."
         )
-
-
-def _in_gas(bench: NozzleBench, table: dict[str, Any]) -> NozzleBench:
-    try:
-        gas = GasSection.model_validate(table, context={"folder": Path()})
-    except ValidationError as error:
-        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise SonicflowError(f'--gas "{table["name"]}": {cause}') from None
-    plain = bench.changed(humidity=None, densitometer=False)
-    return replace(plain, site=replace(bench.site, gas=gas))
-
-
-def _ranges_round(rows: Sequence[Measurement]) -> dict[str, list[str]]:
-    p1_pa, t1_k = ([row.point[name] for row in rows] for name in ("p1", "t1"))
-    return {
-        "pressure_range": [f"{0.98 * min(p1_pa)} Pa", f"{1.02 * max(p1_pa)} Pa"],
-        "temperature_range": [f"{min(t1_k) - 1.0} K", f"{max(t1_k) + 1.0} K"],
-    }
 
 
 def _read_points(bench: NozzleBench, source: Source) -> list[Measurement]:
@@ -165,13 +147,3 @@ def _states(bench: NozzleBench, source: Source, rows: Sequence[Measurement]) -> 
         reynolds_per_m = number(reading, "reynolds") / throat_m
         states.append(PointState(row, copy(gas), p0_pa, reynolds_per_m, flux_kg_m2_s))
     return states
-
-
-def _site_line(curve: Subsonic) -> str:
-    levels = ", ".join(f"[{reynolds:.0f}, {level:.6f}]" for reynolds, level in curve.levels)
-    loss = ", ".join(f"{round(term, 6) + 0.0:.6f}" for term in curve.loss)
-    return (
-        f"subsonic = {{ levels = [{levels}], loss = [{loss}], n = {curve.n:g}, "
-        f"reynolds = [{curve.reynolds[0]:.0f}, {curve.reynolds[1]:.0f}], "
-        f"least_drop = {curve.least_drop:g}, scatter = {curve.scatter:.5f} }}"
-    )

@@ -11,8 +11,10 @@ from sonicflow_host.engineering.findings import Findings, Listing, Plot
 from sonicflow_host.engineering.fitting import Floats, round_down
 from sonicflow_host.engineering.measurements import Source, read_log
 from sonicflow_host.engineering.nozzle.calibration import one_nozzle
+from sonicflow_host.engineering.nozzle.curve_text import inline_table
 from sonicflow_host.engineering.nozzle.selection import NozzleBench
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.exact import exact_gas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +35,7 @@ def find_limit(
     untested = bench.changed(
         nozzles=(bench.meter.nozzles[0].model_copy(update={"unchoking": None}),)
     )
-    ratios, shares, reynolds, limits = _levels(untested, source).T
+    ratios, shares, reynolds, limits, p0_pa, t0_k = _levels(untested, source).T
     plateau = float(np.median(shares[:_PLATEAU_LEVELS]))
     changes = shares / plateau - 1.0
     fallen = np.flatnonzero(changes < -tolerance)
@@ -46,10 +48,17 @@ def find_limit(
         )
     ratio = min(_HIGHEST_RATIO, floor(1000 * ratios[choked - 1] + 1e-6) / 1000)
     tested_reynolds = round_down(float(reynolds[:choked].min()), 3)
+    gas = exact_gas(bench.site.require_gas().recipe)
+    gas.update(float(p0_pa[choked - 1]), float(t0_k[choked - 1]))
+    test = {
+        "ratio": ratio,
+        "reynolds": tested_reynolds,
+        "critical_ratio": round_down(gas.critical_ratio),
+    }
     findings = Findings(f"{bench.site.name}: unchoking test")
-    findings.site_lines = [f"unchoking = {{ ratio = {ratio:g}, reynolds = {tested_reynolds:g} }}"]
+    findings.site_lines = [f"unchoking = {inline_table(test)}"]
     findings.values = {
-        "unchoking": {"ratio": ratio, "reynolds": tested_reynolds},
+        "unchoking": test,
         "first_unchoked_ratio": float(ratios[choked]) if len(fallen) else None,
         "standard_ratio": float(limits[0]),
         "steps": [
@@ -90,14 +99,15 @@ def find_limit(
 
 
 def _levels(bench: NozzleBench, source: Source) -> Floats:
-    """For each step, rising: p2/p0, true over choked flow, Re and the standard's limit."""
+    """For each step, rising: p2/p0, true over choked flow, Re, the standard's limit, p0, T0."""
     rows = read_log(bench, source, needed=("p2",))
     readings = bench.read([{**row.point, "p2": 0.0} for row in rows], "cpython") if rows else []
     by_level = defaultdict(list)
     for row, reading in zip(rows, readings, strict=True):
         if reading.mass_flow_kg_s and (ratio := row.point["p2"] / number(reading, "p0_pa")) > 0.0:
             share = row.flow_kg_s / reading.mass_flow_kg_s
-            found = (number(reading, name) for name in ("reynolds", "back_pressure_limit"))
+            names = ("reynolds", "back_pressure_limit", "p0_pa", "t0_k")
+            found = (number(reading, name) for name in names)
             by_level[round(ratio / _LEVEL_WIDTH)].append((ratio, share, *found))
     if len(by_level) <= _PLATEAU_LEVELS:
         raise SonicflowError(
