@@ -33,8 +33,13 @@ PATH = {"length": "245 mm", "angle": "45 deg", "delay": "4 us"}
 ULTRASONIC = {"kind": "ultrasonic", "pipe": "200 mm", "paths": [PATH]}
 
 
+def rigid(meter):
+    """As the standards' examples and the peer libraries assume, unless it says how it expands."""
+    return meter if "material" in meter else {"expansion": "0 ppm/K"} | meter
+
+
 def line_site(meter, gas=AIR):
-    return parse_site({"gas": gas, "meter": meter}, Path("site.toml"))
+    return parse_site({"gas": gas, "meter": rigid(meter)}, Path("site.toml"))
 
 
 def example(name, change=lambda document: None):
@@ -71,7 +76,7 @@ class StatedFluid:
 
 def measure(meter, fluid, **inputs):
     """The firmware's own reading, from a [meter] table."""
-    section = KINDS[meter["kind"]].model_validate(meter)
+    section = KINDS[meter["kind"]].model_validate(rigid(meter))
     reading = Reading()
     for name, value in inputs.items():
         setattr(reading, INPUTS[name].field, value)

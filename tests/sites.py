@@ -1,5 +1,6 @@
 """Small site files for tests."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -7,7 +8,10 @@ from sonicflow_host.metering.runtimes.session import open_session, session_setti
 from sonicflow_host.site.load import parse_site
 
 
-def site_text(gas='name = "nitrogen"', meter="", kind="toroidal", throat="1 mm"):
+def site_text(gas='name = "nitrogen"', meter="", kind="toroidal", throat="1 mm", rigid=True):
+    """The throat is rigid, as the reference solutions' is, unless `meter` says how it expands."""
+    if rigid and not re.search(r"material|expansion =|body_coefficient", meter):
+        meter = 'expansion = "0 ppm/K"\n' + meter
     return f'[gas]\n{gas}\n[meter]\nkind = "{kind}"\nthroat = "{throat}"\n{meter}\n'
 
 

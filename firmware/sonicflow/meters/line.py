@@ -5,6 +5,8 @@ from sonicflow.compat import INFINITY, NAN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from sonicflow.meters.protocols import LineFluid
     from sonicflow.reading import Reading
 
@@ -18,11 +20,21 @@ _REASONS_FOR_SUSPECT = (
 
 
 class LineMeter:
-    def __init__(self, fluid: "LineFluid", meter_factor: float, lowest_pa: float) -> None:
-        """`lowest_pa` is the lowest pressure that a sound sensor can show, offset included."""
+    def __init__(
+        self,
+        fluid: "LineFluid",
+        meter_factor: float,
+        lowest_pa: float,
+        material_range_k: "Sequence[float]",
+    ) -> None:
+        """`lowest_pa` is the lowest pressure that a sound sensor can show, offset included.
+
+        `material_range_k` is where the meter's thermal expansion is known.
+        """
         self.meter_factor = meter_factor
         self._fluid = fluid
         self._lowest_pa = lowest_pa
+        self._material_range_k = material_range_k
 
     def _dead_sensors(self, p_pa: float, p_flag: int, t_k: float, signal: float) -> int:
         dead = 0 if self._lowest_pa <= p_pa < INFINITY else p_flag
@@ -45,6 +57,9 @@ class LineMeter:
         self, reading: "Reading", mass_flow_kg_s: float, flags: int, more_flags: int = 0
     ) -> None:
         """Each of `more_flags` makes the reading `suspect`."""
+        low_k, high_k = self._material_range_k
+        if not low_k <= reading.t1_k <= high_k:
+            more_flags |= status.MATERIAL_RANGE
         reading.mass_flow_kg_s = mass_flow_kg_s
         reading.density_kg_m3 = self._fluid.density_kg_m3
         reading.volume_flow_m3_s = mass_flow_kg_s / reading.density_kg_m3

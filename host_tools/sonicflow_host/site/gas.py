@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
+from sonicflow.meters.nozzle.defaults import is_relaxing
 from sonicflow_host import units
 from sonicflow_host.gases.analysis import Amount, resolve
 from sonicflow_host.gases.fluid import Fluid, identity, recipe_fluid
@@ -27,7 +28,7 @@ from sonicflow_host.gases.named import (
     is_air,
     is_natural_gas,
 )
-from sonicflow_host.gases.names import RELAXING_GASES, canonical_name
+from sonicflow_host.gases.names import canonical_name
 from sonicflow_host.gases.recipe import READY, Recipe
 from sonicflow_host.gases.state import Composition
 from sonicflow_host.gases.variation import Pair, assumed_pairs, flow_shift
@@ -70,6 +71,11 @@ def _amounts(table: object) -> tuple[Amount, ...]:
             except units.UnitError as error:
                 raise ValueError(f"{label}: {error}") from None
     return tuple(amounts)
+
+
+def read_composition(table: object) -> Composition:
+    """Raises ValueError."""
+    return resolve(_amounts(table), (), normalise=True)[0]
 
 
 def _beside_site(name: object, info: ValidationInfo) -> Path:
@@ -250,7 +256,7 @@ class GasSection(Section):
     @property
     def relaxing(self) -> bool:
         """Whether the standards' Cd curves fail in it: ASME MFC-7-2016, 8.1, note 2."""
-        return self.name in RELAXING_GASES or dict(self.composition).get("carbon_dioxide", 0) > 0.5
+        return is_relaxing(self.name, dict(self.composition))
 
     @property
     def may_vary(self) -> bool:

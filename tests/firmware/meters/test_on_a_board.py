@@ -133,7 +133,8 @@ def test_no_pulse_is_lost_across_a_wrap_and_a_flash_write(runtime):
         assert console.request("channels")["frequency"]["counts"] == 3000
         assert console.request("timing")["overruns"] > 0
     mass_kg = (totals["measured_ug"] + totals["estimated_ug"]) / 1e9
-    assert mass_kg / density_kg_m3 * 1e5 == pytest.approx(3000, abs=0.05)
+    swelling = (1 + 16.35e-6 * (run["t1_k"] - 293.15)) ** 3  # of a stainless body
+    assert mass_kg / density_kg_m3 * 1e5 == pytest.approx(3000 * swelling, abs=0.05)
     assert totals["fault_us"] == 0
 
 

@@ -19,6 +19,7 @@ POINT = ("--p1", "2 MPa", "--t1", "290 K")
 
 def orifice(pipe="100 mm", bore="50 mm", equation="ptc195", more=""):
     keys = f'pipe = "{pipe}"\nbore = "{bore}"\nequation = "{equation}"\ntaps = "flange"'
+    keys += '\nexpansion = "0 ppm/K"'  # as the standards and `fluids` assume
     return f'{GAS}[meter]\nkind = "orifice"\n{keys}\n{more}\n'
 
 
@@ -315,7 +316,7 @@ def test_a_k_factor_from_true_mass_flows(run):
     points = "p1 [MPa],t1 [K],frequency [Hz],flow [kg/s]\n" + "".join(
         f"2,290,{f},{density * f / k}\n" for f, k in ((100, 1.01e5), (400, 1e5))
     )
-    site = f'{GAS}[meter]\nkind = "turbine"\nk_factor = "7 pulses/L"\n'
+    site = f'{GAS}[meter]\nkind = "turbine"\nk_factor = "7 pulses/L"\nexpansion = "0 ppm/K"\n'
     found = tomllib.loads(
         "\n".join(run("calibrate", "s.toml", "p.csv", s_toml=site, p_csv=points)["site_lines"])
     )

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 _PASSES = const(40)
 _SETTLED = 2e-7
+_SAME_CURVE_K = (
+    0.25  # expansion over this moves C by under 0.5 ppm, and a new curve is slow to make
+)
 
 
 def ideal_flow_kg_s(bore_m: float, beta: float, density_kg_m3: float, dp_pa: float) -> float:
@@ -46,6 +49,7 @@ class DifferentialMeter(LineMeter):
         pipe_m: float,
         bore_alpha_per_k: list[float],
         pipe_alpha_per_k: list[float],
+        material_range_k: "Sequence[float]",
         reference_k: float,
         cd: "dict[str, Any]",
         reynolds: "Sequence[float]",
@@ -65,7 +69,7 @@ class DifferentialMeter(LineMeter):
         `reynolds` is where the curve is held level, then the lowest and highest that it covers.
         `largest_drop` is the dp / p1 up to which the expansion factor holds.
         """
-        super().__init__(fluid, meter_factor, lowest_pa)
+        super().__init__(fluid, meter_factor, lowest_pa, material_range_k)
         self._bore_at_20_m = bore_m / length_ratio(bore_alpha_per_k, reference_k)
         self._pipe_at_20_m = pipe_m / length_ratio(pipe_alpha_per_k, reference_k)
         self._bore_alpha_per_k, self._pipe_alpha_per_k = bore_alpha_per_k, pipe_alpha_per_k
@@ -84,6 +88,7 @@ class DifferentialMeter(LineMeter):
         self._pulsation = Pulsation(idle_below_pa)
         self._root = NAN
         self._lag = 0.0  # the mean root less the last one, which float32 lets decay to zero
+        self._curve_k = NAN
         self._size_for(reference_k)
 
     def _size_for(self, t_k: float) -> None:
@@ -91,7 +96,11 @@ class DifferentialMeter(LineMeter):
         self._bore_m = self._bore_at_20_m * length_ratio(self._bore_alpha_per_k, t_k)
         self._pipe_m = self._pipe_at_20_m * length_ratio(self._pipe_alpha_per_k, t_k)
         self._beta = self._bore_m / self._pipe_m
-        self._curve: Callable[[float], float] = plugins.build(self._cd, self._beta, self._pipe_m)
+        if not abs(t_k - self._curve_k) < _SAME_CURVE_K:
+            self._curve_k = t_k
+            self._curve: Callable[[float], float] = plugins.build(
+                self._cd, self._beta, self._pipe_m
+            )
 
     def measure(self, reading: "Reading") -> None:
         dp_pa = reading.dp_pa

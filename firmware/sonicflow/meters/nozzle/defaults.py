@@ -26,6 +26,31 @@ IDLE_BELOW_PA = 10.0  # the least p1 - p2 that is a flow, where the pressures ar
 RELAXING_GASES = ("carbondioxide", "sulfurhexafluoride")
 
 
+# With its vibration frozen, carbon dioxide passes 3 % more, and a mixture in proportion. Up to this
+# mole fraction that is within the 0.3 % of the standards' curves, and is a term of the budget.
+MOST_CARBON_DIOXIDE = 0.1
+
+# The a, b and n of the other curves that the standards print: ASME PTC 19.5-2004, 8-7
+_OTHER_CURVES = ((0.9985, 3.396, 0.5), (0.9887, 0.0, 0.5), (1.0, 0.2165, 0.2))
+
+# The mean expansion of austenitic stainless steel from 20 degC, in ppm/K, as a polynomial in degC
+# with its lowest power first: ASME PTC 19.5-2004, eq. 2-4.3. A throat is of this by default.
+STAINLESS_PPM_PER_K = (16.224, 6.3076e-3, -5.9575e-6, 3.6098e-9)
+# The standard's table starts at 89 K, but metals shrink less there than its equation says. Down to
+# its second column, the area is within 0.03 % of NIST's data for stainless steel.
+STAINLESS_RANGE_K = (144.0, 1033.15)
+ANY_TEMPERATURE_K = (0.0, 1e4)  # the range of a coefficient that the user has stated
+
+
 def is_relaxing(gas: str, composition: dict[str, float]) -> bool:
     """`composition` holds mole fractions, and is empty for a pure gas."""
-    return gas in RELAXING_GASES or composition.get("carbon_dioxide", 0.0) > 0.5
+    return gas in RELAXING_GASES or composition.get("carbon_dioxide", 0.0) > MOST_CARBON_DIOXIDE
+
+
+def is_published(a: float, b: float, n: float) -> bool:
+    """Whether Cd = a - b Re^-n is a standard's curve, to its printed digits, and no calibration."""
+    for curve in list(STANDARD_CURVES.values()) + list(_OTHER_CURVES):
+        same_shape = abs(b - curve[1]) <= 0.002 * b and (not b or abs(n - curve[2]) < 1e-3)
+        if same_shape and abs(a - curve[0]) < 5e-5:
+            return True
+    return False

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _STAGNATION_PASSES = const(8)
 _STAGNATION_SETTLED = 3e-7  # of p0; C* was looked up that close to the true state
+_GROWTH_STEP_K = 4.0  # over this, a straight line follows a metal's length within 0.2 ppm
 _LOWEST_Z = 0.25  # of a gas whose compressibility the table cannot give
 # Where the sensors' error in p1 - p2 gives the flow a larger standard uncertainty, it is estimated.
 _MOST_DROP_SIGMA = 0.025
@@ -37,6 +38,7 @@ class NozzleMeter:
         highest_beta: float,
         recovery_factor: float,
         alpha_per_k: list[float],
+        material_range_k: list[float],
         reference_k: float,
         choke_rule: str,
         idle_below_pa: float,
@@ -53,6 +55,8 @@ class NozzleMeter:
         Any drop under `idle_below_pa` is no flow. Nor is an unchoked one under `unchoked_floor_pa`,
         which the sensors' errors could explain. A reading's `drop_floor_pa` replaces both.
 
+        `alpha_per_k` is the throat's thermal expansion, which is known within `material_range_k`.
+
         `back_pressure_pa` stands in for p2 where given. `flags` go on every reading.
 
         `pair_sigma` is the standard uncertainty of p1 - p2 as the sensors read it: an amount in
@@ -66,8 +70,9 @@ class NozzleMeter:
         self._pipe_m2 = 0.25 * pi * pipe_m * pipe_m if pipe_m else INFINITY
         self._highest_beta = highest_beta
         self._unrecovered = 1.0 - recovery_factor
-        self._alpha_per_k = alpha_per_k
-        self._reference_length = length_ratio(alpha_per_k, reference_k)
+        self._material = (alpha_per_k, material_range_k, reference_k)
+        # The throat's growth as a straight line: where it starts, its value there, and its slope
+        self._growth = (NAN, 1.0, 0.0) if alpha_per_k else None
         self.idle_below_pa = idle_below_pa
         self.unchoked_floor_pa = unchoked_floor_pa
         self._lowest_pa = lowest_pa
@@ -208,8 +213,14 @@ class NozzleMeter:
         # ISO 9300:2005, 8.1, and the Reynolds number of its 2.4.2, for Cd = 1
         flux_kg_m2_s = gas.cstar * p0_pa / sqrt(gas.r_j_kg_k * t0_k)
         reynolds_per_m = flux_kg_m2_s / gas.viscosity_pa_s
-        if self._alpha_per_k:  # the throat is taken to be at T0
-            growth = length_ratio(self._alpha_per_k, t0_k) / self._reference_length
+        material_flags = 0
+        if self._growth:  # the throat is taken to be at T0
+            start_k, growth, per_k = self._growth
+            rise_k = t0_k - start_k
+            if 0.0 <= rise_k < _GROWTH_STEP_K:
+                growth += per_k * rise_k
+            else:
+                growth, material_flags = self._grow_to(t0_k)
             flux_kg_m2_s *= growth * growth
             reynolds_per_m *= growth
         flags = self._flowing_flags
@@ -235,15 +246,32 @@ class NozzleMeter:
         reading.back_pressure_limit = lowest_limit
         reading.choke_margin = lowest_limit - p2_pa / p0_pa
         reading.flags = flags
-        reading.more_flags = reading.input_flags
+        reading.more_flags = reading.input_flags | material_flags
         reading.hidden_kg_s = reading.added_sigma = 0.0
         if flags & BACK_PRESSURE_HIGH:
             reading.status = UNCHOKED
         else:
-            reading.status = SUSPECT if flags & SUSPECT_FLAGS else OK
+            reading.status = SUSPECT if flags & SUSPECT_FLAGS or material_flags else OK
         if self._pair_sigma:
             self._judge_drop(reading, sigma_m2 / effective_m2, sensitivity_m2 / effective_m2)
         return self._judge_condensation(reading, deepest_z) if gas.condensation_shift else 0
+
+    def _grow_to(self, t_k: float) -> tuple[float, int]:
+        """The throat's diameter over its stated one, and a flag if that is beyond the data.
+
+        The line through this step of temperature is kept, since it is quicker than the polynomial.
+        """
+        alpha_per_k, (low_k, high_k), reference_k = self._material
+        start_k = t_k - (t_k - reference_k) % _GROWTH_STEP_K
+        stated = length_ratio(alpha_per_k, reference_k)
+        start = length_ratio(alpha_per_k, start_k) / stated
+        end = length_ratio(alpha_per_k, start_k + _GROWTH_STEP_K) / stated
+        per_k = (end - start) / _GROWTH_STEP_K
+        if low_k <= start_k <= high_k - _GROWTH_STEP_K:
+            self._growth = (start_k, start, per_k)
+        return start + per_k * (
+            t_k - start_k
+        ), 0 if low_k <= t_k <= high_k else status.MATERIAL_RANGE
 
     def _judge_drop(self, reading: "Reading", curve_sigma: float, sensitivity: float) -> None:
         """Past the limit the flow rests on p1 - p2, and is only as good as the sensors know it."""

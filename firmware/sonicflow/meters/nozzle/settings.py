@@ -50,19 +50,27 @@ def meter_settings(
     if pipe_m is not None:
         _number("pipe_m", pipe_m, 0.999999 * throat_m / defaults.LARGEST_BETA, 100.0)
     a, b, n, reynolds = defaults.STANDARD_CURVES[_word("kind", kind, defaults.STANDARD_CURVES)]
-    curve = {"a": a, "b": b, "n": n, "reynolds": reynolds, "theoretical": False}
-    if cd is not None:
-        curve = _calibration(cd if isinstance(cd, dict) else {"a": cd})
+    curve: dict[str, Any] = {"a": a, "b": b, "n": n, "reynolds": reynolds, "theoretical": False}
     relaxing = defaults.is_relaxing(description["gas"], description.get("composition", {}))
+    calibrated = False
+    if cd is not None:
+        stated = cd if isinstance(cd, dict) else {"a": cd}
+        curve = _calibration(stated)
+        published = defaults.is_published(curve["a"], curve["b"], curve["n"])
+        source = stated.get("source", "standard" if published else "calibration")
+        calibrated = _word("source of cd", source, ("calibration", "standard")) == "calibration"
+        if calibrated and stated.get("gas") == description["gas"]:
+            relaxing = False
     if choke_rule is None:
         choke_rule = defaults.CHOKE_RULES[0]
     if idle_below_pa is None:
         idle_below_pa = defaults.IDLE_BELOW_PA
-    alpha_per_k = []
-    if expansion_per_k is not None and _number(
-        "expansion_per_k", expansion_per_k, 0.0, defaults.LARGEST_EXPANSION_PER_K
-    ):
-        alpha_per_k = [expansion_per_k]
+    alpha_per_k = [1e-6 * term for term in reversed(defaults.STAINLESS_PPM_PER_K)]
+    material_range_k = defaults.STAINLESS_RANGE_K
+    if expansion_per_k is not None:
+        _number("expansion_per_k", expansion_per_k, 0.0, defaults.LARGEST_EXPANSION_PER_K)
+        alpha_per_k = [expansion_per_k] if expansion_per_k else []
+        material_range_k = defaults.ANY_TEMPERATURE_K
     throat = {
         "diameter_m": throat_m,
         "exit_m": exit_m,
@@ -71,7 +79,7 @@ def meter_settings(
             "factory": "PowerLaw",
             "settings": curve,
         },
-        "flags": status.RELAXING_GAS if relaxing and cd is None else 0,
+        "flags": status.RELAXING_GAS if relaxing else 0,
         "basis": None,
         "unchoking": None,
         "subsonic": None,
@@ -79,9 +87,10 @@ def meter_settings(
     return {
         "throats": [throat],
         "pipe_m": pipe_m,
-        "highest_beta": defaults.STANDARD_BETA if cd is None else defaults.CALIBRATED_BETA,
+        "highest_beta": defaults.CALIBRATED_BETA if calibrated else defaults.STANDARD_BETA,
         "recovery_factor": defaults.RECOVERY_FACTOR,
         "alpha_per_k": alpha_per_k,
+        "material_range_k": material_range_k,
         "reference_k": defaults.REFERENCE_K,
         "choke_rule": _word("choke_rule", choke_rule, defaults.CHOKE_RULES),
         "idle_below_pa": _number("idle_below_pa", idle_below_pa, 1e-3, 1e8),
@@ -98,7 +107,7 @@ def meter_settings(
 def _calibration(cd: "dict[str, Any]") -> "dict[str, Any]":
     """The settings of a `PowerLaw`, from the keys that a site file's `cd` has."""
     for key in cd:
-        _word("a key of cd", key, ("a", "b", "n", "reynolds", "basis"))
+        _word("a key of cd", key, ("a", "b", "n", "reynolds", "basis", "source", "gas"))
     a = _number("cd", cd.get("a"), *defaults.CD_LIMITS)
     b = _number("b of cd", cd.get("b", 0.0), -1e9, 1e9)
     n = _number("n of cd", cd.get("n", defaults.CD_EXPONENT), 1e-6, 2.0)

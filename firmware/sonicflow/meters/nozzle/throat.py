@@ -49,8 +49,9 @@ class Throat:
         """`flags` are those that this nozzle raises whenever it flows.
 
         `basis` wraps the Cd curve, if that takes another Reynolds number than the real gas's.
-        `unchoking` is a test's highest choked p2/p0, and the Re from which it holds (ASME
-        MFC-7-2016, Appendix E). `subsonic` is a `SubsonicCurve`.
+        `unchoking` is a test (ASME MFC-7-2016, Appendix E): its highest choked p2/p0, the Re from
+        which that holds, its critical ratio, and how fast the limit falls with the critical ratio
+        in a denser gas. `subsonic` is a `SubsonicCurve`.
         """
         self.area_m2 = 0.25 * pi * diameter_m * diameter_m
         curve: CdCurve = plugins.build(cd)
@@ -102,7 +103,8 @@ class Throat:
         unchokes_at = unchoking_ratio(critical_drop, skew, diffuser)
         limit = back_pressure_limit(rule, choked_reynolds, critical_ratio, unchokes_at)
         if test:
-            limit = test[0] if choked_reynolds >= test[1] else min(test[0], limit)
+            tested = test[0] - test[3] * max(0.0, test[2] - critical_ratio)
+            limit = tested if choked_reynolds >= test[1] else min(tested, limit)
             unchokes_at = max(limit, unchokes_at)
         if curve_limit < limit:
             limit = curve_limit

@@ -32,6 +32,7 @@ class VolumeMeter(LineMeter):
         by_reynolds: bool,
         pipe_m: float | None,
         alpha_per_k: list[float],
+        material_range_k: "Sequence[float]",
         reference_k: float,
         flow_range_m3_s: "Sequence[float]",
         idle_below: float,
@@ -43,7 +44,7 @@ class VolumeMeter(LineMeter):
         or Reynolds number of `curve_at`. A single one holds everywhere. `idle_below` is a signal.
         `stated_pa` stands in for p1 where given.
         """
-        super().__init__(fluid, meter_factor, lowest_pa)
+        super().__init__(fluid, meter_factor, lowest_pa, material_range_k)
         self._curve = through_points(curve_at, signal_per_m3_s, by_reynolds)
         self._curve_at = curve_at
         self._typical = signal_per_m3_s[-1]

@@ -11,7 +11,6 @@ from sonicflow_host.simulation.plant.body import STRAIN_PER_PA, Metal
 from sonicflow_host.simulation.plant.discharge import CdCurve, certified_cd, made_cd, standard_cd
 from sonicflow_host.simulation.plant.isentrope import Isentrope, isentropes
 from sonicflow_host.site.gas import GasSection
-from sonicflow_host.site.meters.materials import alpha_per_k
 from sonicflow_host.site.meters.nozzle import NozzleSection, ideal_gamma
 from sonicflow_host.site.station import StationSection, TrueNozzle
 
@@ -159,7 +158,7 @@ def site_nozzles(
                 cstar = sqrt(gamma * (2.0 / (gamma + 1.0)) ** ((gamma + 1.0) / (gamma - 1.0)))
             bore = Bore(nozzle.throat_m, nozzle.exit_m, certified_cd(curve), ideal_cstar=cstar)
         bores.append(bore)
-    metal = Metal(alpha_per_k(meter.material, meter.expansion_per_k), meter.reference_k)
+    metal = Metal(meter.alpha_per_k, meter.reference_k)
     return Nozzles(fluid, bores, meter.pipe_m, meter.recovery_factor, metal)
 
 

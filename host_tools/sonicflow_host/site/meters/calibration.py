@@ -1,11 +1,14 @@
 """A nozzle's `cd`: its own calibration, a theory's curve, or the standard's."""
 
+from math import sqrt
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from sonicflow.meters.nozzle import defaults
 from sonicflow_host.site.fields import Number, Section, one_of, rising
+from sonicflow_host.site.gas import GasSection
+from sonicflow_host.site.meters.curve_gas import CurveGas
 from sonicflow_host.site.plugin import Plugin, plugin
 
 if TYPE_CHECKING:
@@ -16,9 +19,11 @@ OPTIONS = "sonicflow.meters.nozzle.options."
 
 # Johnson and Wright checked their model up to 2.5e6; it follows ISO 9300's curve down to 2.1e4.
 _THEORY_RANGE = (2.1e4, 2.5e6)
+_THIN_CRITICAL_RATIO = 0.55  # of steam or methane. It is high for most gases, which is safe.
+_SAME_CRITICAL_RATIO = 0.002  # assumed: less than half a step of a test, so no change at all
 _KEYS_OF_FORM = {
-    "a": {"b", "n", "basis"},
-    "polynomial": {"denominator", "n", "basis"},
+    "a": {"b", "n", "basis", "source", "gas"},
+    "polynomial": {"denominator", "n", "basis", "source", "gas"},
     "theory": {"transition"},
 }
 _Positive = Annotated[Number, Field(gt=0)]
@@ -43,6 +48,8 @@ class Calibration(Section):
     reynolds: Annotated[tuple[_Positive, _Positive], rising] | None = None
     basis: Annotated[str, one_of("actual", "theoretical", "ideal")] = "actual"
     gamma: Annotated[Number, Field(gt=1, le=1.67)] | None = None  # the gas's own by default
+    source: Annotated[str, one_of("calibration", "standard")] | None = None
+    gas: CurveGas | None = None  # in which a calibration found it
 
     @model_validator(mode="before")
     @classmethod
@@ -61,6 +68,8 @@ class Calibration(Section):
         for key in sorted(self.model_fields_set - allowed):
             if key != "gamma" or not self.on_ideal_basis:
                 raise ValueError(f'"{key}" has no meaning in this form of curve. Leave it out.')
+        if self.gas and self.source == "standard":
+            raise ValueError('"gas" is the gas of a calibration. Leave it out, or change source.')
         if self.polynomial and not self.reynolds:
             raise ValueError(
                 "a polynomial holds only where it was fitted. Add the certificate's range, "
@@ -74,6 +83,16 @@ class Calibration(Section):
                     "Check it against the certificate; it is a fraction, not a percentage."
                 )
         return self
+
+    @property
+    def is_calibration(self) -> bool:
+        """Whether it was measured on this nozzle.
+
+        A curve that does not say is taken for a calibration, unless a standard prints it.
+        """
+        if self.source or self.theory:
+            return self.source == "calibration"
+        return self.a is None or not defaults.is_published(self.a, self.b, self.n)
 
     @property
     def on_ideal_basis(self) -> bool:
@@ -143,6 +162,34 @@ class Unchoking(Section):
 
     ratio: Annotated[Number, Field(gt=0, le=0.98)]  # the highest p2/p0 that was still choked
     reynolds: _Positive  # of the test; the ratio holds from there up
+    critical_ratio: Annotated[Number, Field(ge=0.1, le=0.9)] | None = None  # p*/p0 in the test
+
+    def settings(self, gas: GasSection | None, throat_m: float) -> tuple[float, ...]:
+        """For the firmware's `Throat`, which lowers the limit where the gas's p*/p0 is lower.
+
+        A diffuser loses a fixed share of the critical drop. A nozzle that unchoked below the
+        critical ratio keeps its share of that ratio instead.
+        """
+        critical = self.critical_ratio or _critical_ratio_at(gas, self.reynolds, throat_m)
+        slope = min((1.0 - self.ratio) / (1.0 - critical), self.ratio / critical)
+        return self.ratio, self.reynolds, critical - _SAME_CRITICAL_RATIO, slope
+
+
+def _critical_ratio_at(gas: GasSection | None, reynolds: float, throat_m: float) -> float:
+    """For a test that does not state it: the site's gas at 20 degC and at the test's Re."""
+    from sonicflow_host.gases.exact import frozen_properties
+
+    critical_ratio, p0_pa = _THIN_CRITICAL_RATIO, 1e5
+    for _ in range(4 if gas else 0):
+        assert gas
+        fluid = gas.fluid()
+        found = frozen_properties(fluid, min(p0_pa, fluid.highest_pa), defaults.REFERENCE_K)
+        if found is None:
+            break
+        rt_j_kg = fluid.r_j_mol_k * defaults.REFERENCE_K / fluid.molar_mass_kg_mol
+        critical_ratio = found.critical_ratio
+        p0_pa = reynolds * found.viscosity_pa_s * sqrt(rt_j_kg) / (found.cstar * throat_m)
+    return critical_ratio
 
 
 STANDARD_CURVES = {

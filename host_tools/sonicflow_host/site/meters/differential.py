@@ -31,7 +31,7 @@ from sonicflow_host.site.meters.elements import (
     Range,
 )
 from sonicflow_host.site.meters.line import LineSection, steepest
-from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
+from sonicflow_host.site.meters.materials import RIGID, Expansion, Growth, Material, growth
 from sonicflow_host.site.meters.pipework import Pipework
 from sonicflow_host.site.plugin import Plugin, plugin
 
@@ -171,9 +171,15 @@ class DifferentialSection(LineSection):
     def beta(self) -> float:
         return self.bore_m / self.pipe_m
 
+    def pipe_growth(self, gas: GasSection | None) -> Growth:
+        """A pipe of no stated material is stainless, or rigid if the bore is."""
+        if self.expansion_per_k == 0 and not self.pipe_material and not self.pipe_expansion_per_k:
+            return RIGID
+        return growth(self.pipe_material, self.pipe_expansion_per_k, gas)
+
     @property
     def pipe_alpha_per_k(self) -> list[float]:
-        return alpha_per_k(self.pipe_material, self.pipe_expansion_per_k)
+        return self.pipe_growth(None).alpha_per_k
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -232,14 +238,17 @@ class DifferentialSection(LineSection):
         element, (lowest, highest) = self.element, self.reynolds_range
         unranged = self.cd and self.cd.value and not self.cd.reynolds
         idle_pa = max(_IDLE_BELOW_PA, feed.zero_error("dp"))
+        bore, pipe = self.growth(gas), self.pipe_growth(gas)
+        lowest_k, highest_k = zip(bore.range_k, pipe.range_k, strict=True)
         return plugin(
             MODULES + "meter",
             "DifferentialMeter",
             **self.line_settings(feed),
             bore_m=self.bore_m,
             pipe_m=self.pipe_m,
-            bore_alpha_per_k=self.alpha_per_k,
-            pipe_alpha_per_k=self.pipe_alpha_per_k,
+            bore_alpha_per_k=bore.alpha_per_k,
+            pipe_alpha_per_k=pipe.alpha_per_k,
+            material_range_k=(max(lowest_k), min(highest_k)),
             cd=self.curve(),
             reynolds=[0.5 * lowest, lowest, highest],
             expansion=element.expansion,

@@ -4,37 +4,24 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import log
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from sonicflow_host.site.fields import Number, Temperature, one_of
-from sonicflow_host.site.meters.base import Abilities, Feed, MeterSection, MissingInputError
+from sonicflow_host.site.fields import Number, one_of
+from sonicflow_host.site.meters.base import Abilities, Feed, MissingInputError
 from sonicflow_host.site.meters.budget import Term
-from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
+from sonicflow_host.site.meters.materials import MaterialKeys
 from sonicflow_host.site.meters.pressures import pressure_floors
 
 
-class LineSection(MeterSection):
+class LineSection(MaterialKeys):
     can: ClassVar = Abilities(give_flow=True, choke=False, give_pulsation=False, be_proved=True)
     table: ClassVar[str | None] = "line"
 
     phase: Annotated[str, one_of("gas", "liquid")] | None = None  # see line/recipe.py
     meter_factor: Annotated[Number, Field(ge=0.5, le=2)] = 1.0
-    material: Material | None = None
-    expansion_per_k: Expansion | None = Field(None, alias="expansion")
-    reference_k: Temperature = Field(293.15, alias="reference_temperature")
     uncertainty: Mapping[str, Term] | None = None  # read by `sonicflow uncertainty`
-
-    @model_validator(mode="after")
-    def _check_expansion(self) -> Self:
-        if self.material and self.expansion_per_k is not None:
-            raise ValueError("material and expansion both set the thermal expansion. Keep one.")
-        return self
-
-    @property
-    def alpha_per_k(self) -> list[float]:
-        return alpha_per_k(self.material, self.expansion_per_k)
 
     @property
     def proved_factor(self) -> float:

@@ -7,6 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from sonicflow import status
+from sonicflow.meters.nozzle import defaults
+from sonicflow.meters.nozzle.defaults import CALIBRATED_BETA, LARGEST_BETA
+from sonicflow.meters.nozzle.defaults import STANDARD_BETA as STANDARD_BETA
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import Fluid
@@ -15,7 +18,6 @@ from sonicflow_host.site.fields import (
     Number,
     Pressure,
     PressureDifference,
-    Temperature,
     one_of,
     quantity,
 )
@@ -26,33 +28,26 @@ from sonicflow_host.site.meters.calibration import OPTIONS, STANDARD_CURVES
 from sonicflow_host.site.meters.gas_corrections import GasCorrections
 from sonicflow_host.site.meters.inspection import Installation
 from sonicflow_host.site.meters.matching import MatchingKeys, stated_pair_sigma
-from sonicflow_host.site.meters.materials import Expansion, Material, alpha_per_k
+from sonicflow_host.site.meters.materials import RIGID, Growth, MaterialKeys
 from sonicflow_host.site.meters.nozzle_budget import nozzle_budget
 from sonicflow_host.site.meters.pressures import pressure_floors, unchoked_floor_pa
 from sonicflow_host.site.meters.throat import Nozzle as Nozzle
 from sonicflow_host.site.meters.transients import Transients, delay_options
 from sonicflow_host.site.plugin import Plugin, plugin
 
-STANDARD_BETA = 0.25  # the standards' curves hold up to this (ASME MFC-7-2016, 7.2)
-_CALIBRATED_BETA = 0.5
-_LARGEST_BETA = 0.6  # the tables leave room for the stagnation state up to this
 
-
-class NozzleSection(GasCorrections, MatchingKeys):
+class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
     can: ClassVar = Abilities(give_flow=True, choke=True, give_pulsation=False, be_proved=False)
 
     nozzles: Annotated[tuple[Nozzle, ...], Field(min_length=1, max_length=4)]
     pipe_m: Length | None = Field(None, alias="pipe")
-    recovery_factor: Annotated[Number, Field(ge=0, le=1)] = 0.75  # ASME MFC-7-2016, 8.3
+    recovery_factor: Annotated[Number, Field(ge=0, le=1)] = defaults.RECOVERY_FACTOR
     back_pressure_pa: Pressure | None = Field(None, alias="back_pressure")
-    choke_rule: Annotated[str, one_of("stricter", "iso9300", "mfc7")] = "stricter"
+    choke_rule: Annotated[str, one_of(*defaults.CHOKE_RULES)] = defaults.CHOKE_RULES[0]
     idle_below_pa: Annotated[PressureDifference, Field(gt=0)] | None = Field(
         None, alias="idle_below"
     )
     meter_factor: Annotated[Number, Field(ge=0.5, le=2)] = 1.0
-    material: Material | None = None
-    expansion_per_k: Expansion | None = Field(None, alias="expansion")
-    reference_k: Temperature = Field(293.15, alias="reference_temperature")
     installation: Installation = Installation.model_validate({})
     transients: Transients = Transients.model_validate({})
     volume_to_valve_m3: Annotated[float, quantity(units.VOLUME), Field(gt=0, le=10)] | None = Field(
@@ -80,15 +75,13 @@ class NozzleSection(GasCorrections, MatchingKeys):
 
     @model_validator(mode="after")
     def _check_geometry(self) -> Self:
-        if self.material and self.expansion_per_k is not None:
-            raise ValueError("material and expansion both set the thermal expansion. Keep one.")
-        if self.pipe_m and self.beta > _LARGEST_BETA * (1 + 1e-9):
+        if self.pipe_m and self.beta > LARGEST_BETA * (1 + 1e-9):
             throat_mm, pipe_mm = 1e3 * self.beta * self.pipe_m, 1e3 * self.pipe_m
             raise ValueError(
                 f"throat = {throat_mm:g} mm is {'wider than' if self.beta > 1 else 'too wide for'} "
                 f"pipe = {pipe_mm:g} mm: beta = {self.beta:.3g}. The standards cover beta up to "
-                f"{STANDARD_BETA} and Sonicflow up to {_LARGEST_BETA}, which is a throat of "
-                f"{_LARGEST_BETA * pipe_mm:g} mm here. Check both diameters and their units."
+                f"{STANDARD_BETA} and Sonicflow up to {LARGEST_BETA}, which is a throat of "
+                f"{LARGEST_BETA * pipe_mm:g} mm here. Check both diameters and their units."
             )
         return self
 
@@ -110,6 +103,9 @@ class NozzleSection(GasCorrections, MatchingKeys):
             )
         self.budget()
         return self
+
+    def growth(self, gas: GasSection | None) -> Growth:
+        return RIGID if self.transients.body_reference_k else super().growth(gas)
 
     def budget(self) -> Budget | None:
         return None if self.uncertainty is None else nozzle_budget(self, self.uncertainty)
@@ -174,6 +170,7 @@ class NozzleSection(GasCorrections, MatchingKeys):
     def _plain_plugin(self, gas: GasSection | None, feed: Feed, budget: Budget | None) -> Plugin:
         calibrated = all(nozzle.is_calibrated for nozzle in self.nozzles)
         back_pressure_pa, flags = self._stand_in_for_p2(feed)
+        body = self.growth(gas)
         floors = pressure_floors(feed, self.idle_below_pa)
         unchoked_pa = unchoked_floor_pa(feed, self.idle_below_pa)
         pair_sigma = self.pair_sigma(feed, stated_pair_sigma(budget))
@@ -182,9 +179,10 @@ class NozzleSection(GasCorrections, MatchingKeys):
             "NozzleMeter",
             throats=[self.throat_settings(nozzle, gas) for nozzle in self.nozzles],
             pipe_m=None if self.stagnation == "iso9300-e" else self.pipe_m,
-            highest_beta=_CALIBRATED_BETA if calibrated else STANDARD_BETA,
+            highest_beta=CALIBRATED_BETA if calibrated else STANDARD_BETA,
             recovery_factor=self.recovery_factor,
-            alpha_per_k=alpha_per_k(self.material, self.expansion_per_k),
+            alpha_per_k=body.alpha_per_k,
+            material_range_k=body.range_k,
             reference_k=self.reference_k,
             choke_rule=self.choke_rule,
             **floors,
@@ -199,14 +197,14 @@ class NozzleSection(GasCorrections, MatchingKeys):
     def throat_settings(self, nozzle: Nozzle, gas: GasSection | None) -> dict[str, Any]:
         """The settings of the firmware's `Throat`."""
         gamma, test = _ideal_gamma(nozzle, gas), nozzle.unchoking
-        relaxing = gas and gas.relaxing and not nozzle.is_calibrated
+        relaxing = gas and gas.relaxing and not nozzle.is_calibrated_in(gas)
         return {
             "diameter_m": nozzle.throat_m,
             "exit_m": nozzle.credited_exit_m(self.kind),
             "cd": self.curve(nozzle, gas),
             "flags": status.RELAXING_GAS if relaxing else 0,
             "basis": gamma and plugin(OPTIONS + "ideal_basis", "IdealBasis", gamma=gamma),
-            "unchoking": test and (test.ratio, test.reynolds),
+            "unchoking": test and test.settings(gas, nozzle.throat_m),
             "subsonic": nozzle.subsonic and nozzle.subsonic.plugin(),
         }
 

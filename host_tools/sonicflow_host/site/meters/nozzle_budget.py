@@ -11,6 +11,7 @@ from sonicflow_host.site.sensors import Sensor
 
 _CSTAR = "0.1 %"  # ISO 9300:2005, 8.3
 _CD = {"toroidal": "0.3 %", "toroidal-machined": "0.2 %", "cylindrical": "0.3 %"}  # its 8.2.3
+_THROAT = "5 um"  # assumed: a throat as it is made, and not measured
 _THEORY_CD = "0.17 %"  # the worst of Johnson and Wright's nine nozzles
 
 
@@ -42,11 +43,15 @@ def nozzle_budget(meter: _Section, terms: Mapping[str, Term]) -> Budget:
         needed["cd"] = '{ expanded = "0.25 %", k = 2 }'
     # A calibration cancels the errors of the area and of C*: ASME MFC-7-2016, B-2.2.
     if not all(nozzle.is_calibrated for nozzle in meter.nozzles):
-        by_theory = all(nozzle.cd for nozzle in meter.nozzles)
+        by_theory = all(n.cd and (n.cd.theory or n.is_calibrated) for n in meter.nozzles)
         supplied["cd"] = _THEORY_CD if by_theory else _CD[meter.kind]
         supplied["cstar"] = _CSTAR
         if "area" not in stated and not all(n.subsonic or n.is_calibrated for n in meter.nozzles):
             needed["throat"] = '{ limit = "2 um" }'
+            # A site of an earlier release may have a standard's curve typed in, and no such term.
+            if "throat" not in stated and all(n.cd and not n.cd.theory for n in meter.nozzles):
+                del needed["throat"]
+                supplied["throat"] = _THROAT
     if missing := [f"{name} = {text}" for name, text in needed.items() if name not in stated]:
         raise ValueError(
             "uncertainty: the budget is not whole. Add these terms, with your own figures: "

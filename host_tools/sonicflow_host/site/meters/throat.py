@@ -9,7 +9,9 @@ from sonicflow_host.site.fields import (
     Length,
     Section,
 )
+from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.calibration import Calibration, Unchoking
+from sonicflow_host.site.meters.curve_gas import is_like
 from sonicflow_host.site.meters.diffuser import credited_exit_m
 from sonicflow_host.site.meters.inspection import Geometry
 from sonicflow_host.site.meters.subsonic import Subsonic
@@ -42,7 +44,10 @@ class Nozzle(Section):
 
     @property
     def is_calibrated(self) -> bool:
-        return self.cd is not None and not self.cd.theory
+        return self.cd is not None and self.cd.is_calibration
+
+    def is_calibrated_in(self, gas: GasSection) -> bool:
+        return self.cd is not None and self.cd.is_calibration and is_like(self.cd.gas, gas)
 
     @property
     def omega(self) -> float:

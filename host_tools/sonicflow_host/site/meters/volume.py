@@ -16,6 +16,7 @@ from sonicflow_host.site.fields import Duration, Length, Number, Pressure, Secti
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.meters.line import LineSection, steepest
+from sonicflow_host.site.meters.materials import RIGID, Growth
 from sonicflow_host.site.plugin import Plugin, plugin
 
 _MODULES = "sonicflow.meters.volume."
@@ -90,9 +91,11 @@ class VolumeSection(LineSection):
         slope = steepest(list(zip(*curve[:2], strict=True))) if curve.by_reynolds else 0.0
         return Sensitivity(1.0 + slope, slope)
 
-    def volume_settings(self, feed: Feed, usual_idle_below: float) -> dict[str, Any]:
+    def volume_settings(
+        self, gas: GasSection | None, feed: Feed, usual_idle_below: float
+    ) -> dict[str, Any]:
         """Of the firmware's `VolumeMeter`. `usual_idle_below` is a signal."""
-        curve = self.curve
+        curve, body = self.curve, self.growth(gas)
         idle_below = (self.idle_below_m3_s or 0.0) * curve.signal_per_m3_s[0]
         stated_pa = None if "p1" in feed.inputs else self.pressure_pa
         if stated_pa:
@@ -103,7 +106,8 @@ class VolumeSection(LineSection):
             "signal_per_m3_s": curve.signal_per_m3_s,
             "by_reynolds": curve.by_reynolds,
             "pipe_m": self.pipe_m,
-            "alpha_per_k": self.alpha_per_k,
+            "alpha_per_k": body.alpha_per_k,
+            "material_range_k": body.range_k,
             "flow_range_m3_s": self.flow_range_m3_s or (0.0, 1e30),
             "idle_below": idle_below or usual_idle_below,
         }
@@ -154,7 +158,7 @@ class PulseSection(VolumeSection):
         return {"frequency": abs(share) * self.high_flow_m3_s * self.curve.signal_per_m3_s[-1]}
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
-        settings = self.volume_settings(feed, _IDLE_BELOW_HZ)
+        settings = self.volume_settings(gas, feed, _IDLE_BELOW_HZ)
         averaging_us = round(1e6 * self.averaging_s)
         return plugin(_MODULES + "pulses", "PulseMeter", averaging_us=averaging_us, **settings)
 
@@ -196,11 +200,14 @@ class MagneticSection(IndicatingSection):
     def _check(self) -> Self:
         if self.phase == "gas":
             raise ValueError("a magnetic meter needs a conducting liquid. Remove phase.")
-        if self.alpha_per_k:
+        if self.material or self.expansion_per_k:
             raise ValueError(
                 "a magnetic meter's own converter gives the flow. Remove material and expansion."
             )
         return self
+
+    def growth(self, gas: GasSection | None) -> Growth:
+        return RIGID
 
     @property
     def stated_phase(self) -> str:
@@ -219,7 +226,7 @@ class MagneticSection(IndicatingSection):
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         offset_m3_s = feed.zero_error("volume_flow")
-        settings = self.volume_settings(feed, max(offset_m3_s, self.usual_idle_below_m3_s))
+        settings = self.volume_settings(gas, feed, max(offset_m3_s, self.usual_idle_below_m3_s))
         return plugin(_MODULES + "meter", "VolumeMeter", **settings)
 
 
@@ -291,5 +298,5 @@ class UltrasonicSection(IndicatingSection):
             "UltrasonicMeter",
             paths=paths,
             profile_factor=self.profile_factor,
-            **self.volume_settings(feed, self.usual_idle_below_m3_s),
+            **self.volume_settings(gas, feed, self.usual_idle_below_m3_s),
         )

@@ -10,7 +10,7 @@ from sonicflow.meters.differential import expansibility, nozzles, orifice
 from sonicflow.meters.differential.meter import ideal_flow_kg_s
 from sonicflow.meters.expansion import length_ratio
 from sonicflow_host.metering.calc import calc
-from sonicflow_host.site.meters.materials import alpha_per_k
+from sonicflow_host.site.meters.materials import growth
 from tests.meter_sites import ORIFICE, StatedFluid, line_site, measure
 from tests.reference import rows
 
@@ -36,7 +36,7 @@ def result(example, quantity):
 def test_thermal_expansion_2_4():
     names = {"carbon": "carbon-steel", "austenitic": "stainless", "straight": "chromium-stainless"}
     for (word, what, t_degc), value in results("2-4", r"(\w+) .*: (mean alpha|L/L20) at (.*) degC"):
-        ratio = length_ratio(alpha_per_k(names[word], None), float(t_degc) + 273.15)
+        ratio = length_ratio(growth(names[word], None, None).alpha_per_k, float(t_degc) + 273.15)
         if what == "L/L20":
             assert ratio == pytest.approx(value, abs=6e-7)
         else:

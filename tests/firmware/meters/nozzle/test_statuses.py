@@ -39,7 +39,7 @@ def test_the_first_row_that_applies_decides(runtime):
 @pytest.mark.parametrize(
     ("gas", "meter", "kind", "status", "flags"),
     [
-        (CO2, "cd = 0.99", "toroidal", "ok", ["cd_range_unstated"]),
+        (CO2, 'cd = { a = 0.99, gas = "CO2" }', "toroidal", "ok", ["cd_range_unstated"]),
         (
             'name = "N2"',
             "cd = { a = 0.99, reynolds = [1e3, 1e4] }",
