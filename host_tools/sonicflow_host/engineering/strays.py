@@ -24,8 +24,8 @@ def sound_points(
 ) -> NDArray[np.bool_]:
     """Which points to fit. Each stray one gets a note, and a grossly stray one is left out.
 
-    `names` are like "Line 2". `y` is the factor, and should be nearly straight in `x`. `end_bend` is how far the true curve
-    of this kind of meter may turn away at its lowest or its highest flow.
+    `names` are like "Line 2". `y` is the factor, and should be nearly straight in `x`. `end_bend`
+    is how far the true curve of this kind of meter may turn away at either end.
     """
     keep = np.ones(len(y), dtype=bool)
     if len(y) < 3:

@@ -48,10 +48,17 @@ def calibrate(tmp_path, text, header, rows, *options, method="points"):
         (TURBINE, PULSES, "table", AT | {"t1": "60 degC", "frequency": "500 Hz"}, None, 18.36),
         (TURBINE, PULSES, "constant", AT | {"t1": "60 degC", "frequency": "500 Hz"}, None, 18.36),
         (MAGNETIC, READINGS, "table", {"t1": "20 degC", "volume_flow": "50 m3/h"}, None, 50.5),
-        (MAGNETIC + TABLE, READINGS, "constant", {"t1": "9 degC", "volume_flow": "50 m3/h"}, None, 50.5),
+        (
+            MAGNETIC + TABLE,
+            READINGS,
+            "constant",
+            {"t1": "9 degC", "volume_flow": "50 m3/h"},
+            None,
+            50.5,
+        ),
     ],
     ids=["nozzle", "subsonic", "orifice", "turbine", "one k", "magnetic", "one factor"],
-)  # fmt: skip
+)
 def test_no_old_factor_counts_twice(tmp_path, text, points, form, inputs, key, true):
     _, site = calibrate(tmp_path, text + "meter_factor = 1.02\n", *points, "--form", form)
     values = calc(site, **inputs).values
@@ -125,10 +132,20 @@ ISO = "a = 0.9959, b = 2.72, n = 0.5, reynolds = [2.1e4, 3.2e7]"
         (HALF, "cd = { a = 0.99, gas = { CO2 = 48, N2 = 52 } }", "relaxing_gas", False),
         ("composition = { CO2 = 0.05, N2 = 0.95 }" + RANGES, "", "relaxing_gas", False),
         ('name = "air"', f'pipe = "3 mm"\ncd = {{ {ISO} }}', "beta_high", True),
-        ('name = "air"', 'pipe = "3 mm"\ncd = { a = 0.99, source = "standard" }', "beta_high", True),
-        ('name = "air"', f'pipe = "3 mm"\ncd = {{ {ISO}, source = "calibration" }}', "beta_high", False),
+        (
+            'name = "air"',
+            'pipe = "3 mm"\ncd = { a = 0.99, source = "standard" }',
+            "beta_high",
+            True,
+        ),
+        (
+            'name = "air"',
+            f'pipe = "3 mm"\ncd = {{ {ISO}, source = "calibration" }}',
+            "beta_high",
+            False,
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_curve_counts_only_for_what_it_was_found_in(gas, meter, flag, raised):
     found = calc(nozzle_site(gas, meter), p1="0.5 MPa", t1="30 degC", p2="0.1 MPa")
     assert (flag in found.flags, found.status) == (raised, "suspect" if raised else "ok")
