@@ -71,4 +71,4 @@ def test_the_ticket_on_a_pico_is_the_hosts_replay(sonicflow_board):
     assert ticket["delivered_ug"] / 1e9 == pytest.approx(
         host.measured_kg + host.estimated_kg, abs=tolerance_kg
     )
-    assert ticket["flags"] == []
+    assert ticket["runs"][0]["fault_us"] == 0

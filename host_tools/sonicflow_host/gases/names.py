@@ -7,8 +7,6 @@ from sonicflow_host.errors import suggest
 from sonicflow_host.gases.labels import read_label
 from sonicflow_host.gases.named import NATURAL_GASES
 
-RELAXING_GASES = ("carbondioxide", "sulfurhexafluoride")  # ASME MFC-7-2016, 8.1, note 2
-
 # These need no look-up, so that a command that runs on tables never loads CoolProp.
 _USUAL = {
     "air": ("dryair",),

@@ -16,6 +16,7 @@ from sonicflow.reading import VALUES
 from sonicflow_host import units
 from sonicflow_host.board.console import BoardConsole
 from sonicflow_host.board.monitor.usb_link import UsbLink
+from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.metering.runtimes import MICROPYTHON
 from sonicflow_host.metering.runtimes.result import Reading
@@ -31,6 +32,7 @@ from sonicflow_host.site.dispenser import DispenserSection
 from sonicflow_host.site.hardware import used_pins
 from sonicflow_host.site.load import load_site
 from sonicflow_host.site.modbus import ModbusSection
+from sonicflow_host.site.seal import SealSection
 from sonicflow_host.site.sections import check_for_service
 from sonicflow_host.site.site import Site
 from sonicflow_host.testing.actions import operate
@@ -58,7 +60,7 @@ class ModbusPort:
 class Board:
     """A site's whole firmware, behind models of its sensors and chips, on a simulated clock.
 
-    The board has its power, and starts when time first passes. Close it, or use it in a `with`.
+    It has its power and its seal, and starts when time first passes. Close it, or use `with`.
     """
 
     def __init__(
@@ -79,8 +81,9 @@ class Board:
                 raise SonicflowError(f"{name} = {word!r} is unknown. {suggest(str(word), known)}")
         # As the command line does: CoolProp would spend three seconds on fits that are not used.
         os.environ.setdefault("COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY", "1")
-        self.site = site = site if isinstance(site, Site) else load_site(site)
+        site = site if isinstance(site, Site) else load_site(site)
         check_for_service(site)
+        self.site = site = with_simulated_curves(site, seed)
         self._rig = Rig(
             site,
             _station_of(site) if station else Still(site),
@@ -96,6 +99,8 @@ class Board:
         }
         self._changes: defaultdict[int, list[tuple[float, bool | None]]] = defaultdict(list)
         self._rig.wiring.output_watchers.append(self._note_change)
+        if seal := site.get(SealSection):
+            self.drive(seal.jumper_pin(site), False)
         self._closed = self._is_metering = False
         with ExitStack() as stack:
             self._board, self._console = stack.enter_context(deployed_board(self._rig, runtime))

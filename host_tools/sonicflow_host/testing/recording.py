@@ -45,7 +45,12 @@ class Recording:
         self._times_us = array("q")
         choices = [f"{name}={choice}" for name, choice in columns.items()]
         with open_log(
-            path, wanted, atmosphere_pa=site.atmosphere_pa, choices=choices, **options
+            path,
+            wanted,
+            atmosphere_pa=site.atmosphere_pa,
+            choices=choices,
+            max_gap_s=None,
+            **options,
         ) as log:
             found = log.table.found
             for name in meter.inputs:

@@ -35,6 +35,8 @@ from sonicflow_host.site.meters.throat import Nozzle as Nozzle
 from sonicflow_host.site.meters.transients import Transients, delay_options
 from sonicflow_host.site.plugin import Plugin, plugin
 
+_LEAST_FACTOR, _MOST_FACTOR = defaults.METER_FACTOR_LIMITS
+
 
 class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
     can: ClassVar = Abilities(give_flow=True, choke=True, give_pulsation=False, be_proved=False)
@@ -47,7 +49,7 @@ class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
     idle_below_pa: Annotated[PressureDifference, Field(gt=0)] | None = Field(
         None, alias="idle_below"
     )
-    meter_factor: Annotated[Number, Field(ge=0.5, le=2)] = 1.0
+    meter_factor: Annotated[Number, Field(ge=_LEAST_FACTOR, le=_MOST_FACTOR)] = 1.0
     installation: Installation = Installation.model_validate({})
     transients: Transients = Transients.model_validate({})
     volume_to_valve_m3: Annotated[float, quantity(units.VOLUME), Field(gt=0, le=10)] | None = Field(
