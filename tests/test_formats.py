@@ -39,4 +39,5 @@ def test_a_bundle_of_format_1_meters_under_todays_loader_and_host():
         board.run(1.0)
         (run,) = stepping_console(board).request("status")["runs"]
     expected = calc(site, p1=run["p1_pa"], t1=run["t1_k"], p2=run["p2_pa"]).mass_flow_kg_s
+    expected /= (1 + 16.35e-6 * (run["t0_k"] - 293.15)) ** 2  # that release took a throat as rigid
     assert (run["status"], run["mass_flow_kg_s"]) == ("ok", pytest.approx(expected, rel=20e-6))

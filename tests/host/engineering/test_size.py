@@ -24,7 +24,8 @@ def test_the_throat_passes_the_duty_in_dense_gas():
     truth = Isentrope("Hydrogen", 70e6, 233.15)
     (throat_m,) = found["throats_m"]
     cd = 0.9959 - 2.72 / sqrt(4 * 0.06 / (pi * throat_m * truth.viscosity_pa_s))
-    assert 0.06 <= cd * truth.choked_kg_s(throat_m) < 0.06 * 1.002
+    cold_m = throat_m * (1 - 60 * 15.96e-6)  # of stainless steel
+    assert 0.06 <= cd * truth.choked_kg_s(cold_m) < 0.06 * 1.002
     ideal_exit = truth.subsonic_pa(1 / 4) / 70e6
     limit = 0.8 * (ideal_exit - truth.critical_ratio) + truth.critical_ratio  # ISO 9300 eq. 13
     assert found["highest_p2_pa"] == approx(limit * 70e6, rel=0.003)
@@ -75,9 +76,8 @@ def test_a_steady_duty_needs_no_input_of_the_transient_corrections(tmp_path):
 
 @pytest.mark.parametrize("bank_m3", [None, 1.2])
 def test_where_a_fill_unchokes(tmp_path, bank_m3):
-    site = write(
-        tmp_path / "s.toml", site_text(meter="cd = 1\nunchoking = {ratio=0.8, reynolds=1}")
-    )
+    tested = "unchoking = { ratio = 0.8, reynolds = 1, critical_ratio = 0.4 }"  # in denser gas
+    site = write(tmp_path / "s.toml", site_text(meter="cd = 1\n" + tested))
     fill = ["--p1=18 MPa", "--tank=100 L", "--tank-from=1 MPa", "--tank-to=16 MPa"]
     found = result_of("size", site, *fill, *([f"--bank={bank_m3} m3"] if bank_m3 else []))["fill"]
 
