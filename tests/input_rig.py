@@ -50,7 +50,7 @@ def plan_of(text, atmosphere_pa=None, aligned=()):
         BoardSection.model_validate(tables.get("board", {})),
         sections(ConverterSection, "converters"),
         sections(ChannelSection, "channels"),
-        aligned,
+        [aligned],
     )
     check_pins(plan.board.profile, plan.pins)
     return plan

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 FILE = "/adjustments.txt"
 _HEADING = "sonicflow adjustments 1\n"
 _LARGEST = 0.05  # of the span: more is a wrong unit, a wrong range or a broken sensor
+_USUAL_K = (223.0, 358.0)  # -50 to 85 degC, the range of a dispenser's gas
 _SHORTEST_BASE = 0.05  # of the span, from the zero point to the span point
 
 
@@ -113,6 +114,12 @@ class Adjustments:
         channel = self._inputs.channels[name]
         if not _fits(channel, adjustment):
             raise Refused(f"that would move {name} by over 5 %; check the value, span and sensor")
+        if _correction(channel, adjustment) > channel.most_correction:
+            raise Refused(
+                f"that would correct {name} by more than its sensor can be wrong, which is "
+                f"{channel.most_correction:.3g} {channel.unit}; check the value, the sensor, and "
+                "its description under [sensors]"
+            )
         entries = self._copy()
         entries[name] = channel.unit, adjustment
         return self._store(entries, [name])
@@ -144,6 +151,13 @@ def _fits(channel: "Channel", adjustment: "Adjustment") -> bool:
     return (
         abs(at - start) <= 2 * width and abs(zero) <= _LARGEST * width and abs(span - 1) <= _LARGEST
     )
+
+
+def _correction(channel: "Channel", adjustment: "Adjustment") -> float:
+    """The largest over the span. That of a thermometer is far wider than the range it works in."""
+    at, zero, span = adjustment
+    ends = _USUAL_K if channel.unit == "K" else channel.span
+    return max([abs(zero + (span - 1.0) * (value - at)) for value in ends])
 
 
 def _digest(entries: "Entries | None") -> str:

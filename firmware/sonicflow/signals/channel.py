@@ -1,7 +1,7 @@
 """One input: counts in, an SI value or a fault out. It knows no hardware, and runs each cycle."""
 
 from sonicflow import faults
-from sonicflow.compat import NAN
+from sonicflow.compat import INFINITY, NAN
 from sonicflow.signals.rtd import rtd_temperature_k
 
 TYPE_CHECKING = False
@@ -39,6 +39,7 @@ class Channel:
         unit: str = "",
         signal_per_count: float = 1.0,
         signal_unit: str = "",
+        most_correction: float = INFINITY,
     ) -> None:
         self.value = NAN
         self.fault = faults.STARTING
@@ -58,6 +59,7 @@ class Channel:
         self.unit = unit
         self.signal_per_count = signal_per_count
         self.signal_unit = signal_unit
+        self.most_correction = most_correction  # that a zero or span may make, in SI
         self._stale_us = stale_us
         self._gains = gains
         self._offsets = offsets

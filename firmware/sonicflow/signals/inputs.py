@@ -21,7 +21,8 @@ _LONGEST_START_US = const(1_000_000)
 class Inputs:
     """Each of `channels` has a `name` and a Channel's settings, or a recipe; a barometer comes
     before the channels that name it as their `atmosphere`. Each of `converters` is a recipe for a
-    driver, with the names of its `channels`, and may have a recipe for their `alignment`.
+    driver, with the names of its `channels`, and may have a recipe for their `alignment`. Each
+    of `pairs` is a recipe that aligns two channels on different converters.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Inputs:
         *,
         channels: "Sequence[dict[str, Any]]",
         converters: "Sequence[dict[str, Any]]",
+        pairs: "Sequence[dict[str, Any]]" = (),
     ) -> None:
         self.channels: dict[str, Channel] = {}
         self._in_order: list[Channel] = []  # MicroPython's dictionaries keep no order
@@ -49,6 +51,8 @@ class Inputs:
             if "alignment" in recipe:
                 build(recipe["alignment"], hardware, converter, fed)
             self.converters.append(converter)
+        for recipe in pairs:
+            build(recipe, hardware, self)
         self._clock = hardware.clock
 
     def poll(self, now_us: int) -> int:

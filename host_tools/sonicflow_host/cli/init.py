@@ -17,13 +17,21 @@ from sonicflow_host.errors import SonicflowError
     help="Write a whole dispenser with its station, in place of a plain meter.",
 )
 @click.option(
+    "--alarm", is_flag=True, help="Write a choke alarm: two pressure sensors and a relay."
+)
+@click.option(
     "--board",
     type=click.Choice(folders.board_names()),
     help="Add the sections that this board needs.",
 )
 @click.option("--force", is_flag=True, help="Replace the file if it is there.")
 def command(
-    site_path: Path, gas: str | None, dispenser: str | None, board: str | None, force: bool
+    site_path: Path,
+    gas: str | None,
+    dispenser: str | None,
+    alarm: bool,
+    board: str | None,
+    force: bool,
 ) -> None:
     """Write a commented site file to start from; site.toml by default.
 
@@ -31,12 +39,15 @@ def command(
     Example:
       sonicflow init site.toml --gas hydrogen --board pico
       sonicflow init dispenser.toml --dispenser hydrogen
+      sonicflow init alarm.toml --alarm
     """
     if gas and dispenser:
         raise click.UsageError("A dispenser has its own gas: leave --gas out.")
+    if alarm and (gas or dispenser):
+        raise click.UsageError("--alarm writes a whole site: leave --gas and --dispenser out.")
     from sonicflow_host.files import write_bytes
     from sonicflow_host.gases.names import canonical_name
-    from sonicflow_host.site.template import dispenser_text, first_point, site_text
+    from sonicflow_host.site.template import alarm_text, dispenser_text, first_point, site_text
 
     if site_path.is_dir():
         site_path /= "site.toml"
@@ -45,6 +56,11 @@ def command(
             f"{site_path}: this file is already there, and was left as it is",
             "Give another name, or add --force to replace it.",
         )
+    if alarm:
+        write_bytes(site_path, alarm_text(board or "pico").encode())
+        click.echo(f"Wrote {site_path}. Put your nozzle's limit and your sensors in it, then try:")
+        click.echo(f"  sonicflow simulate {site_path}")
+        return
     if dispenser:
         write_bytes(site_path, dispenser_text(dispenser, board or "pico").encode())
         click.echo(f"Wrote {site_path}. Put your nozzle, station and price in it, then try:")

@@ -10,9 +10,9 @@ from sonicflow.parts.alarms import table
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
 from sonicflow_host.site.channels import ChannelSection
-from sonicflow_host.site.fields import Duration, Number, Section
+from sonicflow_host.site.fields import Duration, Number, Pressure, Section
 from sonicflow_host.site.optional_pins import OptionalPin, chosen_pin, pins_in_use
-from sonicflow_host.site.pins import Pins
+from sonicflow_host.site.pins import PinNumber, Pins
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection, parts
 from sonicflow_host.site.site import Site
@@ -114,7 +114,9 @@ class AlarmSection(PartSection):
     button: OptionalPin | None = None
     latch: StrictBool = True
     start_inhibit_s: Delay = Field(2.0, alias="start_inhibit")
-    inhibit_idle: StrictBool = True
+    inhibit_idle: StrictBool | None = None  # whether having no flow is enough to be idle
+    idle_pin: PinNumber | None = None
+    idle_p1_pa: Annotated[Pressure, Field(gt=0)] | None = Field(None, alias="idle_p1_below")
     choke: Choke | None = Choke()
     reverse: Reverse | None = Reverse()
     limits: dict[str, Limit] = Field(default_factory=dict, max_length=table.MOST_LIMITS)
@@ -131,6 +133,15 @@ class AlarmSection(PartSection):
                 raise ValueError(
                     f'a limit cannot be called "{name}". Use a letter and then up to 23 letters, '
                     f"digits, _ or -, and none of {', '.join(_RESERVED)}."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_idle(self) -> Self:
+        for key, value in (("idle_pin", self.idle_pin), ("idle_p1_below", self.idle_p1_pa)):
+            if value is not None and self.inhibit_idle is not None:
+                raise ValueError(
+                    f"{key} and inhibit_idle both say when the line is idle. Keep one."
                 )
         return self
 
@@ -156,7 +167,7 @@ class AlarmSection(PartSection):
         }
 
     def pins(self, site: Site) -> Pins:
-        return pins_in_use("alarm", self.own_pins(site))
+        return pins_in_use("alarm", self.own_pins(site) | {"idle_pin": self.idle_pin})
 
     def plugin(self, site: Site) -> Plugin:
         metered = {run.channels.get(name, name) for run in site.runs for name in run.inputs}
@@ -224,10 +235,14 @@ class AlarmSection(PartSection):
                     f"limit of {limit:g}, so it could never clear",
                     "Make them smaller.",
                 )
-        settings = {key: each.settings(-each.margin, each.deadband) for key, each in levels.items()}
-        settings |= self._inhibit(True)
+        settings: dict[str, Any] = {
+            key: each.settings(-each.margin, each.deadband) for key, each in levels.items()
+        }
         watched = {"subject": "choke_margin", "field": "choke_margin", "falling": True}
-        return index, None, {"bit": index, **watched, **settings}
+        has_steps = limit is None and not self._unchoking_is_normal(site)
+        sag = choke.warning.margin if has_steps else 0.0
+        settings |= {"bit": index, **watched}
+        return index, None, self._watch(site, index, settings, True, sag)
 
     def _limit_watch(self, site: Site, name: str) -> Watch:
         limit, place = self.limits[name], f"[alarm] limits.{name}"
@@ -261,15 +276,42 @@ class AlarmSection(PartSection):
             "field": field,
             "falling": limit.falling,
             **levels,
-            **self._inhibit(limit.falling if limit.inhibit is None else limit.inhibit),
         }
-        return index, limit.watch if channel else None, settings
+        inhibited = limit.falling if limit.inhibit is None else limit.inhibit
+        return (
+            index,
+            limit.watch if channel else None,
+            self._watch(site, index, settings, inhibited),
+        )
 
-    def _inhibit(self, applies: bool) -> dict[str, Any]:
-        return {
-            "inhibit_us": round(1e6 * self.start_inhibit_s) if applies else 0,
-            "inhibit_idle": applies and self.inhibit_idle,
+    def _watch(
+        self, site: Site, index: int, settings: dict[str, Any], inhibited: bool, sag: float = 0.0
+    ) -> dict[str, Any]:
+        """A `Watch`'s settings, or the recipe of a `LineWatch` where it needs one.
+
+        A line with no flow is idle only if something says that it should be. A dispenser does,
+        since it has no flow between fills and in each pause.
+        """
+        by_flow = self.inhibit_idle
+        signalled = self.idle_pin is not None or self.idle_p1_pa is not None
+        if by_flow is None and not signalled and "dispenser" in site.sections:
+            by_flow = True
+        settings = settings | {
+            "inhibit_us": round(1e6 * self.start_inhibit_s) if inhibited else 0,
+            "inhibit_idle": inhibited and bool(by_flow),
         }
+        by_valve = inhibited and by_flow is None and "valve" in site.runs[index].extra_inputs
+        if not (sag or by_valve or (inhibited and signalled)):
+            return settings
+        return plugin(
+            "sonicflow.parts.alarms.line_watch",
+            "LineWatch",
+            idle_pin=self.idle_pin,
+            idle_p1_pa=self.idle_p1_pa or -1e30,
+            idle_by_valve=by_valve,
+            sag=sag,
+            **settings,
+        )
 
 
 def require_flow(site: Site, index: int, place: str) -> None:

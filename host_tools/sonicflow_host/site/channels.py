@@ -11,7 +11,7 @@ from sonicflow.signals.rtd import ZERO_DEGC_K
 from sonicflow_host import units
 from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.converters import Divider, Resistance, refuse_keys_outside
-from sonicflow_host.site.fields import Duration, Section, one_of
+from sonicflow_host.site.fields import Duration, Section, one_of, quantity
 from sonicflow_host.site.pins import PinNumber
 
 # What a transmitter may measure, by SI unit: all that any meter takes as an input.
@@ -31,8 +31,8 @@ _SPAN_EXAMPLES = {
 _CONVERTED = ("converter", "calibration", "filter")
 _TRANSMITTER = (*_CONVERTED, "input", "signal", "limits", "divider", "atmosphere")
 _KEYS = {
-    "current": (*_TRANSMITTER, "shunt"),
-    "voltage": _TRANSMITTER,
+    "current": (*_TRANSMITTER, "shunt", "series_resistor"),
+    "voltage": (*_TRANSMITTER, "series_resistor"),
     "ratiometric": _TRANSMITTER,
     "pt100": (*_CONVERTED, "wires"),
     "pt1000": (*_CONVERTED, "wires"),
@@ -57,6 +57,7 @@ _THERMOCOUPLE_RANGES_DEGC = {  # what the MAX31856 can linearise
     "t": (-200, 400),
 }
 _LARGEST_CORRECTION = 0.1  # of the span
+_LOOP_SERIES_OHM = 4700.0  # as in the circuit of boards/pico
 _MOST_POINTS = 21
 _LONGEST_FILTER_S = 60.0
 
@@ -114,6 +115,9 @@ class ChannelSection(Section):
     pin: PinNumber | None = None
     shunt_ohm: Resistance | None = Field(None, alias="shunt")
     divider: Divider = 1.0
+    series_ohm: Annotated[float, quantity(units.RESISTANCE), Field(ge=0, le=1e5)] | None = Field(
+        None, alias="series_resistor"
+    )
     stated_signal: tuple[float, float] | None = Field(None, alias="signal")
     limits: tuple[float, float] | None = None
     wires: Annotated[int, Field(strict=True, ge=2, le=4)] = 4
@@ -131,6 +135,12 @@ class ChannelSection(Section):
     def signal(self) -> tuple[float, float]:
         """A transmitter's output at the two ends of its span, in the unit of `SIGNAL_UNITS`."""
         return self.stated_signal or (0.004, 0.020)
+
+    @property
+    def source_ohm(self) -> float:
+        """The resistance through which the converter's input draws its current."""
+        usual_ohm = _LOOP_SERIES_OHM if self.kind == "current" else 0.0
+        return (usual_ohm if self.series_ohm is None else self.series_ohm) + (self.shunt_ohm or 0.0)
 
     @property
     def sensor_range_k(self) -> tuple[float, float]:

@@ -19,6 +19,10 @@ _AMOUNTS = ("offset", "non_linearity", "hysteresis", "repeatability", "drift", "
 _LARGEST_SHARE = 0.1  # of the span; a larger error is a wrong unit
 _LARGEST_THERMOMETER_K = 20.0
 _LONGEST_PRESSURE_DELAY_S = 5.0
+# Assumed limits for what lies between a sensor and its counts
+_WIRING_SHARE = (0.004, 0.02)  # of the span: a shunt and a converter; a divider of 1 % resistors
+_PROBE_CONVERTER_K = 2.0  # a MAX31865 with its reference resistor, or a MAX31856's cold junction
+_TWO_LEADS_K = 5.0  # 2 ohm of cable in series with a Pt100
 _PER_KELVIN = re.compile(r"(?P<amount>.+?)\s*(?:/|\bper\b)\s*(?P<step>[^/]+)")
 _WITHOUT_ANALOGUE_ERROR = (units.FREQUENCY, units.TIME, units.RATIO)  # counted, timed, or a valve
 
@@ -220,3 +224,14 @@ def _split_per_kelvin(text: str) -> tuple[str, float]:
         if step_k := units.parse_difference(step, units.TEMPERATURE):
             return found["amount"], step_k
     raise ValueError('say for what change of temperature, such as "0.01 %/K" or "0.2 % per 10 K".')
+
+
+def most_correction(site: Site, name: str) -> float | None:
+    """How far a healthy channel can read wrong, which bounds its zero and span. None if unknown."""
+    channel, sensor = site.channels[name], channel_sensor(site, name)
+    converter = site.converters.get(channel.converter)
+    if sensor is None or converter is None or converter.chip == "internal":
+        return None  # the on-chip converter can be wrong by several per cent itself
+    if channel.kind in ("current", "voltage", "ratiometric"):
+        return sensor.limit(sensor.span) + _WIRING_SHARE[channel.divider < 1.0] * sensor.span
+    return sensor.limit(0.0) + _PROBE_CONVERTER_K + (_TWO_LEADS_K if channel.wires == 2 else 0.0)

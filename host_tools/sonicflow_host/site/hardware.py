@@ -8,6 +8,7 @@ from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.board import BoardSection
 from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.columns import usable_inputs
+from sonicflow_host.site.datasheets import most_correction
 from sonicflow_host.site.inputs import InputPlan
 from sonicflow_host.site.meters.base import Feed, MissingInputError
 from sonicflow_host.site.pins import Pins, check_pins
@@ -27,9 +28,10 @@ def input_plan(site: Site) -> InputPlan:
             "Add [converters.NAME] and [channels.NAME] sections; "
             "`sonicflow init --board pico` shows how.",
         )
-    aligned = {run.channels.get(name, name) for run in site.runs for name in run.aligned_inputs}
+    aligned = [[run.channels.get(name, name) for name in run.aligned_inputs] for run in site.runs]
+    bounds = {name: most_correction(site, name) for name in site.channels}
     with _naming_the_file(site):
-        return InputPlan(site_board(site), site.converters, site.channels, aligned)
+        return InputPlan(site_board(site), site.converters, site.channels, aligned, bounds)
 
 
 def board_feed(site: Site, index: int) -> Feed:

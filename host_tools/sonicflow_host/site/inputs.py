@@ -1,14 +1,15 @@
 """[board], [converters] and [channels] together: checked against each other, and made settings."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.site.board import BoardSection
 from sonicflow_host.site.channels import ChannelSection
-from sonicflow_host.site.converters import ConverterSection
+from sonicflow_host.site.chips.planning import Driver
+from sonicflow_host.site.converters import CHIPS, ConverterSection
 from sonicflow_host.site.drivers import plan_driver
 from sonicflow_host.site.pins import SpecialPin
 from sonicflow_host.site.plugin import plugin
@@ -16,6 +17,7 @@ from sonicflow_host.site.scaling import channel_settings
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
 _PULSES = "sonicflow.signals.pulses"
+_ACROSS = "sonicflow.signals.across"
 _STATE_MACHINES = 4
 
 
@@ -23,8 +25,8 @@ class InputPlan:
     """Raises SonicflowError where the sections disagree; the caller adds the file's name.
 
     `settings` are the keyword settings of `sonicflow.signals.inputs.Inputs`, and `pins` is this
-    plan's share of what `check_pins` must see. The `aligned` channels that share a converter are
-    brought to one instant.
+    plan's share of what `check_pins` must see. The channels of each group in `aligned` are brought
+    to one instant. `most_corrections` bounds each channel's zero and span.
     """
 
     def __init__(
@@ -32,14 +34,20 @@ class InputPlan:
         board: BoardSection,
         converters: Mapping[str, ConverterSection],
         channels: Mapping[str, ChannelSection],
-        aligned: Collection[str] = (),
+        aligned: Sequence[Sequence[str]] = (),
+        most_corrections: Mapping[str, float | None] = {},
     ) -> None:
         self.board = board
         self.converters = converters
         self.channels = channels
         self._check_names()
         self._check_addresses()
+        self.pairs = self._pairs_apart(aligned)
+        self.drivers = self._drivers()
         self.settings = self._settings(aligned)
+        for each in self.settings["channels"]:
+            if most := most_corrections.get(each["name"]):
+                each["most_correction"] = most
         self.pins = self._pins()
 
     def channels_on(self, converter: str) -> dict[str, ChannelSection]:
@@ -95,16 +103,43 @@ class InputPlan:
                     "or 0x4B.",
                 )
 
-    def _settings(self, aligned: Collection[str]) -> dict[str, list[dict[str, Any]]]:
-        recipes, channels = [], []
-        for converter_name, converter in self.converters.items():
-            fed = self.channels_on(converter_name)
-            if not fed:
+    def _pairs_apart(self, aligned: Sequence[Sequence[str]]) -> list[Sequence[str]]:
+        """The aligned pairs that lie on two converters. No channel is in more than one."""
+        pairs: list[Sequence[str]] = []
+        for group in aligned:
+            chips = {self.channels[name].converter for name in group if name in self.channels}
+            if len(chips) == len(group) == 2 and not any(set(group) & set(p) for p in pairs):
+                pairs.append(group)
+        return pairs
+
+    def _drivers(self) -> dict[str, Driver]:
+        drivers = {}
+        for name, converter in self.converters.items():
+            if not self.channels_on(name):
                 raise SonicflowError(
-                    f"[converters.{converter_name}] is read by no channel",
-                    f'Add a channel with converter = "{converter_name}", or remove the section.',
+                    f"[converters.{name}] is read by no channel",
+                    f'Add a channel with converter = "{name}", or remove the section.',
                 )
-            driver = plan_driver(self.board, converter, fed)
+            drivers[name] = plan_driver(self.board, converter, self.channels_on(name))
+        # A conversion is a mean over its length, so a pair's two should take equally long.
+        for pair in self.pairs:
+            names = (self.channels[name].converter for name in pair)
+            quick, slow = sorted(names, key=lambda name: drivers[name].shot_us)
+            converter = self.converters[slow]
+            rates_hz = () if converter.rate_hz else CHIPS[converter.chip].rates_hz
+            sections = (converter.model_copy(update={"rate_hz": hz}) for hz in rates_hz)
+            drivers[slow] = min(
+                (plan_driver(self.board, each, self.channels_on(slow)) for each in sections),
+                key=lambda driver: abs(driver.shot_us - drivers[quick].shot_us),
+                default=drivers[slow],
+            )
+        return drivers
+
+    def _settings(self, groups: Sequence[Sequence[str]]) -> dict[str, list[dict[str, Any]]]:
+        aligned = {name for group in groups for name in group}.difference(*self.pairs)
+        recipes, channels = [], []
+        for converter_name, driver in self.drivers.items():
+            fed = self.channels_on(converter_name)
             recipe = plugin(driver.factory.__module__, driver.factory.__name__, **driver.settings)
             places = [place for place, name in enumerate(fed) if name in aligned]
             if len(places) > 1:
@@ -119,7 +154,19 @@ class InputPlan:
             ]
         channels += self._pulse_channels()
         channels.sort(key=lambda settings: "atmosphere" in settings)
-        return {"channels": channels, "converters": recipes}
+        settings = {"channels": channels, "converters": recipes}
+        for pair in self.pairs:
+            both = [each for each in channels if each["name"] in pair]
+            both.sort(key=lambda each: -self.driver_of(each["name"]).scan_us)
+            stale_us = sum(each["stale_us"] for each in both)  # each now waits for the other
+            for each in both:
+                each["stale_us"] = stale_us
+            recipe = plugin(_ACROSS, "align", leader=both[0]["name"], follower=both[1]["name"])
+            settings.setdefault("pairs", []).append(recipe)
+        return settings
+
+    def driver_of(self, channel: str) -> Driver:
+        return self.drivers[self.channels[channel].converter]
 
     def _pulse_channels(self) -> list[dict[str, Any]]:
         counted = self.channels_on("")

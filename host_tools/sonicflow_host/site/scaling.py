@@ -20,6 +20,7 @@ class Resolution(NamedTuple):
     signal_per_count: float
     lowest: int
     highest: int
+    signal_at_zero: float = 0.0  # that gives no counts
 
 
 def signal_limits(channel: ChannelSection) -> tuple[float, float, float, float]:
@@ -45,13 +46,15 @@ def signal_limits(channel: ChannelSection) -> tuple[float, float, float, float]:
 
 def channel_settings(channel: ChannelSection, resolution: Resolution) -> dict[str, Any]:
     """The keyword settings of `sonicflow.signals.channel.Channel`, but for `stale_us`."""
-    per_count, lowest, highest = resolution
-    fail_low, least, most, fail_high = (round(s / per_count, 6) for s in signal_limits(channel))
+    per_count, lowest, highest, at_zero = resolution
+    fail_low, least, most, fail_high = (
+        round((signal - at_zero) / per_count, 6) for signal in signal_limits(channel)
+    )
     rtd = channel.kind in RTD_OHM
     atmosphere_pa = channel.atmosphere if isinstance(channel.atmosphere, float) else 0.0
     points = sorted(
         (
-            _signal_at(channel, reading) / per_count,
+            (_signal_at(channel, reading) - at_zero) / per_count,
             rtd_rise(reference) if rtd else reference + atmosphere_pa,
         )
         for reading, reference in _points(channel)

@@ -77,3 +77,5 @@ def check_for_service(site: Site) -> None:
             raise site.error(place, str(error)) from None
     for part in parts(site).values():
         part.check_for_service(site)
+    if site.channels:
+        importlib.import_module("sonicflow_host.site.input_safety").check_inputs(site)

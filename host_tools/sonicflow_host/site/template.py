@@ -67,6 +67,16 @@ def dispenser_text(fuel: str, board: str) -> str:
     pico, other = board_profile("pico").default_pins, board_profile(board).default_pins
     pins = {str(pico[use]): str(other[use]) for use in pico if use.startswith("valve_")}
     text = _VALVE_PINS.sub(lambda key: re.sub(r"\d+", lambda n: pins[n[0]], key[0]), text)
+    return _on_board(text, board)
+
+
+def alarm_text(board: str) -> str:
+    """The shipped choke alarm, on that board."""
+    return _on_board(folders.shipped("examples/choke-alarm.toml").read_text("utf-8"), board)
+
+
+def _on_board(text: str, board: str) -> str:
     if board != "pico":
+        text = text.replace(" boards/pico.", " that board.")
         text = text.replace("a Raspberry Pi Pico", f"the board of boards/{board}")
     return text.replace('name = "pico"', f'name = "{board}"')

@@ -99,3 +99,45 @@ def test_a_top_off_is_right_when_the_scan_keeps_step_with_the_cycle(cycle, conve
     document["board"]["rate"], document["converters"]["adc"]["rate"] = cycle, converter
     with running_station(parse_site(document, path), seed=1) as station:
         assert abs(station.fill(station.top_off).error) < 0.005
+
+
+def two_converters(second, others=0, aligned=("a", "b")):
+    """Channel a shares an ADS1220 with `others`, and b has a converter to itself."""
+    text = f'[converters.one]\nchip = "ads1220"\n[converters.two]\n{second}\n'
+    wiring = [("a", "one", 0), ("b", "two", 0), *((f"x{i}", "one", i + 1) for i in range(others))]
+    text += "".join(f'[channels.{n}]\nconverter = "{c}"\ninput = {i}\n{LOOP}' for n, c, i in wiring)
+    rig = Rig(text, aligned=aligned, **{name: 10e6 for name, _, _ in wiring})
+    began_us = rig.clock.now_us
+    for name in "ab":
+        rig.truth[name] = lambda _: 10e6 + RISE_PA_S * (rig.clock.now_us - began_us) / 1e6
+    rig.run(0.3)
+    return rig
+
+
+SECOND_ADS1220 = 'chip = "ads1220"\nchip_select = 6\ndata_ready = 7'
+
+
+@pytest.mark.parametrize("others", [1, 3])
+@pytest.mark.parametrize(
+    ("second", "allowed_pa"), [(SECOND_ADS1220, 2e3), ('chip = "ads1115"', 15e3)]
+)
+def test_pressures_on_two_converters_read_equal_while_they_rise(second, allowed_pa, others):
+    assert widest_gap_pa(two_converters(second, others, aligned=()), "ab") > 80e3
+    rig = two_converters(second, others)
+    assert widest_gap_pa(rig, "ab") < allowed_pa
+    shots_us = [rig.plan.driver_of(name).shot_us for name in "ab"]
+    assert max(shots_us) < 1.5 * min(shots_us)
+
+
+@pytest.mark.parametrize(("lost", "dead", "sound"), [("one", "a", "b"), ("two", "b", "a")])
+def test_one_lost_converter_leaves_the_others_channel_alive(lost, dead, sound):
+    rig = two_converters(SECOND_ADS1220, 1)
+    rig.instruments.unplug(lost)
+    rig.run(0.2)
+    before_pa = rig.channels[sound].value
+    rig.run(2.0)
+    assert rig.fault(dead) == "converter_absent"
+    assert rig.channels[sound].value - before_pa == pytest.approx(2.0 * RISE_PA_S, rel=0.03)
+    rig.instruments.plug_in(lost)
+    rig.run(0.4)
+    assert widest_gap_pa(rig, "ab") < 2e3

@@ -81,6 +81,11 @@ class History:
             self.ending = 0
             self._save()
 
+    def log_fault(self, cause: "Cause", began: bool) -> None:
+        """A further fault has begun, or one of several has ended, while their alarm stays on."""
+        channel, reason, value = cause
+        self._recorder.log_alarm("fault", TRIPPED if began else CAUSE_ENDED, value, channel, reason)
+
     def _log(self, alarms: int, state: int) -> None:
         for bit, name in enumerate(self._names) if alarms else ():
             if alarms >> bit & 1:

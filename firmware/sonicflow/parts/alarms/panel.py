@@ -1,6 +1,6 @@
 """Gathers every alarm, latches the trips, and drives the relay and the lamp."""
 
-from sonicflow import faults
+from sonicflow import faults, plugins, status
 from sonicflow.commands import OPERATE
 from sonicflow.compat import NAN, const
 from sonicflow.contact import Contact
@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 STATE_NAMES = ("healthy", "inhibited", "warning", "acknowledged", "tripped")
 _LAMP_PATTERNS = (0xFFFF, 0x0001, 0x0F0F, 0x0005, 0x5555)  # by state; 16 steps, low bit first
 _LAMP_STEP_US = const(125_000)
+_LONG_JOB_US = const(500_000)  # only a write to flash takes longer
+# A warning that stands lets flash be written once in this time, or the totals would never be saved.
+_LONGEST_GUARD_US = const(900_000_000)
+_MENDED_US = const(1_000_000)  # for which a channel must stay healthy, as a loose wire does not
+_SENSOR_FLAGS = (
+    status.P1_SENSOR | status.T1_SENSOR | status.P2_SENSOR | status.GAS_SENSOR | status.FLOW_SENSOR
+)
 _REVERSED_NOW = const(1 << 29)  # no alarm's bit: the pressure is reversed, for however short
 _WATCHED_FLAGS = FORCED_INPUT | REVERSE_PRESSURE
 
@@ -50,7 +57,8 @@ class Panel(Part):
         unlogged: int,
         reverse_delay_us: int | None,
     ) -> None:
-        """Each of `watches` is a run, a channel or else None for its reading, and the settings.
+        """Each of `watches` is a run, a channel or else None for its reading, and either a
+        `Watch`'s settings or the recipe of a `LineWatch`.
 
         `other_channels` feed no run, so their faults are in no reading. `unlogged` has the bits of
         alarms that are only signals to the relay. With no `reverse_delay_us` that alarm is off.
@@ -62,10 +70,14 @@ class Panel(Part):
         self._button = None if button_pin is None else Contact(hardware, button_pin)
         self._readings = readings = [run.reading for run in computer.runs]
         self._other_channels = [channels[name] for name in other_channels]
-        self._watches = [
-            Watch(channels[name] if name else readings[run], readings[run], **settings)
-            for run, name, settings in watches
-        ]
+        self._watches: list[Watch] = []
+        for run, name, settings in watches:
+            source = channels[name] if name else readings[run]
+            if "module" in settings:
+                self._watches.append(plugins.build(settings, source, computer.runs[run], hardware))
+            else:
+                self._watches.append(Watch(source, readings[run], **settings))
+        self._parts = computer.parts
         self._commands = computer.commands
         self._commands.add("acknowledge", self._acknowledge, OPERATE)
         self._latching = latching
@@ -75,6 +87,8 @@ class Panel(Part):
         self._found = -1  # as last gathered; -1 when the alarms must be gathered again
         self._inhibited = False
         self._causes: dict[int, Cause] = {}  # by mask, as each alarm last came on
+        self._faults: dict[str, str] = {}  # the causes of ANY_FAULT, by channel
+        self._mended_us = self._guarded_us = 0
         self.names = table.names(limit_names)
         self.relay = False
         self.active = self.unacknowledged = self.warnings = self.state = 0
@@ -107,11 +121,20 @@ class Panel(Part):
             found |= self._time_reversal(dt_us)
         if found != self._found:
             self._gather(found)
+        elif found & ANY_FAULT:
+            self._follow_faults(dt_us)
         if self._button is not None and self._button.changed() and self._button.closed:
             self._commands.execute("button", "acknowledge", {})
         self._lamp_us += dt_us
         if self._lamp_us >= _LAMP_STEP_US:
             self._step()
+
+    def can_wait(self, job_us: int) -> bool:
+        """A flash write stops the processor, so none may start while the relay may have to drop."""
+        if job_us < _LONG_JOB_US or self._guarded_us > _LONGEST_GUARD_US or not self._is_wary():
+            return True
+        # A dispenser with no flow may be waiting for its ticket to be written.
+        return "dispenser" in self._parts and min([r.status for r in self._readings]) >= status.IDLE
 
     def make_safe(self, why: str) -> None:
         self.relay = False
@@ -138,7 +161,18 @@ class Panel(Part):
     def named(self, mask: int) -> list[str]:
         return [name for bit, name in enumerate(self.names) if mask >> bit & 1] if mask else []
 
+    def _is_wary(self) -> bool:
+        if self.relay and self._relay:
+            for watch in self._watches:
+                if watch.may_trip_soon():
+                    return True
+        return False
+
     def _step(self) -> None:
+        if self._recorder and self._guarded_us <= _LONGEST_GUARD_US and self._is_wary():
+            self._guarded_us += self._lamp_us
+        else:
+            self._guarded_us = 0
         if self._history and self._history.ending:
             self._history.wait(_LAMP_STEP_US)
         self._lamp_us %= _LAMP_STEP_US
@@ -228,18 +262,50 @@ class Panel(Part):
         if begun & ANY_FORCED:
             forced = [name for name, channel in self._channels.items() if channel.forced]
             causes[ANY_FORCED] = (" ".join(sorted(forced)), "forced by command", NAN)
-        if begun & ANY_FAULT:
-            causes[ANY_FAULT] = self._fault_cause()
+        # A fault that comes back before its end was logged keeps the causes that the log has.
+        if begun & ANY_FAULT and not (self._history and self._history.ending & ANY_FAULT):
+            self._faults = self._faults_now()
+            causes[ANY_FAULT] = _as_cause(self._faults)
         for reading in self._readings if begun & REVERSE else ():
             if reading.flags & REVERSE_PRESSURE:
                 value = reading.dp_pa if reading.dp_pa < 0.0 else reading.p1_pa - reading.p2_pa
                 channel = "dp" if reading.dp_pa < 0.0 else "p1 p2"
                 causes[REVERSE] = (channel, table.REVERSED, value)
 
-    def _fault_cause(self) -> "Cause":
-        failed = sorted([name for name, channel in self._channels.items() if channel.fault])
-        reasons = [faults.NAMES[self._channels[name].fault] for name in failed]
-        for reading in () if failed else self._readings:
-            if reading.status == FAULT:
-                reasons += flag_names(reading.flags)
-        return " ".join(failed), " ".join(sorted(set(reasons))), NAN
+    def _faults_now(self) -> dict[str, str]:
+        """By channel. A reading's fault that no channel explains has an empty name."""
+        found = {name: faults.NAMES[own.fault] for name, own in self._channels.items() if own.fault}
+        flags = 0
+        for reading in self._readings:
+            if reading.status == FAULT and not (found and reading.flags & _SENSOR_FLAGS):
+                flags |= reading.flags
+        if flags:
+            found[""] = " ".join(flag_names(flags))
+        return found
+
+    def _follow_faults(self, dt_us: int) -> None:
+        """One alarm stands for every fault, but each of them has its own start and end."""
+        known, now = self._faults, self._faults_now()
+        begun = {name: cause for name, cause in now.items() if name not in known}
+        ended = {name: "" for name in known if name not in now}
+        self._mended_us = self._mended_us + dt_us if ended else 0
+        if self._mended_us < _MENDED_US:
+            if not begun:
+                return
+            ended = {}
+        known.update(begun)
+        for name in ended:
+            del known[name]
+        self._causes[ANY_FAULT] = _as_cause(known)
+        if self._history:
+            for changed, began in ((begun, True), (ended, False)):
+                if changed:
+                    self._history.log_fault(_as_cause(changed), began)
+        if begun:
+            self.unacknowledged |= ANY_FAULT
+            self._show(self.warnings, 0, 0)
+
+
+def _as_cause(by_channel: dict[str, str]) -> "Cause":
+    reasons = sorted(set(by_channel.values()))
+    return " ".join(sorted(by_channel)).strip(), " ".join(reasons), NAN

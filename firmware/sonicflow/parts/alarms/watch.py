@@ -70,6 +70,7 @@ class Watch:
         self._trip = Level(*(trip or _NEVER))
         self._calm_to: float = (warning or trip)[0] * (-1 if falling else 1)
         self._calm = True  # no level is on or timing
+        self._foreseen = -INFINITY  # a value that is not there yet, and can only warn
         self._inhibit_us = self._held_us = inhibit_us
         self._inhibit_idle = inhibit_idle
         self.result = 0  # INHIBITED, or else WARNS, TRIPS, both or 0
@@ -78,7 +79,13 @@ class Watch:
         value: float = getattr(self._source, self._field)
         return value
 
+    def may_trip_soon(self) -> bool:
+        """Whether it warns, or a level's delay is running."""
+        return not self._calm and self.result != INHIBITED
+
     def cause(self) -> str:
+        if self.value() != self.value() and self._reading.status == IDLE:
+            return "no flow: no supply, or a blocked outlet"
         side = "below" if self._falling else "above"
         return side + (" the trip level" if self.result & TRIPS else " the warning level")
 
@@ -107,7 +114,7 @@ class Watch:
         if value != value and self._source is self._reading and self._reading.status == IDLE:
             value = INFINITY  # an idle nozzle has no margin, and is not choked
         if value == value:  # a dead sensor clears nothing
-            warning.update(value, dt_us)
+            warning.update(max(value, self._foreseen), dt_us)
             trip.update(value, dt_us)
         self.result = (WARNS if warning.on else 0) | (TRIPS if trip.on else 0)
         self._calm = not self.result and warning.crossed_us < 0 and trip.crossed_us < 0

@@ -216,7 +216,8 @@ class Instruments:
         sensor = self.sensors[name]
         wired = partial(self._pins_v, converter), partial(self._flight_s, converter)
         module = importlib.import_module(f"sonicflow_host.simulation.virtual.chips.{section.chip}")
-        return module.model(Leads(section, channel, sensor.reading, sensor.ohms, *wired))
+        fed = self._plan.channels_on(converter).values()
+        return module.model(Leads(section, channel, sensor.reading, sensor.ohms, *wired, fed))
 
     def _flight_s(self, converter: str) -> Signal:
         """Against the flow, which the direction pin selects, it is both channels together."""

@@ -25,4 +25,5 @@ def plan(board: BoardSection, converter: ConverterSection, channels: Channels) -
         inputs.append([multiplexer_code(name, channel, _INPUTS), gain, ratiometric])
         resolutions.append(resolution)
     rate, scan_us = fit_rate(board, converter, len(inputs), ads1220.conversion_us)
-    return Driver(ads1220.Ads1220, {"rate": rate, "inputs": inputs}, resolutions, scan_us)
+    settings = {"rate": rate, "inputs": inputs}
+    return Driver(ads1220.Ads1220, settings, resolutions, scan_us, ads1220.conversion_us(rate))

@@ -21,6 +21,7 @@ class Driver(NamedTuple):
     settings: dict[str, Any]
     resolutions: list[Resolution]  # of each channel, in order
     scan_us: int  # from one sample of a channel to its next
+    shot_us: int = 0  # over which one conversion averages its input
 
 
 def multiplexer_code(name: str, channel: ChannelSection, pairs: Sequence[tuple[int, int]]) -> int:

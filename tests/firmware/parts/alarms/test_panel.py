@@ -12,6 +12,7 @@ from tests.dispenser_rig import BUTTON, LAMP, RELAY, Bench, Knobs, example, rele
 BAR = 1e5
 PERIOD_US = 20_000
 UNLATCHED = "[alarm]\nlatch = false\n"
+IDLES = "[alarm]\ninhibit_idle = true\n"
 RECORDS = '[board]\nwatchdog = "2 s"\n[records]\nfram = "spi"\n'
 
 
@@ -121,21 +122,105 @@ def test_a_latch_outlasts_a_power_cut_and_each_step_is_logged(alarm):
     assert bench.alarm_log() == [("choke", state) for state in states]
 
 
-def test_start_up_and_idle_inhibit_the_choke_alarm_for_the_set_time(alarm):
-    bench = alarm(p2=8 * BAR)
+def test_a_site_may_say_that_any_lack_of_flow_is_idle(alarm):
+    bench = alarm(IDLES, p2=8 * BAR)
     assert set_ratio(bench, 1.0, 5) == "inhibited"
     assert set_ratio(bench, 0.9, 1.9) == "inhibited"
     assert bench.high(RELAY)
     assert set_ratio(bench, 0.9, 0.2) == "tripped"
 
 
-def test_without_the_idle_inhibit_a_blocked_outlet_trips(alarm):
-    bench = alarm("[alarm]\ninhibit_idle = false")
-    assert set_ratio(bench, 1.0, 0.1) == "tripped"
+@pytest.mark.parametrize("p_pa", [8 * BAR, 1 * BAR], ids=["blocked outlet", "no gas"])
+@pytest.mark.parametrize("from_the_start", [True, False])
+def test_a_line_with_no_flow_trips_unless_something_says_that_it_is_idle(
+    tmp_path, p_pa, from_the_start
+):
+    site = example("choke-alarm", without=["alarm.choke", "alarm.limits"])
+    bench = Bench(tmp_path, site, Knobs(8 * BAR, 2 * BAR))
+    if not from_the_start:
+        bench.run(2.2)
+    bench.plant.p1 = bench.plant.p2 = p_pa
+    bench.run(2.1 if from_the_start else 0.1)
+    assert not bench.high(RELAY)
+    assert bench.report("alarm")["trips"] == ["choke"]
+    if from_the_start:
+        assert "no flow" in bench.report("alarm")["causes"]["choke"]
+
+
+def test_a_contact_says_when_the_line_is_idle_but_cannot_hide_a_flow(alarm):
+    bench = alarm("[alarm]\nidle_pin = 7")
+    bench.contact(7, True)
+    assert set_ratio(bench, 0.9, 1) == "inhibited"  # the flow dies away
+    assert set_ratio(bench, 1.0, 5) == "inhibited"
+    bench.contact(7, False)
+    assert set_ratio(bench, 1.0, 1.5) == "inhibited"
+    assert set_ratio(bench, 0.3, 1) == "healthy"
+    bench.contact(7, True)  # as by a short circuit
+    assert set_ratio(bench, 0.3, 2.2) == "healthy"
+    assert set_ratio(bench, 0.9, 0.1) == "tripped"
+
+
+@pytest.mark.parametrize(("ratio", "trips"), [(0.93, True), (1.0, True), (0.3, False)])
+def test_pulses_shorter_than_the_inhibit_are_watched_too(tmp_path, ratio, trips):
+    site = example("choke-alarm", '[alarm]\nidle_p1_below = "1.5 bar"')
+    bench = Bench(tmp_path, site, Knobs(BAR, BAR))
+    for _ in range(3):
+        bench.run(1)
+        bench.plant.p1 = 7 * BAR
+        set_ratio(bench, 1.0, 0.3)
+        set_ratio(bench, ratio, 1.2)
+        bench.plant.p1 = bench.plant.p2 = BAR
+    assert bool(bench.falls(RELAY)) == trips
+
+
+def test_a_nozzles_valve_signal_says_when_the_line_is_idle(tmp_path):
+    signal = "[meter]\nvalve_signal = true\nvalve_pin = 7\n[alarm]"
+    bench = Bench(tmp_path, example("pico-meter", signal), Knobs(1e6, 1e6), closed=[7])
+    bench.run(3)
+    assert bench.report("alarm")["state"] == "inhibited"
+    bench.contact(7, False)
+    bench.run(2.2)
+    assert bench.report("alarm")["trips"] == ["choke"]
+
+
+def test_a_sagging_supply_warns_before_the_limit_steps_down(tmp_path):
+    """ISO 9300:2005, 8.5, allows only p2/p0 = 0.25 below Re = 2e5: here, below about 15.3 bar."""
+    nozzle = '[gas]\nname = "nitrogen"\n[meter]\nthroat = "1 mm"\nexit = "2 mm"\n[alarm]'
+    bench = Bench(tmp_path, example("pico-meter", nozzle, ["gas"]), Knobs(17 * BAR, 8 * BAR))
+    bench.run(2.5)
+    assert bench.report("alarm")["state"] == "healthy"
+    began_us = bench.now_us
+    bench.plant.p1 = lambda now_us: 17 * BAR - (now_us - began_us) * 1e-6 * BAR
+    assert bench.run_until(lambda: bench.report("alarm")["warnings"], 3)
+    assert 15.8 * BAR < bench.reading.p1_pa < 16.2 * BAR
+    assert bench.reading.choke_margin > 0.3
+    assert "small fall in p1" in bench.report("alarm")["causes"]["choke"]
+    assert bench.high(RELAY)
+    assert bench.run_until(lambda: not bench.high(RELAY), 3)
+
+
+def test_with_no_fram_flash_waits_while_the_relay_may_have_to_drop(alarm):
+    bench = alarm('[board]\nwatchdog = "2 s"\n[records]')
+    bench.run(1)
+    store = bench.board.computer.parts["records"].store
+    assert set_ratio(bench, 0.72, 3) == "warning"
+    assert store.stored[layout.ALARM] == 0
+    assert set_ratio(bench, 0.9, 0.5) == "tripped"
+    assert store.stored[layout.ALARM] == 2
+
+
+def test_a_warning_that_stands_is_still_logged_in_the_end(alarm):
+    bench = alarm('[board]\nrate = "1 Hz"\nwatchdog = "4 s"\n[records]')
+    bench.run(5)
+    store = bench.board.computer.parts["records"].store
+    assert set_ratio(bench, 0.72, 890) == "warning"
+    assert store.stored[layout.ALARM] == 0
+    bench.run(20)
+    assert store.stored[layout.ALARM] == 1
 
 
 def test_a_dead_sensor_is_never_inhibited(alarm):
-    bench = alarm(p2=8 * BAR)
+    bench = alarm(IDLES, p2=8 * BAR)
     bench.rig.instruments.unplug("adc")
     bench.run(0.1)
     assert bench.report("alarm")["trips"] == ["fault"]
@@ -190,7 +275,7 @@ def test_high_and_low_limits_on_a_channel_that_feeds_no_meter(alarm):
 
 
 def test_the_lamp_tells_the_five_states_apart(alarm):
-    bench = alarm()
+    bench = alarm(IDLES)
 
     def flashes_and_eighths_lit():
         bench.run(0.3)
@@ -265,7 +350,7 @@ def entries(bench):
 
 
 def test_lasting_reverse_pressure_drops_the_relay_and_a_brief_one_does_not(alarm):
-    bench = alarm(RECORDS, p2=8 * BAR)
+    bench = alarm(IDLES + RECORDS, p2=8 * BAR)
     for _ in range(3):
         set_ratio(bench, 1.2, 0.8)
         set_ratio(bench, 1.0, 0.1)
@@ -276,7 +361,7 @@ def test_lasting_reverse_pressure_drops_the_relay_and_a_brief_one_does_not(alarm
 
 
 def test_the_reverse_alarm_can_be_switched_off(alarm):
-    assert set_ratio(alarm("[alarm]\nreverse = false"), 1.2, 3) == "inhibited"
+    assert set_ratio(alarm(IDLES + "reverse = false"), 1.2, 3) == "inhibited"
 
 
 def test_a_loose_wire_logs_its_channel_and_cause_once_and_then_its_end(alarm):
@@ -290,6 +375,33 @@ def test_a_loose_wire_logs_its_channel_and_cause_once_and_then_its_end(alarm):
         ("fault", "tripped", "p2", "signal_low"),
         ("fault", "cause_ended", "p2", ""),
     ]
+
+
+@pytest.mark.parametrize(("changes", "last"), [("", "cause_ended"), (UNLATCHED, "cleared")])
+def test_each_of_two_faults_has_its_own_start_and_end(alarm, changes, last):
+    bench = alarm(RECORDS + changes)
+    causes = []
+    for name, broken in (("p1", True), ("p2", True), ("p1", False), ("p2", False)):
+        bench.rig.instruments.break_wire(name, broken)
+        bench.run(1.3)
+        causes.append(bench.report("alarm")["causes"].get("fault"))
+    assert causes[:3] == ["p1: signal_low", "p1 p2: signal_low", "p2: signal_low"]
+    assert entries(bench) == [
+        ("fault", "tripped", "p1", "signal_low"),
+        ("fault", "tripped", "p2", "signal_low"),
+        ("fault", "cause_ended", "p1", ""),
+        ("fault", last, "p2", ""),
+    ]
+
+
+def test_a_second_fault_must_be_acknowledged_afresh(alarm):
+    bench = alarm()
+    bench.rig.instruments.break_wire("p1")
+    bench.run(0.2)
+    assert bench.command("acknowledge")["state"] == "acknowledged"
+    bench.rig.instruments.break_wire("p2")
+    bench.run(0.2)
+    assert bench.report("alarm")["state"] == "tripped"
 
 
 @pytest.mark.slow

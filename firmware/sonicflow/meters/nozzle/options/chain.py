@@ -17,27 +17,27 @@ class WithOptions:
     corrects a reading's inputs, or `after`, which corrects its results, or both.
 
     The first of `options` is the nearest to the sensors: its `before` comes first, and its `after`
-    last. Whatever this class does not define, such as `open_valves`, is the plain meter's.
+    last. Whatever this class does not define, such as `open_valves`, is the `plain` meter's.
     """
 
     def __init__(
         self, gas: "Gas", meter: "dict[str, Any]", options: "list[dict[str, Any]]"
     ) -> None:
-        self._meter: NozzleMeter = plugins.build(meter, gas)
+        self.plain: NozzleMeter = plugins.build(meter, gas)
         self.options: dict[str, Any] = {}  # by the name of their class
         before: list[Callable[[Reading], None]] = []
         after: list[Callable[[Reading], None]] = []
         for recipe in options:
-            self.options[recipe["factory"]] = option = plugins.build(recipe, gas, self._meter)
+            self.options[recipe["factory"]] = option = plugins.build(recipe, gas, self.plain)
             if hasattr(option, "before"):
                 before.append(option.before)
             if hasattr(option, "after"):
                 after.insert(0, option.after)
-        self._steps = before + [self._meter.measure] + after
+        self._steps = before + [self.plain.measure] + after
 
     def measure(self, reading: "Reading") -> None:
         for step in self._steps:
             step(reading)
 
     def __getattr__(self, name: str) -> "Any":
-        return getattr(self._meter, name)
+        return getattr(self.plain, name)

@@ -12,11 +12,17 @@ _RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256)
 _RATES_HZ = (8, 16, 32, 64, 128, 250, 475, 860)
 _WAKE_US = 25
 _HIGHEST_PIN_V = 3.6  # the input diodes conduct 0.3 V above a 3.3 V supply
+# The switched capacitors load each pin towards 0.7 V, and towards the other pin. By range:
+_COMMON_MODE_OHM = (10e6, 6e6, 6e6, 3e6, 100e6, 100e6, 100e6, 100e6)
+_DIFFERENTIAL_OHM = (22e6, 15e6, 4.9e6, 2.4e6, 710e3, 710e3, 710e3, 710e3)
+_BIAS_V = 0.7
 _OS = 0x8000
 
 
 class Ads1115:
-    def __init__(self, pins_v: Mapping[int, Signal]) -> None:
+    def __init__(self, pins_v: Mapping[int, Signal], sources_ohm: Mapping[int, float] = {}) -> None:
+        """`sources_ohm` is the resistance between each pin and the voltage that drives it."""
+        self._sources_ohm = sources_ohm
         self.shot = Shot()
         self.registers = [0x0000, 0x8583, 0x8000, 0x7FFF]
         self.pins_v = pins_v
@@ -47,11 +53,16 @@ class Ads1115:
         """Each word took effect as its last byte arrived."""
 
     def _convert(self, config: int, now_us: int) -> None:
+        pins, gain = _INPUTS[config >> 12 & 7], config >> 9 & 7
         plus, minus = (
             min(self.pins_v[pin](now_us), _HIGHEST_PIN_V) if pin in self.pins_v else 0.0
-            for pin in _INPUTS[config >> 12 & 7]
+            for pin in pins
         )
-        code = signed_code((plus - minus) / _RANGES_V[config >> 9 & 7], 16)
+        plus_ohm, minus_ohm = (self._sources_ohm.get(pin, 0.0) for pin in pins)
+        between_a = (plus - minus) / (_DIFFERENTIAL_OHM[gain] + plus_ohm + minus_ohm)
+        plus -= plus_ohm * ((plus - _BIAS_V) / (_COMMON_MODE_OHM[gain] + plus_ohm) + between_a)
+        minus -= minus_ohm * ((minus - _BIAS_V) / (_COMMON_MODE_OHM[gain] + minus_ohm) - between_a)
+        code = signed_code((plus - minus) / _RANGES_V[gain], 16)
         self.shot.start(code, _WAKE_US + 1e6 / _RATES_HZ[config >> 5 & 7], now_us)
 
 
@@ -60,4 +71,5 @@ def model(leads: Leads) -> Ads1115:
     pins_v = leads.pins_v(excitation.voltage_v if excitation else 0.0)
     if excitation:
         pins_v[excitation.input] = lambda _: excitation.voltage_v * excitation.divider
-    return Ads1115(pins_v)
+    sources_ohm = {pin: each.source_ohm for each in leads.channels for pin in each.input}
+    return Ads1115(pins_v, sources_ohm)

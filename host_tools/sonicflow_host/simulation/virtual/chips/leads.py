@@ -1,6 +1,6 @@
 """What is wired to a converter. Each converter's module has `model(leads)`, which builds it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from sonicflow_host.simulation.virtual.wiring import Signal
@@ -15,3 +15,4 @@ class Leads(NamedTuple):
     ohms: Signal  # and its resistance, if it is a platinum thermometer
     pins_v: Callable[[float], dict[int, Signal]]  # each input's voltage, given the sensors' supply
     flight_s: Callable[[], Signal]  # of an ultrasonic pulse
+    channels: Collection[ChannelSection] = ()  # all on this converter
