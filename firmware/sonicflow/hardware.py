@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 _SPI_HZ = const(2_000_000)  # the slowest chip takes 5 MHz; this leaves room for jumper wires
 _I2C_HZ = const(400_000)
-_I2C_TIMEOUT_US = const(10_000)  # how long a shorted bus can hold up one transfer
+_I2C_TIMEOUT_US = const(10_000)  # for a whole transfer, so also how long a shorted bus holds one up
+_SOFTWARE_I2C = const(-1)  # in place of a controller's number; see boards/esp32-s3/board.toml
 _I2C_HALF_CLOCK_US = const(5)
 
 
@@ -90,9 +91,11 @@ class Hardware:
             bus, scl, sda = self._i2c_wiring
             self._free_sda(scl, sda)
             pin = self.machine.Pin
-            self._i2c = self.machine.I2C(
-                bus, scl=pin(scl), sda=pin(sda), freq=_I2C_HZ, timeout=_I2C_TIMEOUT_US
-            )
+            options = {"scl": pin(scl), "sda": pin(sda), "freq": _I2C_HZ}
+            if bus == _SOFTWARE_I2C:
+                self._i2c = self.machine.SoftI2C(timeout=_I2C_TIMEOUT_US, **options)
+            else:
+                self._i2c = self.machine.I2C(bus, timeout=_I2C_TIMEOUT_US, **options)
         return self._i2c
 
     def _free_sda(self, scl: int, sda: int) -> None:

@@ -1,6 +1,7 @@
 """Runs the cycle at a fixed rate, and everything else in the time between."""
 
 import gc
+import sys
 from array import array
 
 from sonicflow.commands import METROLOGICAL
@@ -37,7 +38,13 @@ class Loop:
         self._command_slack_us = min(_COMMAND_SLACK_US, computer.period_us // 2)
         self._busy_cycles = 0
         self._leave_in = -1  # cycles, once `update` has been asked for
-        self._collect_every = self._collect_in = max(1, _heap_free_bytes() // _GARBAGE_BYTES)
+        free_bytes = _heap_free_bytes()
+        if sys.platform == "esp32":
+            from sonicflow.esp32_port import grow_heap, unclaimed_bytes
+
+            grow_heap()
+            free_bytes = _heap_free_bytes() - unclaimed_bytes()
+        self._collect_every = self._collect_in = max(1, free_bytes // _GARBAGE_BYTES)
         self._last_us = self._clock.ticks_us()
         self._due_us = self._clock.ticks_add(self._last_us, computer.period_us)
         computer.commands.add("update", self._leave, METROLOGICAL)

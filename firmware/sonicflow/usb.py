@@ -36,7 +36,13 @@ class UsbPort:
         self._readable.register(sys.stdin, select.POLLIN)
         self._writable: Any = select.poll()
         self._writable.register(sys.stdout, select.POLLOUT)
-        self._bus = _Bus(__import__("machine").mem32, __import__("time"))
+        mem32, time = __import__("machine").mem32, __import__("time")
+        self._bus = _Bus(mem32, time)
+        self._outlet = None
+        if sys.platform == "esp32":
+            from sonicflow.esp32_port import Outlet
+
+            self._outlet = Outlet(mem32, time)
 
     def read_byte(self) -> int:
         """-1 when none waits."""
@@ -48,7 +54,8 @@ class UsbPort:
     def write_byte(self, byte: int) -> bool:
         """False when it cannot be sent now. Call again within a millisecond or two, if possible."""
         for _ in self._writable.ipoll(0):
-            if self._bus.was_awake():  # so the poll told the truth
+            # On a bus that was awake, a Pico's poll told the truth.
+            if self._bus.was_awake() and (not self._outlet or self._outlet.take_room()):
                 self._byte[0] = byte
                 return bool(self._output.write(self._byte))
         return False

@@ -96,6 +96,7 @@ time.sleep(9)
         "main.py": main,
         "usb.py": (package / "usb.py").read_bytes(),
         "sonicflow/compat.py": (package / "compat.py").read_bytes(),
+        "sonicflow/esp32_port.py": (package / "esp32_port.py").read_bytes(),
     }
     with VirtualBoard("sim", files=files, chip=chip) as board:
         board.run(0.3)

@@ -1,8 +1,13 @@
 """An I2C FRAM of 8 kB or more with two address bytes, such as the MB85RC256V (its datasheet)."""
 
+from sonicflow.compat import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sonicflow.hardware import Hardware
+
+# The bus's timeout of 10 ms is for a whole transfer. At 400 kHz this many bytes take 3 ms.
+_TRANSFER_BYTES = const(128)
 
 
 class I2cFram:
@@ -16,7 +21,11 @@ class I2cFram:
         self.read_into(0, bytearray(1))
 
     def read_into(self, address: int, data: bytearray) -> None:
-        self._i2c.readfrom_mem_into(self._address, address, data, addrsize=16)
+        for at in range(0, len(data), _TRANSFER_BYTES):
+            piece = memoryview(data)[at : at + _TRANSFER_BYTES]
+            self._i2c.readfrom_mem_into(self._address, address + at, piece, addrsize=16)
 
     def write(self, address: int, data: "bytes | bytearray") -> None:
-        self._i2c.writeto_mem(self._address, address, data, addrsize=16)
+        for at in range(0, len(data), _TRANSFER_BYTES):
+            piece = memoryview(data)[at : at + _TRANSFER_BYTES]
+            self._i2c.writeto_mem(self._address, address + at, piece, addrsize=16)

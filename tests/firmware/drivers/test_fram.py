@@ -41,3 +41,12 @@ def test_a_protected_chip_and_a_line_that_floats_high_are_refused():
     for chip in (protected, floating):
         with pytest.raises(OSError, match="no writable FRAM"):
             wired("spi", chip).probe()
+
+
+def test_more_than_fits_in_the_i2c_timeout_is_written_and_read_whole():
+    chip, data = Mb85rc256v(), bytes(i % 251 for i in range(1536))
+    driver, found = wired("i2c", chip), bytearray(len(data))
+    driver.write(1536, data)
+    driver.read_into(1536, found)
+    assert chip.memory[1535:3073] == b"\0" + data + b"\0"
+    assert found == data

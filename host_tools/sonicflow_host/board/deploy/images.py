@@ -34,6 +34,9 @@ _ESP_START_BYTES = 0x9000
 _ESP_PARTITION = struct.Struct("<H2xII16s4x")  # magic, offset, size and label
 _MICROPYTHON_APPLICATION = (0x10000, 0x1F0000)  # ports/esp32/partitions-*.csv
 _BOOT_BUTTON = "Hold the BOOT button while you plug the board in, and try again."
+# Over native USB, esptool's usual reset does not read the BOOT pin again, so a chip that was put
+# in its loader by hand would stay there (esptool's manual, "Troubleshooting").
+_LEAVE_LOADER = ("--after", "watchdog-reset")
 _ANSWER_WAIT_S = 5.0
 _NOTHING = "Nothing was written."
 
@@ -89,7 +92,14 @@ def flash_esp(board_name: str, image: Path, port: str | None) -> str:
         erase = [] if _has_had_micropython(start.read_bytes()) else ["--erase-all"]
     run_tool(
         f"{'Erasing the flash, and writing' if erase else 'Writing'} {image.name} to {port}",
-        [*esptool, "write-flash", *erase, str(how.esptool_offset), image.absolute()],
+        [
+            *esptool,
+            *_LEAVE_LOADER,
+            "write-flash",
+            *erase,
+            str(how.esptool_offset),
+            image.absolute(),
+        ],
         lines=100,
         advice=[_BOOT_BUTTON],
     )

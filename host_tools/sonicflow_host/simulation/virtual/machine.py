@@ -7,6 +7,7 @@ Time passes only in `sleep_us` and `sleep_ms`. Where the ports differ, this foll
 """
 
 import errno
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -70,10 +71,12 @@ class VirtualMachine:
         self.wiring = wiring or Wiring()
         self.clock = clock or VirtualClock()
         self.mem32: defaultdict[int, int] = defaultdict(int)
+        self.pulls: dict[int, int | None] = {}  # by pin
         self.uarts: dict[int, VirtualUart] = {}
         self.Pin = self._attach(_Pin)
         self.SPI = self._attach(_Spi)
         self.I2C = self._attach(_I2c)
+        self.SoftI2C = self._attach(_SoftI2c)
         self.ADC = self._attach(_Adc)
         self.PWM = self._attach(_Pwm)
         self.Counter = self._attach(_Counter)
@@ -108,8 +111,8 @@ class _Pin(_Peripheral):
         self, number: int, mode: int | None = None, pull: int | None = None, *, value: int = 0
     ) -> None:
         self.number = number
-        self._pull = pull
         if mode is not None:
+            self.machine.pulls[number] = pull
             level = bool(value) if mode == self.OUT else None
             self.wiring.write_pin(number, level, self.clock.now_us)
 
@@ -120,7 +123,7 @@ class _Pin(_Peripheral):
                 self.wiring.write_pin(self.number, bool(level), self.clock.now_us)
             return None
         seen = self.wiring.read_pin(self.number, self.clock.now_us) if driven is None else driven
-        return int(self._pull == self.PULL_UP if seen is None else seen)
+        return int(self.machine.pulls.get(self.number) == self.PULL_UP if seen is None else seen)
 
     __call__ = value
 
@@ -146,17 +149,26 @@ class _Spi(_Peripheral):
 
 
 class _I2c(_Peripheral):
-    def __init__(self, bus: int, **_: object) -> None:
-        """One set of chips answers, whichever bus and pins are named."""
+    """One set of chips answers, whichever bus and pins are named."""
 
-    def _start(self, address: int, reading: bool) -> I2cChip:
+    def __init__(
+        self, bus: int, *, freq: int = 400_000, timeout: int = 50_000, **lines: _Pin
+    ) -> None:
+        self.machine.pulls |= {line.number: _Pin.PULL_UP for line in lines.values()}
+        self._timeout_us = timeout
+        self._most_bytes: float = timeout * freq // 9_000_000 - 1  # the address is one more
+
+    def _start(self, address: int, reading: bool, count: int) -> I2cChip:
+        if self.wiring.i2c_stuck or count > self._most_bytes:
+            self.clock.sleep_us(self._timeout_us)
+            raise OSError(errno.ETIMEDOUT, "the transfer timed out")
         chip = self.wiring.i2c_chips.get(address)
         if chip is None or not chip.start(reading, self.clock.now_us):
             raise OSError(errno.EIO, "no acknowledge")
         return chip
 
     def writeto(self, address: int, sent: _Readable, stop: bool = True) -> int:
-        chip = self._start(address, reading=False)
+        chip = self._start(address, reading=False, count=len(sent))
         for byte in bytes(sent):
             chip.write(byte, self.clock.now_us)
         if stop:
@@ -164,7 +176,7 @@ class _I2c(_Peripheral):
         return len(sent)
 
     def readfrom_into(self, address: int, received: _Writable) -> None:
-        chip = self._start(address, reading=True)
+        chip = self._start(address, reading=True, count=len(received))
         received[:] = bytes(chip.read(self.clock.now_us) for _ in range(len(received)))
         chip.stop(self.clock.now_us)
 
@@ -178,6 +190,14 @@ class _I2c(_Peripheral):
     ) -> None:
         self.writeto(address, register.to_bytes(addrsize // 8), stop=False)
         self.readfrom_into(address, received)
+
+
+class _SoftI2c(_I2c):
+    """Its timeout is for each pulse of the clock, so a transfer may have any length."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(-1, **options)
+        self._most_bytes = math.inf
 
 
 class _Adc(_Peripheral):

@@ -33,6 +33,7 @@ class Wiring:
 
     spi_chips: dict[int, SpiChip] = field(default_factory=dict)  # by chip-select pin
     i2c_chips: dict[int, I2cChip] = field(default_factory=dict)  # by address
+    i2c_stuck: bool = False  # a line is shorted to ground, so no transfer can begin
     analog_inputs_v: dict[int, Signal] = field(default_factory=dict)  # by pin
     digital_inputs: dict[int, Callable[[int], bool | None]] = field(default_factory=dict)
     """By pin; None is an open contact, which leaves the level to the pin's pull resistor."""

@@ -1,6 +1,7 @@
 import json
 import os
 import struct
+from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
@@ -142,12 +143,17 @@ def partition(label, offset, size):
 
 @pytest.fixture
 def esptool(tmp_path, monkeypatch):
-    """Stands in for esptool, on a chip whose partition table is `.table`."""
-    chip = SimpleNamespace(table=b"", commands=[], image=tmp_path / "s3.bin")
+    """Stands in for esptool, on a chip whose partition table is `.table`.
+
+    The chip was put in its loader by its BOOT button, so only a watchdog's reset gets it out.
+    """
+    chip = SimpleNamespace(table=b"", commands=[], image=tmp_path / "s3.bin", in_loader=True)
     chip.image.write_bytes(ESP32_S3_IMAGE)
 
     def run_tool(_description, command, **_options):
+        assert chip.in_loader
         chip.commands.append(command)
+        chip.in_loader = ("--after", "watchdog-reset") not in pairwise(command)
         if "read-flash" in command:
             command[-1].write_bytes(b"\xff" * 0x8000 + chip.table.ljust(0x1000, b"\xff"))
 
@@ -167,6 +173,7 @@ def test_an_esp32_is_erased_unless_it_has_had_micropython(esptool, tmp_path, tab
     esptool.table = table
     images.flash_esp("esp32-s3", esptool.image, str(tmp_path / "absent"))
     assert "write-flash" in esptool.commands[-1]
+    assert not esptool.in_loader
     assert ("--erase-all" in esptool.commands[-1]) == erased
 
 

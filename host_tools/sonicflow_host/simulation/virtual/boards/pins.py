@@ -36,10 +36,12 @@ class Pins:
                 return wiring.read_pulses(argument, now_us) & protocol.PULSE_MASK, b""
             case protocol.SPI_TRANSFER:
                 return 0, wiring.spi_transfer(data, now_us)
+            case protocol.I2C_START if wiring.i2c_stuck:
+                return protocol.I2C_STUCK, b""
             case protocol.I2C_START:
                 chip = wiring.i2c_chips.get(argument >> 1)
                 self._addressed = chip if chip and chip.start(bool(argument & 1), now_us) else None
-                return self._addressed is not None, b""
+                return protocol.I2C_ACKNOWLEDGED if self._addressed else protocol.I2C_NO_ANSWER, b""
             case protocol.I2C_WRITE if chip:
                 for byte in data:
                     chip.write(byte, now_us)

@@ -317,3 +317,27 @@ def test_another_file_is_never_taken_for_a_flash(tmp_path):
     with pytest.raises(SonicflowError, match="is not a virtual board's flash"):
         VirtualBoard("sim", flash_file=tmp_path / "notes")
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_the_i2c_timeout_is_for_a_whole_transfer_and_ends_one_on_a_stuck_bus(start):
+    wiring = Wiring(i2c_chips={0x50: Recorder()})
+    body = """
+        i2c = I2C(0, scl=Pin(5), sda=Pin(4), freq=400_000, timeout=10_000)
+        def attempt(count):
+            began = time.ticks_us()
+            try:
+                i2c.writeto(0x50, bytes(count))
+            except OSError as error:
+                return error.errno, time.ticks_diff(time.ticks_us(), began) // 1000
+        for count in (300, 1, 1, 500):
+            print(attempt(count))
+            time.sleep_ms(200)
+    """
+    timed_out = (110, 10)  # ETIMEDOUT, after 10 ms
+    with start(body, wiring) as board:
+        assert printed(board) is None
+        wiring.i2c_stuck = True
+        assert printed(board) == timed_out
+        wiring.i2c_stuck = False
+        assert printed(board) is None
+        assert printed(board) == timed_out

@@ -60,7 +60,12 @@ def _stand_ins() -> "dict[str, Any]":
         sys.print_exception(error, file)  # type: ignore[attr-defined]
 
     chip = link.settings["chip"]
-    return {
+    of_the_chip = {}
+    if usb.IS_ESP32:
+        from . import esp32
+
+        of_the_chip = {"esp32": esp32, "gc": Overlay(gc, mem_free=esp32.mem_free)}
+    return of_the_chip | {
         "machine": machine,
         "time": time,
         "select": usb,
@@ -71,7 +76,7 @@ def _stand_ins() -> "dict[str, Any]":
             stdout=usb.text_port,
             stderr=usb.text_port,
             print_exception=print_exception,
-            platform="rp2" if chip.startswith("RP") else "esp32",
+            platform="esp32" if usb.IS_ESP32 else "rp2",
             implementation=Overlay(sys.implementation, _machine="Virtual board with " + chip),
         ),
     }

@@ -9,6 +9,8 @@ from .uart import UART as UART
 PWRON_RESET, WDT_RESET = 1, 3
 _WATCHDOG_REASON = 0x40058008
 _RP2_USB_FRAME, _ESP32_S3_USB_STATUS = 0x50110048, 0x60080808
+_ESP32_S3_USB_IN_CONTROL = 0x60080940
+_ESP32_I2C_BYTE_LIMIT_US = 100_000
 _LONGEST_WATCHDOG_MS = 8388
 _CALL_US = 5
 
@@ -21,6 +23,8 @@ class _Registers:
             return usb.frame_number()
         if address == _ESP32_S3_USB_STATUS:
             return usb.frame_number() << 8
+        if address == _ESP32_S3_USB_IN_CONTROL:
+            return int(usb.port.is_sending()) << 31
         reason: int = {_WATCHDOG_REASON: link.settings["reset_reason"]}[address]
         return reason
 
@@ -149,17 +153,34 @@ class SPI:
 
 
 class I2C:
-    def __init__(self, bus: int, freq: int = 400_000, **_: object) -> None:
-        self._byte_us = 9_000_000 // freq
+    """On an RP2, `timeout` is for the whole of a transfer. An ESP32 ignores it."""
 
-    def _start(self, address: int, reading: int) -> None:
+    def __init__(
+        self, bus: int, scl: Pin, sda: Pin, freq: int = 400_000, timeout: int = 50_000
+    ) -> None:
+        Pin._pulls[scl.number] = Pin._pulls[sda.number] = Pin.PULL_UP
+        self._byte_us = 9_000_000 // freq
+        self._timeout_us = timeout
+
+    def _limit_us(self, count: int) -> int:
+        """How long a transfer of so many bytes may take."""
+        return _ESP32_I2C_BYTE_LIMIT_US * (1 + count) if usb.IS_ESP32 else self._timeout_us
+
+    def _is_too_long(self, count: int) -> bool:
+        return (1 + count) * self._byte_us > self._limit_us(count)
+
+    def _start(self, address: int, reading: int, count: int) -> None:
         link.spend(self._byte_us)
-        if not link.ask(protocol.I2C_START, address << 1 | reading)[0]:
+        answer = link.ask(protocol.I2C_START, address << 1 | reading)[0]
+        if answer == protocol.I2C_NO_ANSWER:
             link.tell(protocol.I2C_STOP)
             raise OSError(errno.EIO)
+        if answer == protocol.I2C_STUCK or self._is_too_long(count):
+            link.sleep(self._limit_us(count))
+            raise OSError(errno.ETIMEDOUT)
 
     def writeto(self, address: int, sent: bytes, stop: bool = True) -> int:
-        self._start(address, 0)
+        self._start(address, 0, len(sent))
         link.spend(len(sent) * self._byte_us)
         link.tell(protocol.I2C_WRITE, 0, bytes(sent))
         if stop:
@@ -167,7 +188,7 @@ class I2C:
         return len(sent)
 
     def readfrom(self, address: int, count: int, stop: bool = True) -> bytes:
-        self._start(address, 1)
+        self._start(address, 1, count)
         received = link.ask(protocol.I2C_READ, 0, struct.pack("<H", count))[1]
         link.spend(count * self._byte_us)
         if stop:
@@ -190,11 +211,24 @@ class I2C:
         received[:] = self.readfrom_mem(address, register, len(received), addrsize)
 
 
+class SoftI2C(I2C):
+    """Its timeout is for each pulse of the clock, on every port."""
+
+    def __init__(self, scl: Pin, sda: Pin, freq: int = 400_000, timeout: int = 50_000) -> None:
+        super().__init__(-1, scl, sda, freq, timeout)
+
+    def _limit_us(self, count: int) -> int:
+        return self._timeout_us
+
+    def _is_too_long(self, count: int) -> bool:
+        return False
+
+
 class WDT:
     _timeout_us = 0  # there is one watchdog, however many objects stand for it
 
     def __init__(self, id: int = 0, timeout: int = 5000) -> None:
-        if timeout > _LONGEST_WATCHDOG_MS:
+        if timeout > _LONGEST_WATCHDOG_MS and not usb.IS_ESP32:
             raise ValueError("timeout exceeds 8388")
         WDT._timeout_us = 1000 * timeout
         self.feed()

@@ -15,6 +15,7 @@ WAIT_NEWS_BYTES = 5
 FULL_DUTY = 65535
 PULSE_MASK = 0x3FFFFFFF
 LOW, HIGH, FLOATING = 0, 1, 2
+I2C_NO_ANSWER, I2C_ACKNOWLEDGED, I2C_STUCK = 0, 1, 2
 USB_READING, USB_NOT_READING, USB_SUSPENDED = 0, 1, 2
 POWER_ON, WATCHDOG_TIMEOUT, RESET_REQUEST = 0, 1, 2  # as the RP2040's WATCHDOG_REASON reads
 
@@ -23,7 +24,7 @@ PIN_WRITE = 1  # argument: pin; data: level
 PIN_READ = 2  # data: pins -> data: their levels
 ADC_READ = 3  # argument: pin -> 12-bit code
 SPI_TRANSFER = 4  # data -> data
-I2C_START = 5  # argument: address * 2 + reading -> acknowledged
+I2C_START = 5  # argument: address * 2 + reading -> one of the I2C_ answers above
 I2C_WRITE = 6  # data
 I2C_READ = 7  # data: count ("<H") -> data
 I2C_STOP = 8

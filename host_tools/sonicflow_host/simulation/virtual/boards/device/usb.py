@@ -9,11 +9,15 @@ if TYPE_CHECKING:
     from typing import Any
 
 POLLIN, POLLOUT, POLLERR, POLLHUP = 1, 4, 8, 16
+IS_ESP32 = link.settings["chip"].startswith("ESP32")
 _FIFO_BYTES = 256
 _PACKET_BYTES = 64
 _PATIENCE_US = 500_000
 _IDLE_FRAMES_TO_SUSPEND = 3
 _CALL_US = 5
+_UART_BYTE_US = 87  # at 115200 baud
+_UART_FIFO_US = 128 * _UART_BYTE_US
+_ESP32_TICK_US = 10_000
 
 
 def frame_number() -> int:
@@ -31,6 +35,7 @@ def _suspended() -> bool:
 class Port(io.IOBase):
     def __init__(self) -> None:
         self._unsent = b""
+        self._uart_busy_us = self._written_us = 0
         link.inbox.on_news = self._send
 
     def _send(self) -> None:
@@ -38,8 +43,23 @@ class Port(io.IOBase):
             link.tell(protocol.USB_WRITE, 0, self._unsent)
             self._unsent = b""
 
+    def is_sending(self) -> bool:
+        """Whether bytes wait for the computer to take them."""
+        link.spend(_CALL_US)
+        return bool(self._unsent)
+
+    def _copy_to_uart(self, count: int) -> None:
+        """An ESP32 sends all its output to its UART too, and sleeps for a tick if that is full."""
+        now_us = link.clock.ticks_us
+        busy_us = max(0, self._uart_busy_us - (now_us - self._written_us) % (1 << 30))
+        self._uart_busy_us, self._written_us = busy_us + count * _UART_BYTE_US, now_us
+        if self._uart_busy_us > _UART_FIFO_US:
+            link.sleep(_ESP32_TICK_US)
+
     def events(self) -> int:
-        writable = not link.inbox.usb_open or _suspended() or len(self._unsent) < _FIFO_BYTES
+        """An ESP32 finds its output writable even when the FIFO is full."""
+        has_room = len(self._unsent) < _FIFO_BYTES
+        writable = IS_ESP32 or has_room or not link.inbox.usb_open or _suspended()
         return (POLLIN if link.inbox.usb else 0) | (POLLOUT if writable else 0)
 
     def read(self, count: int) -> bytes:  # type: ignore[override]
@@ -67,6 +87,8 @@ class Port(io.IOBase):
         for start in range(0, len(data), _PACKET_BYTES):
             packet = data[start : start + _PACKET_BYTES]
             link.spend(_CALL_US)
+            if IS_ESP32:
+                self._copy_to_uart(len(packet))
             waited_us = 0
             while link.inbox.usb_open and len(self._unsent) + len(packet) > _FIFO_BYTES:
                 if waited_us >= _PATIENCE_US and not _suspended():

@@ -2,9 +2,11 @@
 'use strict';
 
 const SIO_GPIO_IN = 0x004;
-const FUNCTION_SIO = 5;
+const READABLE_FUNCTIONS = [3, 5]; // I2C and SIO
 const FIRST_ADC_PIN = 26;
 const I2C_TX_EMPTY = 1 << 4;
+const I2C_ENABLE = 0x6c;
+const I2C_IDLE = 0;
 
 function attachPins({ library: { GPIOPinState }, mcu, link, protocol }) {
   const levels = { [GPIOPinState.Low]: protocol.LOW, [GPIOPinState.High]: protocol.HIGH };
@@ -18,7 +20,7 @@ function attachPins({ library: { GPIOPinState }, mcu, link, protocol }) {
   const read = mcu.sio.readUint32.bind(mcu.sio);
   mcu.sio.readUint32 = (offset, core) => {
     if (offset === SIO_GPIO_IN) {
-      const pins = mcu.gpio.filter((pin) => pin.functionSelect === FUNCTION_SIO);
+      const pins = mcu.gpio.filter((pin) => READABLE_FUNCTIONS.includes(pin.functionSelect));
       const seen = link.ask(
         protocol.PIN_READ,
         0,
@@ -58,13 +60,20 @@ function attachI2c({ library: { I2CMode }, mcu, link, protocol, stall }) {
   for (const i2c of mcu.i2c) {
     // The SDK waits for each byte, so the time on the bus can be charged to the processor.
     const clockByte = () => stall((9 * (i2c.sclHighPeriod + i2c.sclLowPeriod) * 1e9) / mcu.clkSys);
+    // On a stuck bus a transfer never ends. The SDK gives up, and disables the block for the next.
+    let stuck = false;
+    const write = i2c.writeUint32.bind(i2c);
+    i2c.writeUint32 = (offset, value) => {
+      if (stuck && offset === I2C_ENABLE) [stuck, i2c.busy, i2c.state] = [false, false, I2C_IDLE];
+      write(offset, value);
+    };
     i2c.onConnect = (address, mode) => {
       clockByte();
-      const acknowledged = link.ask(
-        protocol.I2C_START,
-        2 * address + (mode === I2CMode.Read),
-      ).value;
-      i2c.completeConnect(Boolean(acknowledged));
+      const answer = link.ask(protocol.I2C_START, 2 * address + (mode === I2CMode.Read)).value;
+      stuck = answer === protocol.I2C_STUCK;
+      if (stuck) return;
+      const acknowledged = answer === protocol.I2C_ACKNOWLEDGED;
+      i2c.completeConnect(acknowledged);
       if (!acknowledged) i2c.setInterrupts(I2C_TX_EMPTY); // an abort empties the FIFO
     };
     i2c.onWriteByte = (byte) => {

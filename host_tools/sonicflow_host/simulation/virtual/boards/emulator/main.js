@@ -19,8 +19,10 @@ const LONGEST_STEP_MICROS = 1000000;
 
 const settings = JSON.parse(process.argv[2]);
 const { protocol } = settings;
+const ignore = () => {};
 const chip = require(`./${settings.chip.toLowerCase()}`).makeChip(settings);
 const { mcu, core } = chip;
+mcu.logger = { debug: ignore, info: ignore, warn: chip.warn ?? ignore, error: ignore };
 const { clock } = mcu;
 clock.tick(1000 * settings.start_ticks_us);
 const link = new Link(settings, clock);
@@ -28,8 +30,6 @@ let stalledNanos = 0;
 const board = { ...chip, link, protocol, stall: (nanos) => (stalledNanos += Math.round(nanos)) };
 
 function load() {
-  const ignore = () => {};
-  mcu.logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
   mcu.flash.set(fs.readFileSync(settings.image));
   mcu.flash.set(fs.readFileSync(settings.flash), settings.filesystem_offset);
 }

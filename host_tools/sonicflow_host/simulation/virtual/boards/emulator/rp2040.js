@@ -2,6 +2,7 @@
 'use strict';
 const fs = require('node:fs');
 const library = require('rp2040js');
+const { fault, watchFaults } = require('./faults');
 const { FlashCache } = require('./flash_cache');
 const { thumbRunner } = require('./thumb');
 
@@ -19,6 +20,7 @@ function makeChip(settings) {
   core.PC = FLASH_ADDRESS;
   const cache = settings.cache_model ? new FlashCache() : null;
   const runCommonInstructions = thumbRunner(mcu, cache);
+  const xip = watchFaults(mcu);
   let vreg = VREG_AT_RESET;
 
   function pass(cycles) {
@@ -31,6 +33,7 @@ function makeChip(settings) {
     mcu,
     core,
     cache,
+    xip,
     registers: core.registers,
     timer: peripherals[TIMER],
     watchdog: peripherals[WATCHDOG],
@@ -40,7 +43,7 @@ function makeChip(settings) {
     /** Runs for at least one instruction, and starts none after `budget` cycles. Gives the cycles. */
     execute(budget) {
       if (core.interruptsUpdated) core.checkForInterrupts();
-      const cycles = pass(runCommonInstructions(budget));
+      const cycles = xip.on ? pass(runCommonInstructions(budget)) : 0; // it does not watch XIP
       return cycles < budget ? cycles + pass(core.executeInstruction()) : cycles;
     },
 
@@ -51,6 +54,11 @@ function makeChip(settings) {
       let entry = rom[FUNCTION_TABLE_POINTER / 2] / 2;
       while (rom[entry] !== wanted) entry += 2;
       return rom[entry + 1];
+    },
+
+    /** The library only logs an opcode that it does not know. */
+    warn(_, message) {
+      if (message.startsWith('Opcode')) fault(core, `undefined ${message.toLowerCase()}`);
     },
 
     watchBreakpoints: (listener) => (mcu.onBreak = listener),

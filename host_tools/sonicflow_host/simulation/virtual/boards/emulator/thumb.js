@@ -6,6 +6,8 @@
 const [SP, LR, PC] = [13, 14, 15];
 const [ROM, FLASH, RAM] = [0, 1, 2]; // the top four bits of an address
 const [STR, STRH, STRB, LDRSB, LDR, LDRH, LDRB, LDRSH] = [0, 1, 2, 3, 4, 5, 6, 7]; // as encoded
+// For each of those in turn, from the right: the two low bits of its address that must be zero.
+const LOW_BITS = 0b01_00_01_11_00_00_01_11;
 const SIO = 0xd0000000 | 0;
 const SIO_PAST_PINS = 0x50; // the divider and the spin locks, which do not depend on the time
 
@@ -20,7 +22,7 @@ function thumbRunner(mcu, cache) {
 
   /** The offset into RAM of as many words as a push, pop, LDM or STM can move, or else -1. */
   const blockAt = (address) =>
-    (address - (RAM << 28)) >>> 0 < ramBytes - 36 ? address & 0xfffff : -1;
+    (address - (RAM << 28)) >>> 0 < ramBytes - 36 && !(address & 3) ? address & 0xfffff : -1;
 
   return function run(budget) {
     let pc = r[PC] & ~1;
@@ -237,7 +239,7 @@ function thumbRunner(mcu, cache) {
                 // LDMIA
                 const base = (op >> 8) & 7;
                 let address = r[base];
-                const fromFlash = op & 0x800 && address >> 24 === FLASH << 4;
+                const fromFlash = op & 0x800 && address >> 24 === FLASH << 4 && !(address & 3);
                 if (!fromFlash && blockAt(address) < 0) break instructions;
                 for (b = op & 0xff; b; b &= b - 1, address += 4, cycles++) {
                   target = 31 - Math.clz32(b & -b);
@@ -301,6 +303,7 @@ function thumbRunner(mcu, cache) {
             }
 
             // A load or a store, at the address `a`.
+            if (a & (LOW_BITS >> (2 * access)) & 3) break instructions; // unaligned: see faults.js
             const offset = a & 0xfffffff;
             let view = ram;
             if (a >> 28 !== RAM || offset > ramBytes - 4) {
