@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.on_port import port_option, refuse_beside_port
 
 _SCOPES = {"meter": "one run, from counts to totals", "board": "the whole board, with gas flowing"}
 _CAVEATS = {
@@ -17,6 +18,7 @@ _CAVEATS = {
 @click.command("bench")
 @site_argument
 @runtime_option("pico", _CAVEATS)
+@port_option
 @click.option(
     "--cycles", type=click.IntRange(100), default=300, show_default=True, help="How many to time."
 )
@@ -31,6 +33,7 @@ _CAVEATS = {
 def command(
     site_path: Path,
     runtime: str,
+    port: str | None,
     cycles: int,
     bytecode: bool,
     cache_model: bool,
@@ -39,19 +42,26 @@ def command(
 ) -> None:
     """Measure the cycle's time and memory.
 
-    On pico and pico2, a site with channels is run whole, unless --run picks one meter.
+    On pico and pico2, a site with channels is run whole, unless --run picks one meter. On a
+    port, one meter is timed with no sensors; `selftest` times a wired board's whole cycle.
 
     \b
     Example:
       sonicflow bench examples/hydrogen.toml --runtime pico
+      sonicflow bench examples/hydrogen.toml --port /dev/ttyACM0
     """
     from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
     from sonicflow_host.metering.bench import bench_board, bench_meter
+    from sonicflow_host.metering.runtimes.port import ON_PORT
     from sonicflow_host.site.load import load_site
 
+    if port is not None:
+        refuse_beside_port("runtime", "cache_model")
     site = with_simulated_curves(load_site(site_path))
     options = {"native": not bytecode, "cache_model": cache_model}
-    if runtime != "sim" and "channels" in site.sections and run is None:
+    if port is not None:
+        found = bench_meter(site, ON_PORT, cycles, run=run, native=not bytecode, port=port)
+    elif runtime != "sim" and "channels" in site.sections and run is None:
         found = bench_board(site, cycles, runtime=runtime, **options)
     else:
         found = bench_meter(site, runtime, cycles, run=run, **options)
@@ -63,6 +73,9 @@ def command(
     ]
     if found.overruns is not None:
         lines.append(("overruns", str(found.overruns)))
+    if port is not None:
+        show(as_json, vars(found), [*lines, ("board", f"{port}: {found.description}")])
+        return
     caveat = _CAVEATS[runtime]
     if runtime != "sim":
         caveat += (

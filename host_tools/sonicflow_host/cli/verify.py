@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.on_port import port_option, refuse_beside_port
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes import EMULATED
 
@@ -12,30 +13,48 @@ from sonicflow_host.metering.runtimes import EMULATED
 @click.command("verify")
 @site_argument
 @runtime_option("sim")
+@port_option
 @click.option(
     "--points",
     type=click.IntRange(100, 1_000_000),
-    help="How many.  [default: 10000; 500 on pico and pico2]",
+    help="How many.  [default: 10000; 500 on pico, pico2 and a port]",
+)
+@click.option(
+    "--junit",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Also write the checks as a JUnit XML report.",
 )
 @run_option
 @json_option
 def command(
-    site_path: Path, runtime: str, points: int | None, run: str | None, as_json: bool
+    site_path: Path,
+    runtime: str,
+    port: str | None,
+    points: int | None,
+    junit: Path | None,
+    run: str | None,
+    as_json: bool,
 ) -> None:
-    """Prove that a runtime agrees with the equation of state over the site's whole range.
+    """Prove that a runtime or a board agrees with the equation of state over the site's whole range.
 
     \b
     Example:
       sonicflow verify examples/hydrogen.toml --runtime sim
+      sonicflow verify examples/hydrogen.toml --port /dev/ttyACM0
     """
     from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
-    from sonicflow_host.metering.verify import verify
+    from sonicflow_host.metering.junit import write_junit
+    from sonicflow_host.metering.runtimes.port import ON_PORT
+    from sonicflow_host.metering.verify import checks, verify
     from sonicflow_host.site.load import load_site
 
+    if port is not None:
+        refuse_beside_port("runtime")
+        runtime = ON_PORT
     site = with_simulated_curves(load_site(site_path))
-    found, description = verify(
-        site, runtime, points or (500 if runtime in EMULATED else 10_000), run
-    )
+    usual_points = 500 if runtime in (*EMULATED, ON_PORT) else 10_000
+    found, description = verify(site, runtime, points or usual_points, run, port)
     lines = [
         ("points", f"{found.points}, of which {found.choked_points} have a measured flow"),
         (
@@ -58,14 +77,22 @@ def command(
         lines.insert(2, ("subsonic against exact", text))
     if found.differences_from_sim is not None:
         lines.append(("readings unlike sim's", f"{found.differences_from_sim}, to the last bit"))
+    if found.differences_from_emulator is not None:
+        text = f"{found.differences_from_emulator}, to the last bit, on {found.emulator}"
+        lines.append(("readings unlike the emulator's", text))
+    elif found.emulator:
+        lines.append(("readings unlike the emulator's", found.emulator))
     lines += [
-        ("runtime", f"{runtime}: {description}"),
+        ("board" if port else "runtime", f"{port or runtime}: {description}"),
         ("result", "FAILED" if found.failures else "passed"),
     ]
     show(as_json, vars(found), lines)
+    if junit:
+        facts = {"site": site_path, "description": description, **vars(found)}
+        write_junit(junit, "sonicflow.verify", checks(found), facts)
     if found.failures:
         raise SonicflowError(
-            f"{site_path}: {runtime} failed the check: {'; '.join(found.failures)}",
+            f"{site_path}: {port or runtime} failed the check: {'; '.join(found.failures)}",
             "Do not deploy this site. Narrow its ranges, or use the interpreter and "
             "table that Sonicflow builds.",
         )

@@ -1,7 +1,7 @@
 """The cycle's time and memory on MicroPython."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
@@ -10,6 +10,7 @@ from sonicflow_host.board.console import BoardConsole, BoardRefusal
 from sonicflow_host.bundle import Settings
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes.counts import ideal_scaling, to_counts
+from sonicflow_host.metering.runtimes.port import ON_PORT, open_on_port
 from sonicflow_host.metering.runtimes.session import Row, open_micropython, session_settings
 from sonicflow_host.metering.sampling import example_point, run_range
 from sonicflow_host.progress import progress
@@ -83,18 +84,21 @@ def bench_meter(
     run: str | None = None,
     native: bool = True,
     cache_model: bool = True,
+    port: str | None = None,
 ) -> Bench:
-    """One run, from counts to totals."""
+    """One run, from counts to totals. The runtime ON_PORT is the board on `port`."""
     index = site.run_index(run)
     settings, rows = sweep_settings(site, index), sweep_rows(site, index)
     durations_us: list[int] = []
     cache_model = cache_model and runtime == _MODELLED
-    with (
-        open_micropython(
-            site, settings, runtime, native=native, cache_model=cache_model
-        ) as session,
-        progress("Timing the cycle") as advance,
-    ):
+    with ExitStack() as stack:
+        if runtime == ON_PORT:
+            session = stack.enter_context(open_on_port(site, settings, port, native=native))[0]
+        else:
+            session = stack.enter_context(
+                open_micropython(site, settings, runtime, native=native, cache_model=cache_model)
+            )
+        advance = stack.enter_context(progress("Timing the cycle"))
         for first in range(0, cycles, _BATCH):
             durations_us += session.durations_us(
                 [rows[i % len(rows)] for i in range(first, min(first + _BATCH, cycles))]

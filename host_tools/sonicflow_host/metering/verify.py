@@ -3,15 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from operator import ne
 
+from sonicflow_host.board.deploy.checks import is_chip
+from sonicflow_host.bundle import Settings
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.metering.junit import Case
+from sonicflow_host.metering.runtimes import EMULATED
+from sonicflow_host.metering.runtimes.port import ON_PORT, Board, open_on_port
 from sonicflow_host.metering.runtimes.result import Reading
-from sonicflow_host.metering.runtimes.session import Session, open_session, session_settings
+from sonicflow_host.metering.runtimes.session import (
+    Session,
+    open_micropython,
+    open_session,
+    session_settings,
+)
 from sonicflow_host.metering.sampling import Meter, Point, nudged, sample_points
 from sonicflow_host.progress import progress
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_tables
+from sonicflow_host.toolchain.sources import VERSION
 
 _BATCH = 250
+_NO_FLOW = "no point had a flow to compare"
 _VS_CPYTHON_PPM = 2.0
 _ESTIMATE_VS_CPYTHON_PPM = 20.0  # of the choked flow
 # A subsonic flow also rests on C_R and the critical ratio, which a table holds less closely.
@@ -39,13 +53,15 @@ class Verification:
     boundary_roundings: int = 0
     missed_faults: int = 0
     differences_from_sim: int | None = None
+    differences_from_emulator: int | None = None  # these two are for a board on a port
+    emulator: str | None = None  # the runtime that it was compared with, or why there was none
     failures: list[str] = field(default_factory=list)
 
 
 def verify(
-    site: Site, runtime: str, count: int, run: str | None = None
+    site: Site, runtime: str, count: int, run: str | None = None, port: str | None = None
 ) -> tuple[Verification, str]:
-    """The findings, and a description of the runtime."""
+    """The findings, and a description of the runtime. The runtime ON_PORT is the board on `port`."""
     index = site.run_index(run)
     section = site.runs[index]
     settings = session_settings(site, index, section.inputs)
@@ -58,23 +74,17 @@ def verify(
         subsonic_ppm = max(_LEAST_SUBSONIC_PPM, _SUBSONIC_PER_STATED * allowed_ppm)
         found.allowed_subsonic_vs_exact_ppm = subsonic_ppm
 
-    def read_all(name: str) -> tuple[list[Reading], str]:
-        readings: list[Reading] = []
-        with (
-            open_session(site, settings, name) as session,
-            progress(f"Metering on {name}") as advance,
-        ):
-            for first in range(0, len(points), _BATCH):
-                readings += _meter(session)(points[first : first + _BATCH])
-                advance(len(readings) / len(points))
-            return readings, session.description
+    def read_on(name: str) -> tuple[list[Reading], str]:
+        with open_session(site, settings, name) as session:
+            return _read_all(session, name, points), session.description
 
     with open_session(site, settings, "cpython") as probe:
         points = sample_points(site, index, count, _meter(probe))
-        names = dict.fromkeys(
-            ["exact", "cpython", runtime, *(["sim"] if runtime == "pico" else [])]
-        )
-        results = {name: read_all(name) for name in names}
+        results = {}
+        if runtime == ON_PORT:
+            results[runtime] = _read_on_port(found, site, settings, port, points)
+        for name in ("exact", "cpython", runtime, *(["sim"] if runtime == "pico" else [])):
+            results[name] = results.get(name) or read_on(name)
         tested, description = results[runtime]
         for point, reading, on_cpython, exact in zip(
             points, tested, results["cpython"][0], results["exact"][0], strict=True
@@ -95,8 +105,49 @@ def verify(
             (a.status, a.mass_flow_kg_s) != (b.status, b.mass_flow_kg_s)
             for a, b in zip(tested, results["sim"][0], strict=True)
         )
-    found.failures = _failures(found, gives_flow=section.table is not None)
+    if section.table is not None and not found.choked_points:
+        found.failures.append(_NO_FLOW)
+    found.failures = [check.problem for check in checks(found) if check.failed]
     return found, description
+
+
+def _read_all(session: Session, name: str, points: Sequence[Point]) -> list[Reading]:
+    readings: list[Reading] = []
+    with progress(f"Metering on {name}") as advance:
+        for first in range(0, len(points), _BATCH):
+            readings += _meter(session)(points[first : first + _BATCH])
+            advance(len(readings) / len(points))
+    return readings
+
+
+def _read_on_port(
+    found: Verification, site: Site, settings: Settings, port: str | None, points: Sequence[Point]
+) -> tuple[list[Reading], str]:
+    """Also compares the board's readings with those of its emulator, to the last bit."""
+    with open_on_port(site, settings, port) as (session, board):
+        readings = _read_all(session, board.port, points)
+    try:
+        name = _emulator_of(board)
+        with open_micropython(site, settings, name, frozen=board.frozen) as session:
+            emulated = _read_all(session, name, points)
+    except SonicflowError as error:  # the board's own result is still worth having
+        found.emulator = "not compared: " + " ".join(str(error).split())
+    else:
+        found.emulator = name
+        found.differences_from_emulator = sum(map(ne, readings, emulated))
+    return readings, board.description
+
+
+def _emulator_of(board: Board) -> str:
+    """The runtime that must give the very same bits as this board."""
+    if board.machine.startswith("Virtual board"):
+        return "sim"
+    if board.version != VERSION:
+        raise SonicflowError(f"the emulators run MicroPython {VERSION}, whose last bits may differ")
+    for name in EMULATED:
+        if is_chip(board.machine, name):
+            return name
+    raise SonicflowError("this chip has no emulator")
 
 
 def _meter(session: Session) -> Meter:
@@ -148,23 +199,38 @@ def _near_boundary(point: Point, status: str, meter: Meter) -> bool:
     return any(reading.status == status for reading in meter(around))
 
 
-def _failures(found: Verification, gives_flow: bool) -> list[str]:
-    from_exact = f"the flow is more than {found.allowed_vs_exact_ppm:g} ppm from exact"
-    from_cpython = f"the flow is more than {_VS_CPYTHON_PPM:g} ppm from cpython"
-    estimate = (
-        f"the estimate is more than {_ESTIMATE_VS_CPYTHON_PPM:g} ppm of the choked flow "
-        "from cpython"
-    )
-    subsonic_ppm = found.allowed_subsonic_vs_exact_ppm
-    subsonic = f"the subsonic flow is more than {subsonic_ppm:g} ppm from exact"
-    checks = {
-        subsonic: found.max_subsonic_vs_exact_ppm > subsonic_ppm,
-        from_exact: found.max_vs_exact_ppm > found.allowed_vs_exact_ppm,
-        from_cpython: found.max_vs_cpython_ppm > _VS_CPYTHON_PPM,
-        estimate: found.max_estimate_vs_cpython_ppm > _ESTIMATE_VS_CPYTHON_PPM,
-        "a status differs from cpython's away from any boundary": found.status_mismatches,
-        "a flow is given where exact finds a fault": found.missed_faults,
-        "a reading differs from sim's": found.differences_from_sim,
-        "no point had a flow to compare": gives_flow and not found.choked_points,
-    }
-    return [failure for failure, failed in checks.items() if failed]
+def checks(found: Verification) -> list[Case]:
+    """What `verify` holds a runtime to, one case each, and how it did."""
+
+    def within(what: str, ppm: float, allowed_ppm: float, reference: str) -> Case:
+        problem = f"the {what} is more than {allowed_ppm:g} ppm {reference}"
+        return Case(f"{what} {reference}".replace("from", "against"), ppm > allowed_ppm, problem)
+
+    cases = [
+        within("flow", found.max_vs_exact_ppm, found.allowed_vs_exact_ppm, "from exact"),
+        within("flow", found.max_vs_cpython_ppm, _VS_CPYTHON_PPM, "from cpython"),
+        within(
+            "estimate",
+            found.max_estimate_vs_cpython_ppm,
+            _ESTIMATE_VS_CPYTHON_PPM,
+            "of the choked flow from cpython",
+        ),
+        Case(
+            "statuses against cpython",
+            found.status_mismatches > 0,
+            "a status differs from cpython's away from any boundary",
+        ),
+        Case("faults", found.missed_faults > 0, "a flow is given where exact finds a fault"),
+        Case("points with a flow", _NO_FLOW in found.failures, _NO_FLOW),
+    ]
+    ppm, allowed_ppm = found.max_subsonic_vs_exact_ppm, found.allowed_subsonic_vs_exact_ppm
+    if ppm or allowed_ppm:
+        cases.append(within("subsonic flow", ppm, allowed_ppm, "from exact"))
+    if (count := found.differences_from_sim) is not None:
+        cases.append(Case("bits against sim", count > 0, "a reading differs from sim's"))
+    if (count := found.differences_from_emulator) is not None:
+        problem = f"{count} readings differ from those of {found.emulator}"
+        cases.append(Case("bits against the emulator", count > 0, problem))
+    elif found.emulator:
+        cases.append(Case("bits against the emulator", False, found.emulator, skipped=True))
+    return cases

@@ -1,6 +1,6 @@
 """What a board is, and whether it is the one that a site is for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sonicflow_host.board.deploy.needs import measured
@@ -69,8 +69,13 @@ def check_board(port: str, facts: BoardFacts, board_name: str) -> None:
             f'{port}: the board is a {facts.machine}, and the site file is for "{board_name}"',
             f"Connect a {board_profile(board_name).title}{other}.",
         )
-    if tuple(facts.version) < _OLDEST_MICROPYTHON:
+    check_version(port, facts.machine, facts.version)
+
+
+def check_version(port: str, machine: str, version: Sequence[int]) -> None:
+    if tuple(version) < _OLDEST_MICROPYTHON:
         raise SonicflowError(
-            f"{port}: {facts.description} is too old; the firmware needs 1.23 or later",
+            f"{port}: {machine}, MicroPython {'.'.join(map(str, version))} is too old; "
+            "the firmware needs 1.23 or later",
             "Run `sonicflow flash`, which keeps the board's files.",
         )

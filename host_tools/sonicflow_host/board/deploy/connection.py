@@ -119,6 +119,30 @@ class Connection:
                 "Close any other program that reads the port.",
             ) from None
 
+    def start(self, code: str) -> None:
+        """Start code in the REPL, and leave `write` and `read_some` to talk to it."""
+        with self._link_errors():
+            self._transport.exec_raw_no_follow(code)
+
+    def write(self, data: bytes) -> None:
+        with self._link_errors():
+            self._port.write(data)
+
+    def read_some(self) -> bytes:
+        """At least one byte."""
+        with self._link_errors():
+            if not (data := self._port.read(max(1, self._port.in_waiting))):
+                raise TimeoutError(f"the board was silent for {_PATIENCE_S:g} s")
+        return data
+
+    def await_restart(self) -> None:
+        """After `leave` and closing, wait for the port to come back, so a next command finds it."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while time.monotonic() < deadline:
+            with suppress(LinkError), Connection(self.name):
+                return
+            time.sleep(0.1)
+
     def leave(self, code: str = "machine.reset()") -> None:
         """Run code that restarts the board, and wait until it has begun to."""
         with suppress(LinkError), self._link_errors():  # the watchdog does it if we cannot

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from sonicflow.bundle import Bundle, build_run
 from sonicflow_host.bundle import Settings, bundle_files, run_settings
 from sonicflow_host.errors import SonicflowError, suggest
-from sonicflow_host.metering.runtimes import RUNTIMES
+from sonicflow_host.metering.runtimes import EMULATED, RUNTIMES
 from sonicflow_host.metering.runtimes.device import runner
 from sonicflow_host.metering.runtimes.result import Reading, Totals
 from sonicflow_host.site.meters.base import Feed
@@ -65,13 +65,23 @@ def open_session(site: Site, settings: Settings, runtime: str) -> Iterator[Sessi
 
 @contextmanager
 def open_micropython(
-    site: Site, settings: Settings, runtime: str, *, native: bool = True, cache_model: bool = False
+    site: Site,
+    settings: Settings,
+    runtime: str,
+    *,
+    native: bool = True,
+    frozen: bool = True,
+    cache_model: bool = False,
 ) -> Iterator["MicroPythonSession"]:
+    """An emulated board runs the image that `flash` writes, or MicroPython alone if not `frozen`."""
     from sonicflow_host.simulation.virtual.boards.program import run_program
+    from sonicflow_host.toolchain.pico import board_image
 
     files = bundle_files(site, settings)
-    program = Path(runner.__file__)
-    with run_program(runtime, program, files, native=native, cache_model=cache_model) as link:
+    image = board_image(runtime, native=native) if frozen and runtime in EMULATED else None
+    with run_program(
+        runtime, Path(runner.__file__), files, native=native, image=image, cache_model=cache_model
+    ) as link:
         yield MicroPythonSession(link, len(settings["columns"]))
 
 
@@ -125,10 +135,12 @@ class _InProcessSession:
 
 
 class MicroPythonSession:
-    def __init__(self, link: "Link", inputs: int) -> None:
+    def __init__(self, link: "Link", inputs: int, window_bytes: int = 1 << 30) -> None:
+        """No more than `window_bytes` are sent before the answer is awaited."""
         self.description = link.description
         self._link = link
         self._row = struct.Struct(runner.row_format(inputs))
+        self._batch_rows = (window_bytes - struct.calcsize(runner.REQUEST)) // self._row.size
 
     def read(self, rows: Sequence[Row]) -> list[Reading]:
         return [
@@ -136,8 +148,7 @@ class MicroPythonSession:
         ]
 
     def count(self, rows: Sequence[Row]) -> None:
-        self._send(runner.TOTALS_ONLY, rows)
-        self._link.read(1)
+        self._answers(runner.TOTALS_ONLY, rows, 0)
 
     def durations_us(self, rows: Sequence[Row]) -> list[int]:
         return [duration_us for (duration_us,) in self._exchange(runner.TIMINGS, rows, "<I")]
@@ -156,10 +167,15 @@ class MicroPythonSession:
     def _exchange(
         self, operation: int, rows: Sequence[Row], layout: str
     ) -> Iterator[tuple[Any, ...]]:
-        self._send(operation, rows)
-        return struct.iter_unpack(
-            layout, self._link.read(len(rows) * struct.calcsize(layout) + 1)[:-1]
-        )
+        return struct.iter_unpack(layout, self._answers(operation, rows, struct.calcsize(layout)))
+
+    def _answers(self, operation: int, rows: Sequence[Row], answer_bytes: int) -> bytes:
+        answers = []
+        for first in range(0, len(rows), self._batch_rows):
+            batch = rows[first : first + self._batch_rows]
+            self._send(operation, batch)
+            answers.append(self._link.read(len(batch) * answer_bytes + 1)[:-1])  # and a newline
+        return b"".join(answers)
 
     def _send(self, operation: int, rows: Sequence[Row]) -> None:
         # `array` turns a number too large for float32 into infinity, where `struct` would raise.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 REQUEST = "<BI"  # the operation, and the number of rows that follow
 RESULT = "<BII" + "f" * len(VALUES)  # status, both words of flags, and values
-READINGS, TOTALS_ONLY, TIMINGS, REPORT = 0, 1, 2, 3
+READINGS, TOTALS_ONLY, TIMINGS, REPORT, STOP = 0, 1, 2, 3, 4
 
 
 def row_format(inputs: int) -> str:
@@ -100,14 +100,20 @@ def _report(player: Player) -> bytes:
     return struct.pack("<I", len(text)) + text
 
 
-def main() -> None:
+def load() -> Player:
     bundle = Bundle(".")
-    player = Player(bundle.settings, bundle.build_run)
+    return Player(bundle.settings, bundle.build_run)
+
+
+def serve(player: Player, feed_watchdog: "Callable[[], None]" = lambda: None) -> None:
     read, write = sys.stdin.buffer.read, sys.stdout.buffer.write
     layout = row_format(len(player.channels))
     row_bytes = struct.calcsize(layout)
     while request := read(struct.calcsize(REQUEST)):
+        feed_watchdog()
         operation, rows = struct.unpack(REQUEST, request)
+        if operation == STOP:
+            return
         for _ in range(rows):
             dt_us = player.load(struct.unpack(layout, read(row_bytes)))
             if operation == TIMINGS:
@@ -120,4 +126,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    serve(load())

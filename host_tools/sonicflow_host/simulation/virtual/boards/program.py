@@ -14,6 +14,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.simulation.virtual.boards.processor import require_posix
 from sonicflow_host.toolchain.compile import compile_firmware
+from sonicflow_host.toolchain.pico import holds_firmware
 from sonicflow_host.toolchain.sim import examine, sim_interpreter
 
 _PROGRAM = "program.py"
@@ -147,7 +148,8 @@ def _on_board(
     runtime: str, files: Mapping[str, bytes], native: bool, image: Path | None, cache_model: bool
 ) -> Iterator[Link]:
     with VirtualBoard(runtime, image=image, cache_model=cache_model) as board:
-        firmware = compile_firmware(board.target, native=native)
+        frozen = image and holds_firmware(image)
+        firmware = {} if frozen else compile_firmware(board.target, native=native)
         board.flash.write_files({**firmware, **files, "main.py": _LAUNCHER})
         link = _UsbLink(board)
         link.write(b"\0")  # it arrives once USB is up; only then is it safe to send a Ctrl-C byte
