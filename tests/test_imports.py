@@ -17,9 +17,9 @@ ORDER = {
     HOST: """errors folders files progress units meter_inputs board_profiles reports gases readers
         registers site tables toolchain bundle board simulation metering engineering testing fleet
         demos cli __init__ __main__""",
-    FIRMWARE: """__init__ compat capacity status plugins commands resets usb console hardware
-        contact reading totals run gas meters nozzle faults drivers signals tickets parts bundle
-        computer loop start""",
+    FIRMWARE: """__init__ compat capacity status plugins commands resets esp32_port usb console
+        hardware contact reading totals run gas meters nozzle faults drivers signals tickets parts
+        bundle computer selftest loop start""",
 }
 ON_EVERY_BOARD = {
     "array",

@@ -98,6 +98,10 @@ class Hardware:
                 self._i2c = self.machine.I2C(bus, timeout=_I2C_TIMEOUT_US, **options)
         return self._i2c
 
+    def i2c_is_free(self) -> bool:
+        """Whether both lines of a bus in use are high, as they are between transfers."""
+        return bool(self._i2c) and all(self.machine.Pin(n).value() for n in self._i2c_wiring[1:])
+
     def _free_sda(self, scl: int, sda: int) -> None:
         """A reset in mid-read leaves a chip holding SDA low until its byte is clocked out."""
         data = self.input(sda)

@@ -10,6 +10,7 @@ from sonicflow.compat import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from sonicflow.computer import Computer
     from sonicflow.console import Console
@@ -49,6 +50,7 @@ class Loop:
         self._due_us = self._clock.ticks_add(self._last_us, computer.period_us)
         computer.commands.add("update", self._leave, METROLOGICAL)
         computer.commands.add("timing", self._timing)
+        computer.commands.add("selftest", self._selftest)
 
     def run_cycle(self) -> bool:
         """Work and wait until a cycle is due, then run it. False when it is time to stop."""
@@ -130,6 +132,16 @@ class Loop:
     def _leave(self) -> None:
         if self._leave_in < 0:
             self._leave_in = _LEAVING_CYCLES
+
+    def _selftest(self, step: str, **arguments: "Any") -> "Any":
+        """The heap is small, so that code is loaded at the first step and dropped at "done"."""
+        from sonicflow import selftest
+
+        if step in selftest.STEPS:
+            return getattr(selftest, step)(self._computer, **arguments)
+        del sys.modules["sonicflow.selftest"]
+        delattr(sys.modules["sonicflow"], "selftest")
+        return None
 
     def _timing(self) -> dict[str, int]:
         """The median of the last 64 cycles; the longest cycle plus collection since last asked."""

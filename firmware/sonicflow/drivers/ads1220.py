@@ -48,6 +48,12 @@ class Ads1220(Converter):
         self._rate = rate
         self._inputs = inputs
 
+    def holds_settings(self) -> bool:
+        """Whether register 0 is as `scan` leaves it. That tells a lost DRDY from a lost chip."""
+        received = bytearray(2)
+        self._spi.exchange(b"\x20\0", received)  # RREG
+        return received[1] & _PGA_BYPASS != 0 and received[1] != 0xFF
+
     def scan(self) -> "Iterator[int]":
         sent = bytearray(_TRANSFER)
         received = bytearray(len(sent))

@@ -15,9 +15,12 @@ class I2cFram:
 
     def __init__(self, hardware: "Hardware", *, address: int = 0x50) -> None:
         self._i2c = hardware.i2c()
+        self._is_free = hardware.i2c_is_free
         self._address = address
 
     def probe(self) -> None:
+        if not self._is_free():  # I2C in software takes a shorted data line for a blank chip
+            raise OSError("the I2C bus is stuck")
         self.read_into(0, bytearray(1))
 
     def read_into(self, address: int, data: bytearray) -> None:

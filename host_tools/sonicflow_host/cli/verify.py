@@ -36,7 +36,7 @@ def command(
     run: str | None,
     as_json: bool,
 ) -> None:
-    """Prove that a runtime or a board agrees with the equation of state over the site's whole range.
+    """Prove that a runtime or a board agrees with the equation of state over the site's range.
 
     \b
     Example:

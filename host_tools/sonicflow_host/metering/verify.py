@@ -61,7 +61,7 @@ class Verification:
 def verify(
     site: Site, runtime: str, count: int, run: str | None = None, port: str | None = None
 ) -> tuple[Verification, str]:
-    """The findings, and a description of the runtime. The runtime ON_PORT is the board on `port`."""
+    """The findings, and a description of the runtime. ON_PORT stands for the board on `port`."""
     index = site.run_index(run)
     section = site.runs[index]
     settings = session_settings(site, index, section.inputs)

@@ -156,6 +156,7 @@ def _current(site: Site, current: Current) -> Plugin:
         pin=_pin(site, current),
         duty_at_zero=current.duty(4e-3),
         duty_per_kg_s=(current.duty(20e-3) - current.duty(4e-3)) / current.full_flow_kg_s,
+        duty_per_ma=current.duty(1e-3) - current.duty(0.0),
         highest_duty=floor(current.duty(_HIGHEST_MEASURING_A)),
         fault_duty=round(current.duty(_FAULT_A[current.on_fault])),
     )

@@ -38,8 +38,8 @@ class Target:
 
     @property
     def machine_code_in_heap(self) -> bool:
-        """The ESP32 and Unix ports load it elsewhere."""
-        return (self.architecture or "").startswith("arm")
+        """Whether it costs heap. An ESP32 keeps it apart, but in RAM that its heap would take."""
+        return self.architecture not in ("x86", "x64")
 
 
 PICO = Target("6.3", "armv6m")

@@ -36,7 +36,7 @@ class FramStore:
     def load(self) -> tuple[bytes, bytes]:
         """The newest state and the newest live part that follows it. Either may be empty."""
         self._chip.probe()
-        first, second = self._frame(0, STATE_BYTES), self._frame(STATE_BYTES, STATE_BYTES)
+        first, second = self.state(0), self.state(1)
         self._spare = int(order(first) > order(second))
         state = first if self._spare else second
         newest = b""
@@ -45,6 +45,10 @@ class FramStore:
             if order(live)[0] == order(state)[1] and order(live) > order(newest):
                 newest = live
         return state, newest
+
+    def state(self, copy: int) -> bytes:
+        """Copy 0 or 1 of the state; empty unless it is whole."""
+        return self._frame(copy * STATE_BYTES, STATE_BYTES)
 
     def unused(self) -> bool:
         """Whether no state was ever stored whole: the second copy is written last."""

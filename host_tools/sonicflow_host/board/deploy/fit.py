@@ -94,7 +94,13 @@ def _roomier_boards(site: Site, facts: BoardFacts) -> Iterator[str]:
     here, fingerprint = _board_name(facts), firmware_fingerprint()
     if _could_freeze(facts) and _fits(site, BoardFacts.usual(here, fingerprint)):
         yield f"It fits with the firmware in the board's image. {_how_to_freeze(facts)}"
-    elif here != "pico2" and _fits(site, BoardFacts.usual("pico2", fingerprint)):
+        return
+    if here == "esp32-s3":
+        yield (
+            "If the module has octal PSRAM (its name ends in R8, R8V or R16V), flash the "
+            "SPIRAM_OCT image, since the usual one leaves that RAM unused."
+        )
+    if here != "pico2" and _fits(site, BoardFacts.usual("pico2", fingerprint)):
         yield 'It fits a Raspberry Pi Pico 2: set name = "pico2" under [board].'
 
 

@@ -17,6 +17,8 @@ from sonicflow_host.board.deploy.pack import PACK_FILE, packed_modules
 from sonicflow_host.toolchain.compile import Target, firmware_sources, is_machine_code
 
 MEASURED_FILE = Path(__file__).with_name("measured.json")
+# The first lives in the working heap during a self-test. The second is small, and is the ESP32's.
+_SELDOM_LOADED = ("sonicflow/selftest", "sonicflow/esp32_port")
 Files = Mapping[str, bytes]
 
 
@@ -48,7 +50,7 @@ def table_bytes(files: Files) -> int:
 
 def heap_counts(files: Files, target: Target) -> dict[str, int]:
     """Frozen code still keeps its names in the heap. Code from a file is there whole."""
-    modules = packed_modules(files).values()
+    modules = [m for name, m in packed_modules(files).items() if name[:-4] not in _SELDOM_LOADED]
     in_heap = [m for m in modules if target.machine_code_in_heap or not is_machine_code(m)]
     return {
         "base": 1,
@@ -93,7 +95,11 @@ def _weighed(kind: str, counts: Mapping[str, int]) -> int:
 
 
 def _names_in(sources: set[str]) -> int:
-    return sum(_names(path) for name, path in firmware_sources().items() if name in sources)
+    return sum(
+        _names(path)
+        for name, path in firmware_sources().items()
+        if name in sources and name[:-3] not in _SELDOM_LOADED
+    )
 
 
 @cache

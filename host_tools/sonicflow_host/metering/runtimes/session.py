@@ -73,7 +73,7 @@ def open_micropython(
     frozen: bool = True,
     cache_model: bool = False,
 ) -> Iterator["MicroPythonSession"]:
-    """An emulated board runs the image that `flash` writes, or MicroPython alone if not `frozen`."""
+    """An emulator runs the image that `flash` writes, or MicroPython alone if not `frozen`."""
     from sonicflow_host.simulation.virtual.boards.program import run_program
     from sonicflow_host.toolchain.pico import board_image
 

@@ -12,8 +12,10 @@ from sonicflow_host.progress import notice
 from sonicflow_host.simulation.rig.faults import FAULT_HELP, apply_fault
 from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.simulation.rig.true_values import named_channel, true_value
+from sonicflow_host.simulation.rig.wires import ground_pin
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.site.hardware import used_pins
+from sonicflow_host.site.outputs import OutputsSection
 
 _HELP = f"""\
 set CHANNEL VALUE                hold the true value at a sensor, as in: set p1 20 MPa
@@ -23,7 +25,7 @@ close PIN, open PIN              a contact to ground, such as the seal's jumper 
 power off, power on
 usb pull, usb plug               the cable, from a board that has its own supply
 usb sleep, usb wake              the computer, which keeps the port open
-pins                             what each pin is for, and its level
+pins                             what each pin is for, and its level or its milliamps
 display                          what the dispenser's display shows"""
 
 
@@ -65,8 +67,7 @@ class Controls:
                 named_channel(rig.site, channel)
                 rig.instruments.points.hold(channel, None, board.now_us)
             case ["close" | "open" as verb, pin] if pin.isdecimal() and len(pin) < 4:
-                level = False if verb == "close" else None
-                rig.wiring.digital_inputs[int(pin)] = lambda _: level
+                ground_pin(rig, int(pin), verb == "close")
             case ["power", "off"]:
                 board.power_cut()
             case ["power", "on"]:
@@ -93,9 +94,14 @@ class Controls:
             (p if isinstance(p, int) else p.number, use)
             for use, p in used_pins(self._rig.site).items()
         )
-        return "\n".join(
-            f"{pin:3} {levels[self._rig.wiring.outputs.get(pin)]:5} {use}" for pin, use in pins
-        )
+        wiring, outputs = self._rig.wiring, self._rig.site.get(OutputsSection)
+        shown = {pin: levels[level] for pin, level in wiring.outputs.items()}
+        if outputs and outputs.current:  # whose driver is the only thing on a PWM pin
+            low_a, high_a = outputs.current.driver_a
+            for pin, share in wiring.duties.items():
+                shown[pin] = f"{1e3 * (low_a + share * (high_a - low_a)):.3f} mA"
+        width = max(5, *map(len, shown.values()), 0)
+        return "\n".join(f"{pin:3} {shown.get(pin, ''):{width}} {use}" for pin, use in pins)
 
 
 def _not_understood(command: str) -> SonicflowError:

@@ -6,6 +6,7 @@ from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.simulation.rig.true_values import named_channel
+from sonicflow_host.simulation.rig.wires import cut_wire, join_wire
 from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.hardware import input_plan
 from sonicflow_host.site.station import error_size
@@ -17,7 +18,8 @@ drift CHANNEL [SIZE]             by so much each minute, such as -0.5 MPa; 1 % o
 noise CHANNEL [SIZE]             of that standard deviation; 1 % of its span if none
 swap CHANNEL CHANNEL             cross their wires
 mend CHANNEL                     undo any of these
-unplug CONVERTER, plug CONVERTER"""
+unplug CONVERTER, plug CONVERTER
+cut PIN, join PIN                the wire of a bus, a chip select or DRDY"""
 
 
 def apply_fault(rig: Rig, command: str, now_us: int) -> bool:
@@ -51,6 +53,8 @@ def apply_fault(rig: Rig, command: str, now_us: int) -> bool:
                 instruments.unplug(name)
         case ["plug", name]:
             instruments.plug_in(name)
+        case ["cut" | "join" as verb, pin] if pin.isdecimal() and len(pin) < 4:
+            (cut_wire if verb == "cut" else join_wire)(rig, int(pin))
         case _:
             return False
     return True

@@ -6,7 +6,7 @@ Every runtime reaches the chip models and the plant through one `Wiring`. Each c
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 Signal = Callable[[int], float]
 """A physical quantity as a function of `now_us`."""
@@ -43,6 +43,8 @@ class Wiring:
     """Each is called with (pin, level, now_us) when an output changes."""
     outputs: dict[int, bool | None] = field(default_factory=dict)  # None: not driven
     duties: dict[int, float] = field(default_factory=dict)  # of each PWM pin, from 0 to 1
+    cut: dict[int, list[tuple[dict[int, Any], int, Any]]] = field(default_factory=dict)
+    """By the pin whose wire is cut: what was taken out of which of the dictionaries above."""
 
     def write_pin(self, pin: int, level: bool | None, now_us: int) -> None:
         before = self.outputs.get(pin)

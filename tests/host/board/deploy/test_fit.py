@@ -9,15 +9,16 @@ from benchmarks._option_sites import OPTIONS, option_site
 from benchmarks.fit import measure
 from sonicflow_host.board.deploy import needs
 from sonicflow_host.board.deploy.checks import BoardFacts
-from sonicflow_host.board.deploy.fit import plan_bundle, plan_for_image
+from sonicflow_host.board.deploy.fit import WORKING_HEAP_BYTES, plan_bundle, plan_for_image
 from sonicflow_host.board.deploy.outputs import output_pins
+from sonicflow_host.board.deploy.pack import packed_modules
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.rig.in_process import InProcessBoard
 from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.site.load import load_site
 from sonicflow_host.site.records import records_flash_bytes
-from sonicflow_host.toolchain.compile import PICO, firmware_fingerprint
+from sonicflow_host.toolchain.compile import PICO, Target, firmware_fingerprint, is_machine_code
 from sonicflow_host.toolchain.pico import frozen_image
 
 HEAVY = Path(__file__).parents[3] / "data/fit"
@@ -86,3 +87,17 @@ def test_the_loader_knows_every_pin_that_the_firmware_leaves_off(tmp_path):
     low = {pin for pin, level in rig.wiring.outputs.items() if level == 0}
     assert low <= set(output_pins(site))
     assert output_pins(site) == [2, 3, 6, 7, 8, 9, 10, 11, 15]  # boards/pico/board.toml
+
+
+def test_an_esp32s_machine_code_counts_against_its_heap():
+    site = load_site(Path(__file__).parents[4] / "examples/pico-meter.toml")
+    xtensa = Target("6.3", "xtensawin").mpy
+    roomy = replace(STOCK, machine="Generic ESP32S3 module with ESP32S3", mpy=xtensa)
+    files = plan_bundle(site, roomy).files
+    code_bytes = sum(len(m) for m in packed_modules(files).values() if is_machine_code(m))
+    without = needs.heap_bytes(files, Target("6.3", "x86"))  # which keeps it out of the heap
+    assert code_bytes > 10 * KB
+    tight = replace(roomy, heap_bytes=without + code_bytes + WORKING_HEAP_BYTES - KB)
+    assert not any(map(is_machine_code, packed_modules(plan_bundle(site, tight).files).values()))
+    with pytest.raises(SonicflowError, match="SPIRAM_OCT"):
+        plan_bundle(site, replace(roomy, heap_bytes=60 * KB))
