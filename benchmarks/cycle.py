@@ -8,6 +8,7 @@ from typing import Any
 
 from pymodbus.framer import FramerRTU
 
+from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
 from sonicflow_host.folders import shipped
 from sonicflow_host.gases.recipe import READY
 from sonicflow_host.metering.bench import (
@@ -70,7 +71,7 @@ def ramp_dispenser(more: dict[str, Any]) -> Site:
     path = shipped("examples/hydrogen-ramp.toml")
     document = {k: v for k, v in read_document(path).items() if k not in _SALE}
     document["board"]["rate"] = "100 Hz"
-    return parse_site(document | more, path)
+    return with_simulated_curves(parse_site(document | more, path))
 
 
 def _poll_overruns(board: VirtualBoard) -> int:

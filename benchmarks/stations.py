@@ -13,8 +13,8 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from benchmarks.sensor_faults import ticket_flags
-from sonicflow_host.engineering.nozzle.prediction import predict
 from sonicflow_host.engineering.nozzle.simulated_calibration import calibrated, with_meter
+from sonicflow_host.engineering.station.prediction import predict
 from sonicflow_host.folders import shipped
 from sonicflow_host.simulation.plant.scenarios.fills import described_station
 from sonicflow_host.simulation.rig.fills import running_station

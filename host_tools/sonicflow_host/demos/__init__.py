@@ -2,6 +2,7 @@
 
 DEMOS = {
     "blowdown": "blowdown",
+    "hydrogen-station": "hydrogen_station",
     "hydrogen-ramp": "hydrogen_ramp",
     "cng-winter": "cng_winter",
     "hydrogen-fill": "hydrogen_fill",

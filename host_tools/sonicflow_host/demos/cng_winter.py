@@ -8,5 +8,5 @@ from sonicflow_host.simulation.rig.rig import Rig
 
 def run(runtime: str) -> Outcome:
     site = example_site("cng-winter")
-    title = "A fill of pipeline gas on a winter's day, with realistic sensors"
+    title = "A fill of pipeline gas on a winter's day, with good transmitters"
     return fill(title, Rig(site, make_plant("station", site)), runtime, expected_s=100)

@@ -9,15 +9,18 @@ from sonicflow_host.board.records.fetch import read_records
 from sonicflow_host.board.records.values import record_values
 from sonicflow_host.demos.outcome import Outcome, mass_balance, show_sample
 from sonicflow_host.demos.watched import watched_board
+from sonicflow_host.engineering.nozzle.simulated_calibration import calibrated
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes.result import Totals
-from sonicflow_host.progress import progress
+from sonicflow_host.progress import notice, progress
 from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.plant.station import Station
 from sonicflow_host.simulation.rig.fills import Fill
 from sonicflow_host.simulation.rig.rig import Rig
+from sonicflow_host.site.document import read_document
 from sonicflow_host.site.hardware import site_board
-from sonicflow_host.site.load import load_site
+from sonicflow_host.site.load import load_site, parse_site
+from sonicflow_host.site.seal import SealSection
 from sonicflow_host.site.site import Site
 
 _LONGEST_S = 600
@@ -28,15 +31,36 @@ def example_site(name: str) -> Site:
     return load_site(folders.shipped(f"examples/{name}.toml"))
 
 
-def example_rig(fuel: str) -> Rig:
-    """One of the two dispenser examples, at a typical cascade."""
-    site = example_site(f"{fuel}-dispenser")
+def ideal_rig(fuel: str, **tables: Any) -> Rig:
+    """One of the two plain dispenser examples at a typical cascade, with these tables replaced.
+
+    Its sensors are ideal and its throat is rigid, so that the demo tests the arithmetic alone.
+    """
+    path = folders.shipped(f"examples/{fuel}-dispenser.toml")
+    document = read_document(path) | tables
+    document["meter"] = document["meter"] | {"expansion": "0 ppm/K"}
+    site = parse_site(document, path)
     return Rig(site, make_plant(f"{fuel}-fill", site))
+
+
+def calibrated_fill(title: str, example: str, runtime: str, expected_s: float) -> Outcome:
+    """A fill at an example's station, whose nozzles are first calibrated in nitrogen."""
+    notice("Calibrating in nitrogen, in a simulated laboratory ...")
+    site, fits = calibrated(example_site(example))
+    notice("".join(fit.site_text for fit in fits))
+    outcome = fill(title, Rig(site, make_plant("station", site)), runtime, expected_s)
+    found = [fit.findings.values for fit in fits]
+    points, scatter_ppm = len(found[0]["points"]), max(each["residual_std_ppm"] for each in found)
+    calibration = f"{points} points in nitrogen for each nozzle, {scatter_ppm:.0f} ppm of scatter"
+    outcome.lines.insert(0, ("calibration", calibration))
+    return outcome
 
 
 def fill(title: str, rig: Rig, runtime: str, expected_s: float) -> Outcome:
     plant = rig.timeline.plant
     assert isinstance(plant, Station)
+    if seal := rig.site.get(SealSection):
+        rig.wiring.digital_inputs[seal.jumper_pin(rig.site)] = lambda _: False
     every = round(_SHOWN_EVERY_S * site_board(rig.site).rate_hz)
     with watched_board(rig, runtime) as watched, progress("Filling") as advance:
         samples, shown = watched.samples, 0

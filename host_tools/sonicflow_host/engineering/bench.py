@@ -83,7 +83,7 @@ def verdict(reading: Reading) -> str:
     return f"{reading.status} ({', '.join(reading.flags)})" if reading.flags else reading.status
 
 
-_FIXES = {
+FIXES = {
     "off_table": "Widen pressure_range or temperature_range under [gas], or check the units.",
     "liquid_inlet": "Warm the gas, or lower its pressure.",
     "throat_condenses": "Warm the gas, or lower its pressure.",
@@ -98,4 +98,4 @@ _FIXES = {
 
 def fixes(reading: Reading) -> list[str]:
     """What would make the reading `ok`."""
-    return [_FIXES[name] for name in reading.flags if name in _FIXES] or ["Check the inputs."]
+    return [FIXES[name] for name in reading.flags if name in FIXES] or ["Check the inputs."]

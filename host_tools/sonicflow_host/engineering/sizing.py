@@ -1,9 +1,9 @@
 """`size`, for any kind of meter: the site to work on, the duty, and the table's size."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sonicflow_host import units
 from sonicflow_host.engineering.bench import Bench
@@ -11,6 +11,7 @@ from sonicflow_host.engineering.duty import USUAL_T1, Duty, Fill
 from sonicflow_host.engineering.families import job
 from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.engineering.fitting import round_down, round_up
+from sonicflow_host.engineering.nozzle.simulated_calibration import dispensing_meter
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.gases.names import canonical_name
@@ -20,6 +21,7 @@ from sonicflow_host.site.document import read_document
 from sonicflow_host.site.line_fluid import LIQUID_K, inlet_range
 from sonicflow_host.site.load import parse_site
 from sonicflow_host.site.meters import differential
+from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_tables
 from sonicflow_host.tables.table import LARGEST_BYTES
 
@@ -30,12 +32,19 @@ _LOWEST_TANK_PA = 1e3
 _OTHER_PRESSURES = ("p2", "lowest_p1", "tank_from", "tank_to")
 
 
-def size_site(path: Path, run: str | None, options: Mapping[str, str | None]) -> Findings:
+class FillLog(NamedTuple):
+    path: Path
+    choices: Sequence[str]  # the `--column` options
+
+
+def size_site(
+    path: Path, run: str | None, options: Mapping[str, str | None], log: FillLog | None = None
+) -> Findings:
     """With a flow, the site's own sizes are ignored, and may be missing."""
     document = read_document(path)
     if options["flow"]:
         document = _unsized(document, path, run)
-    return _size(document, path, run, options)
+    return _size(document, path, run, options, log)
 
 
 def size_gas(gas: str, kind: str, pipe: str | None, options: Mapping[str, str | None]) -> Findings:
@@ -115,7 +124,11 @@ def _unsized(document: dict[str, Any], path: Path, run: str | None) -> dict[str,
 
 
 def _size(
-    document: dict[str, Any], path: Path, run: str | None, options: Mapping[str, str | None]
+    document: dict[str, Any],
+    path: Path,
+    run: str | None,
+    options: Mapping[str, str | None],
+    log: FillLog | None = None,
 ) -> Findings:
     bench = Bench.of(parse_site(document, path), run)
     size = job("size", bench.meter.kind, bench.site.path)
@@ -123,6 +136,8 @@ def _size(
     duty = Duty.of(bench, options) if any(options.values()) else None
     findings = Findings(f"{bench.site.name}: sizing")
     size(findings, bench, duty)
+    if findings.site_lines and (pipe_m := getattr(bench.meter, "pipe_m", None)):
+        findings.site_lines.insert(1, f'pipe = "{1e3 * pipe_m:.10g} mm"')
     for table in site_tables(bench.alone).values():
         low_pa, high_pa, low_k, high_k = inlet_range(bench.alone, 0)
         findings.values["table_bytes"] = count = len(table.data)
@@ -135,15 +150,28 @@ def _size(
         )
     if duty and duty.fill and duty.fill.ramp_pa_s:
         document = document | {"station": _ramp_station(duty, duty.fill)}
-    if "station" in document:
-        from sonicflow_host.engineering.nozzle.station import add_station, with_a_dispenser
-
-        if findings.site_lines:  # the throat that was just chosen
-            meter = {key: value for key, value in document["meter"].items() if key != "throat"}
-            document = document | {"meter": meter | tomllib.loads("\n".join(findings.site_lines))}
-        highest_pa = bench.site.require_gas().recipe.inlet_range[1]
-        add_station(findings, parse_site(with_a_dispenser(document, highest_pa), path))
+    if log or "station" in document:
+        _add_fills(findings, document, bench.site, log)
     return findings
+
+
+def _add_fills(
+    findings: Findings, document: dict[str, Any], site: Site, log: FillLog | None
+) -> None:
+    # These load the plant and the virtual hardware, which is slow.
+    from sonicflow_host.engineering.station.logged import add_logged_fills
+    from sonicflow_host.engineering.station.proposal import Proposal
+    from sonicflow_host.engineering.station.report import add_station
+
+    dispensing_meter(site)  # which refuses any other kind
+    if findings.site_lines:  # the throat that was just chosen
+        meter = {key: value for key, value in document["meter"].items() if key != "throat"}
+        document = document | {"meter": meter | tomllib.loads("\n".join(findings.site_lines))}
+    proposal = Proposal.of(document, site)
+    if log:
+        add_logged_fills(findings, proposal, *log)
+    else:
+        add_station(findings, proposal)
 
 
 def _ramp_station(duty: Duty, fill: Fill) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """[dispenser]: how a fill starts and ends, its valves, and the staging of parallel nozzles."""
 
-from math import ceil, pi
+from math import ceil
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -11,26 +11,22 @@ from sonicflow_host import units
 from sonicflow_host.errors import suggest
 from sonicflow_host.site.account import account_settings
 from sonicflow_host.site.alarm import AlarmSection, refuse_declared_back_pressure, require_flow
-from sonicflow_host.site.fields import Duration, Number, PressureDifference, Section, quantity
+from sonicflow_host.site.fields import Duration, PressureDifference, quantity
 from sonicflow_host.site.hardware import board_feed, site_board
 from sonicflow_host.site.meters.base import Feed
+from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.optional_pins import NO_PIN, OptionalPin, chosen_pin, pins_in_use
 from sonicflow_host.site.pins import Pins
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
+from sonicflow_host.site.staging import Staging
 
 Mass = Annotated[float, quantity(units.MASS), Field(ge=0, le=LARGEST_PRESET_KG)]
 MassFlow = Annotated[float, quantity(units.MASS_FLOW), Field(ge=0)]
 Wait = Annotated[Duration, Field(gt=0, le=600)]
 
 _MOST_NOZZLES = 4
-
-
-class Staging(Section):
-    max_flow_kg_s: Annotated[MassFlow, Field(gt=0)] | None = Field(default=None, alias="max_flow")
-    margin: Annotated[Number, Field(gt=0, le=0.2)] = 0.03
-    dwell_s: Wait = Field(default=1.0, alias="dwell")
 
 
 class DispenserSection(PartSection):
@@ -239,21 +235,7 @@ class DispenserSection(PartSection):
         )
 
     def _stager(self, site: Site) -> Plugin | None:
-        throats_m = site.runs[self.run_index(site)].throats_m
-        if len(self.nozzle_valves) < 2:
+        meter = site.runs[self.run_index(site)]
+        if len(self.nozzle_valves) < 2 or not isinstance(meter, NozzleSection):
             return None
-        always = sum(1 << i for i, pin in enumerate(self.nozzle_valves) if pin == NO_PIN)
-        stages: dict[float, int] = {}  # of two stages with one area, the first serves
-        for mask in range(1, 1 << len(throats_m)):
-            if mask & always == always:
-                open_m = sorted(each for i, each in enumerate(throats_m) if mask >> i & 1)
-                stages.setdefault(sum(pi / 4 * throat_m**2 for throat_m in open_m), mask)
-        return plugin(
-            "sonicflow.parts.fills.staging",
-            "Stager",
-            masks=[stages[area_m2] for area_m2 in sorted(stages)],
-            areas_m2=sorted(stages),
-            margin=self.staging.margin,
-            max_flow_kg_s=self.staging.max_flow_kg_s,
-            dwell_us=round(1e6 * self.staging.dwell_s),
-        )
+        return self.staging.plugin(meter, [pin == NO_PIN for pin in self.nozzle_valves])

@@ -62,7 +62,7 @@ class Dispenser(Part):
             computer,
             its_run,
             self.valves,
-            plugins.build(stager) if stager else None,
+            plugins.build(stager, computer.runs[run].meter) if stager else None,
             self._account,
             self._preset,
             self._alarms,

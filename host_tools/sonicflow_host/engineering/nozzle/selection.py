@@ -17,7 +17,7 @@ from sonicflow_host.site.meters.nozzle import STANDARD_BETA, Nozzle, NozzleSecti
 
 NozzleBench = Bench[NozzleSection]
 
-_EXIT_RATIO = 2.0  # a longer diffuser gains little: ISO 9300:2005, 8.5
+EXIT_RATIO = 2.0  # a longer diffuser gains little: ISO 9300:2005, 8.5
 _THROATS_M = (2e-5, 2.0)
 # The areas of a set, in the order they are tried. Equal ones bring down the Reynolds number.
 _SETS = (
@@ -165,6 +165,8 @@ def _require_choked(bench: NozzleBench, point: Point) -> None:
             f"p2/p0 = {limit:.3f}.",
             f"Lower --p2 to {pressure_text(highest_pa)}, or raise --p1 to "
             f"{pressure_text(round_up(p2_pa / limit, 2))}.",
+            "A real nozzle may stay choked further. An unchoking test would show it, and lift the "
+            "limit: `sonicflow calibrate unchoking`.",
         )
 
 
@@ -175,7 +177,7 @@ def _scaled_to(
 
     def with_throats(throats_m: Sequence[float]) -> NozzleBench:
         blank = bench.meter.nozzles[0]
-        sizes = ({"throat_m": d, "exit_m": _EXIT_RATIO * d} for d in throats_m)
+        sizes = ({"throat_m": d, "exit_m": EXIT_RATIO * d} for d in throats_m)
         return bench.changed(nozzles=tuple(blank.model_copy(update=size) for size in sizes))
 
     # The pipe is left out, since it may be too narrow; it would only add to the flow.

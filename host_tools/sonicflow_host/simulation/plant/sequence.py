@@ -22,11 +22,14 @@ class FillSequence:
     `has_fallen_behind` is true once an on/off valve has been open for a whole period in vain.
     """
 
-    def __init__(self, station: StationSection, start_pa: float, target_pa: float) -> None:
+    def __init__(
+        self, station: StationSection, start_pa: float, target_pa: float, ramp_pa_s: float | None
+    ) -> None:
         self.is_over = self.is_shut_off = self.has_fallen_behind = False
         self._valve, self._checks = station.control_valve, station.leak_checks
         last = self._valve.last_stage if self._valve else None
         self._last_stage = last if last and start_pa < (last.starts_under_pa or inf) else None
+        self._ramp_pa_s = ramp_pa_s or (self._valve.ramp_pa_s if self._valve else 0.0)
         self._set_pa, self._target_pa = start_pa, target_pa
         self._check_at_pa = start_pa if self._checks else inf
         self._flowed_s = self._pause_s = self._shut_off_s = 0.0
@@ -57,8 +60,9 @@ class FillSequence:
         self._check_for_leaks(tank_pa, receiver.hose_is_full)
         if not valve:
             return inf
-        last = self._last_stage
-        ramp_pa_s = last.ramp_pa_s if last and tank_pa >= last.from_pa else valve.ramp_pa_s
+        ramp_pa_s, last = self._ramp_pa_s, self._last_stage
+        if last and tank_pa >= last.from_pa:
+            ramp_pa_s = min(ramp_pa_s, last.ramp_pa_s)
         self._set_pa = min(self._set_pa + ramp_pa_s * dt_s, tank_pa + _MOST_LAG_PA)
         if valve.pulse_period_s:
             return self._pulse(tank_pa, ramp_pa_s, valve.pulse_period_s, dt_s)

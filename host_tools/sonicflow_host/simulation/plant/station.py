@@ -28,6 +28,7 @@ class Vehicle(NamedTuple):
     volume_m3: float
     start_pa: float
     target_pa: float
+    ramp_pa_s: float | None = None  # in place of the station's usual ramp
 
 
 class Delivery(NamedTuple):
@@ -137,7 +138,7 @@ class Station(Plant):
     def couple(self, vehicle: Vehicle) -> None:
         """Put this vehicle on the hose, in place of the one that waits there."""
         self.receiver.couple(vehicle.volume_m3, vehicle.start_pa)
-        self._sequence = FillSequence(self._station, vehicle.start_pa, vehicle.target_pa)
+        self._sequence = FillSequence(self._station, *vehicle[1:])
 
     def hold_input(self, closed: bool = True) -> None:
         """Do by hand what the attendant does. The input opens again when the fill is over."""

@@ -21,6 +21,7 @@ from sonicflow_host.simulation.rig.faults import apply_fault
 from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.site.seal import SealSection
 from sonicflow_host.site.site import Site
+from sonicflow_host.site.station import dispensing_run
 
 _STEP_S = 0.1
 _REST_S = 2.0  # before the first fill, and after each vehicle has left
@@ -90,6 +91,12 @@ class RunningStation:
         if not apply_fault(self.rig, command, self.now_us):
             raise ValueError(f"not a fault: {command}")
 
+    def settle(self) -> None:
+        """Wait out any pressure test, and then let the board see a rest."""
+        while self.plant.is_testing:
+            self.run(_STEP_S)
+        self.run(_REST_S)
+
     def fill(
         self,
         vehicle: Vehicle | None = None,
@@ -116,9 +123,10 @@ class RunningStation:
             while due and due[0][0] <= elapsed_s:
                 self.fault(due.pop(0)[1])
             if plant.is_free and elapsed_s > _STARTING_S + plant.valves[-1].stroke_us / 1e6:
+                cause = self._refusal()
                 plant.hold_input(False)
                 self.run(_REST_S)
-                raise FillRefused("the simulated dispenser refused to start a fill")
+                raise FillRefused(f"the simulated dispenser refused to start a fill: {cause}")
             if elapsed_s > _LONGEST_S:
                 raise SonicflowError(f"the simulated fill had not ended after {_LONGEST_S:g} s")
             self.run(_STEP_S)
@@ -131,6 +139,17 @@ class RunningStation:
     def records(self, kind: str, first: int = 1) -> list[dict[str, Any]]:
         """Those of a kind such as "alarms" that the board has stored, from number `first` on."""
         return stored_records(self.console, kind, first)
+
+    def _refusal(self) -> str:
+        """The board's own reason, and what its meter reads."""
+        status = self.request("status")
+        run = status["runs"][dispensing_run(self.rig.site)]
+        reason = status["parts"]["dispenser"]["refusal"] or "the fill input did not start one"
+        truth = self.plant.truth()
+        return (
+            f"{reason}. At {truth.p1_pa / 1e6:.4g} MPa and {truth.t1_k:.1f} K the meter reads "
+            f"{run['status']} ({', '.join(run['flags']) or 'no flags'})"
+        )
 
     def _newest(self, kind: str) -> int:
         return int(self.request("list_records")["kinds"][kind][1])
@@ -161,5 +180,5 @@ def running_station(
         rig.wiring.digital_inputs[seal.jumper_pin(site)] = lambda _: False
     with deployed_board(rig, runtime) as (board, console):
         station = RunningStation(rig, board, console)
-        station.run(_REST_S)
+        station.settle()
         yield station

@@ -7,7 +7,7 @@ from typing import Any
 from sonicflow_host.board.deploy.fit import plan_for_image
 from sonicflow_host.board.deploy.layout import installed_files, with_loader
 from sonicflow_host.simulation.plant.timeline import Plant, Timeline, Truth
-from sonicflow_host.simulation.rig.sensor_limits import sensor_limits, stated_limits
+from sonicflow_host.simulation.rig.sensor_limits import graded_limits, sensor_limits
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.simulation.virtual.chips.ssd1306 import attach_display
 from sonicflow_host.simulation.virtual.chips.storage import attach_record_chips
@@ -36,8 +36,9 @@ class Rig:
     ) -> None:
         """`unix_s` is what the clock chip reads at first; by default the time now.
 
-        Sensors have the errors that [station.sensors] states, unless they are `ideal`. The others
-        are `good` ones if `realistic`. With a `grade`, all are of that grade. `seed` draws the
+        A station's sensors have the errors that the site describes, unless they are `ideal`. If
+        `realistic`, so do any site's, and the others are `good` ones.
+        With a `grade`, all are of that grade. `seed` draws the
         errors and the noise; `errors` sets those of some channels outright.
         """
         self.site = site
@@ -49,14 +50,18 @@ class Rig:
             for index, meter in reversed(list(enumerate(site.runs)))
             for name in meter.all_inputs
         }
-        limits = {} if ideal else sensor_limits(site, grade) if grade else stated_limits(site)
+        limits = (
+            graded_limits(site, grade)
+            if grade
+            else sensor_limits(site, "good" if realistic else None)
+        )
         self.instruments = Instruments(
             self.wiring,
             input_plan(site),
             signals,
             realistic=realistic,
             seed=seed,
-            limits=limits,
+            limits={} if ideal else limits,
             gas_k=lambda now_us: self._truth(now_us).t1_k,
         )
         for name, each in (errors or {}).items():

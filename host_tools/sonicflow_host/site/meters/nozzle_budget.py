@@ -49,7 +49,9 @@ def nozzle_budget(meter: _Section, terms: Mapping[str, Term]) -> Budget:
         if "area" not in stated and not all(n.subsonic or n.is_calibrated for n in meter.nozzles):
             needed["throat"] = '{ limit = "2 um" }'
             # A site of an earlier release may have a standard's curve typed in, and no such term.
-            if "throat" not in stated and all(n.cd and not n.cd.theory for n in meter.nozzles):
+            # A simulated curve takes the term's place once it has been fitted.
+            excused = (n.curve_is_simulated or (n.cd and not n.cd.theory) for n in meter.nozzles)
+            if "throat" not in stated and all(excused):
                 del needed["throat"]
                 supplied["throat"] = _THROAT
     if missing := [f"{name} = {text}" for name, text in needed.items() if name not in stated]:

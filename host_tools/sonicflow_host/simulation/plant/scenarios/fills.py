@@ -1,8 +1,9 @@
 """Vehicles filled at the site's own [station], or at one of two typical cascades."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
+from sonicflow_host.simulation.plant.logged import LoggedStation
 from sonicflow_host.simulation.plant.nozzle import site_nozzles
 from sonicflow_host.simulation.plant.scenarios.common import highest_pa, usual_k
 from sonicflow_host.simulation.plant.station import Station, Vehicle
@@ -11,6 +12,7 @@ from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.site.station import StationSection, TrueNozzle, dispensing_run
 
+_S = TypeVar("_S", bound=Station)
 _TOP_SHARE = 0.98  # of the site's highest pressure, which no bank of a typical cascade may pass
 
 
@@ -23,9 +25,14 @@ def described_station(site: Site) -> Station:
             "the section is missing",
             "Start from examples/hydrogen-ramp.toml, or choose another --scenario.",
         )
-    plant, tank = _plant(site, station, ideal=False), station.tank
+    plant, tank = _plant(site, station, Station, ideal=False), station.tank
     plant.vehicles.append(Vehicle(tank.volume_m3, tank.top_off_pa, tank.target_pa))
     return plant
+
+
+def logged_station(site: Site) -> LoggedStation:
+    """It takes its nozzles and its highest bank from the site's [station]."""
+    return _plant(site, site.require(StationSection), LoggedStation, ideal=False)
 
 
 def hydrogen_fill(site: Site) -> Station:
@@ -49,10 +56,10 @@ def _cascade(
     start, target, *banks = (f"{scale * p_pa:.12g} Pa" for p_pa in (*tank_pa, *banks_pa))
     keys["banks"] = [{"pressure": pressure, "volume": volume} for pressure in banks]
     keys["tank"] = {"volume": "60 L", "start": start, "target": target}
-    return _plant(site, StationSection.model_validate(keys), ideal=True)
+    return _plant(site, StationSection.model_validate(keys), Station, ideal=True)
 
 
-def _plant(site: Site, station: StationSection, *, ideal: bool) -> Station:
+def _plant(site: Site, station: StationSection, kind: type[_S], *, ideal: bool) -> _S:
     """An `ideal` throat is just as the site describes it, and at the gas's temperature."""
     meter, dispenser = site.runs[dispensing_run(site)], site.get(DispenserSection)
     if not isinstance(meter, NozzleSection):
@@ -64,7 +71,7 @@ def _plant(site: Site, station: StationSection, *, ideal: bool) -> Station:
         wiring["stroke_us"] = round(1e6 * dispenser.valve_time_s)
         wiring["input_pin"] = dispenser.input_pin(site)
         hose_m3 = dispenser.vent_volume_m3 if hose_m3 is None else hose_m3
-    return Station(
+    return kind(
         site_nozzles(site.require_gas(), meter, None if ideal else station),
         station,
         ambient_k=station.ambient_k or usual_k(site),

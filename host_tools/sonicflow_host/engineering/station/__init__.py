@@ -1,0 +1,1 @@
+"""`size` for a filling station: which nozzles and sensors it needs, and how its fills will read."""
