@@ -47,6 +47,14 @@ class Orders:
             commands.add("preset_amount", self._set_preset_amount, OPERATE)
             commands.add("authorise", self._authorise, OPERATE)
 
+    def refusal(self) -> str | None:
+        """Why a fill would be refused once the dispenser is ready, or None.
+
+        A board with no valve cannot keep gas from flowing, so it meters for as long as it can.
+        """
+        sale = self._sale if self._sequence.valves.fitted else None
+        return self._alarms.refusal() or (sale.refusal() if sale else None)
+
     def obey_input(self, closed: bool) -> None:
         command = "start" if closed else "stop"
         try:
@@ -56,7 +64,7 @@ class Orders:
 
     def obey_flow(self) -> None:
         """The flow has risen afresh. If the last ticket is still closing, this opens the next."""
-        if self._sequence.state not in (SAVING, FILLING) and not self._alarms.refusal():
+        if self._sequence.state not in (SAVING, FILLING) and not self.refusal():
             self._sequence.store_now()
             self._begin(0.0, 0, 0)
 
@@ -107,9 +115,12 @@ class Orders:
         sale = self._sale
         assert sale
         old, new = sale.price, sale.checked_price(price)
-        if new != old and self._sequence.state != READY:
-            raise Refused("the price is frozen during a sale; wait for its end")
-        sale.set_price(new)
+        if new != old:
+            if self._sequence.state != READY:
+                raise Refused("the price is frozen during a sale; wait for its end")
+            if refusal := sale.refusal():
+                raise Refused(refusal)
+            sale.set_price(new)
         return {"old": sale.price_text(old), "new": sale.price_text(new)}
 
     def _require_ready(self) -> None:
@@ -128,7 +139,7 @@ class Orders:
 
     def _begin(self, preset_kg: float, amount: int, transaction: int) -> None:
         self._check_preset(preset_kg, amount)
-        refusal = self._alarms.refusal()
+        refusal = self.refusal()
         if refusal:
             raise Refused(refusal)
         ticket = self._sale.new_ticket(amount, transaction) if self._sale else Ticket()

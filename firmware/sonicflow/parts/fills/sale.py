@@ -45,9 +45,16 @@ class Sale(Part):
             self._saved_check.keep(self._terms_check)
             self._saved_price.keep(self.price)
 
-    def set_price(self, price: int) -> None:
+    def refusal(self) -> str | None:
+        """Why nothing can be sold, and no price be set, just now; or None."""
         if self._saved_check.value != self._terms_check:
-            raise Refused("a new site is still on trial; ask again in a second")
+            return "a new site is still on trial; ask again in a second"
+        store = self._recorder.store
+        if store.chip and not store.fram:
+            return "the FRAM has failed, so a power cut would lose a sale; mend the store first"
+        return None
+
+    def set_price(self, price: int) -> None:
         self.price = price
         self._saved_price.keep(price)
 

@@ -48,10 +48,13 @@ def build(
     def read(kind: str, number: int) -> str:
         return b2a_base64(store.read(KINDS.index(kind), int(number))).decode().strip()
 
+    def set_clock(unix_s: int) -> "dict[str, int]":
+        return recorder.set_clock(unix_s, commands.is_sealed())
+
     commands = computer.commands
     commands.use_log(recorder.log_command)
     commands.add("list_records", index)
     commands.add("read_records", read)
-    commands.add("set_clock", recorder.set_clock, OPERATE)
+    commands.add("set_clock", set_clock, OPERATE)
     commands.add("repair_store", recorder.repair, METROLOGICAL)
     return recorder

@@ -1,6 +1,7 @@
 """The time of day: counted from the cycle's own intervals, and steered by a clock chip."""
 
 from sonicflow.compat import const
+from sonicflow.parts.records.ration import Ration
 from sonicflow.totals import US_PER_S
 
 TYPE_CHECKING = False
@@ -11,6 +12,10 @@ EARLIEST_S = 946_684_800  # 2000-01-01, where a board starts that has never know
 LATEST_S = 4_102_444_799  # the end of 2099, and of the DS3231's calendar
 _DRIFT_S = const(5)  # a larger difference from the chip is a change of the clock
 _SLEW_US = const(250_000)
+# Under the seal the clock may be corrected by a second for each ten minutes that it has run, and by
+# ten minutes at most. Assumed: that is over ten times a poor crystal's drift.
+_SECOND_EARNED_S = const(600)
+_MOST_CORRECTION_S = const(600)
 
 
 class WallClock:
@@ -26,6 +31,7 @@ class WallClock:
         self.chip_failed = False
         self.pending_us = 0
         self._chip = chip
+        self._corrections = Ration(_SECOND_EARNED_S, _MOST_CORRECTION_S)
         chip_s = self.steer()
         if chip_s:
             self.unix_s = max(chip_s, self.unix_s)
@@ -35,7 +41,16 @@ class WallClock:
         """Move whole seconds from `pending_us` to `unix_s`, and say how many."""
         seconds, self.pending_us = divmod(self.pending_us, US_PER_S)
         self.unix_s += seconds
+        self._corrections.count(seconds)
         return seconds
+
+    def allow_correction(self, step_s: int) -> bool:
+        """Whether a sealed clock may take this step. One that is not trusted can only be behind."""
+        seconds = abs(step_s) if self.trusted else max(0, -step_s)
+        if not self._corrections.has(seconds):
+            return False
+        self._corrections.grant(-seconds)
+        return True
 
     def steer(self) -> int:
         """Take up drift against the chip. The result is a time to step to, or else 0.

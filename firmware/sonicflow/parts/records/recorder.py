@@ -2,7 +2,7 @@
 
 from binascii import hexlify
 
-from sonicflow.commands import Refused
+from sonicflow.commands import Refused, Sealed
 from sonicflow.compat import NAN
 from sonicflow.parts import NO_HURRY_US, Part
 from sonicflow.parts.records.audit import AuditTrail
@@ -211,13 +211,16 @@ class Recorder(Part):
 
     # The clock
 
-    def set_clock(self, unix_s: int) -> "dict[str, int]":
+    def set_clock(self, unix_s: int, is_sealed: bool = False) -> "dict[str, int]":
         """The `set_clock` command. A trusted clock that is right to two seconds is left alone."""
         if not isinstance(unix_s, int) or not EARLIEST_S <= unix_s <= LATEST_S:
             raise Refused("the time must be a whole Unix time in the years 2000 to 2099")
         clock = self.clock
         old_s = clock.unix_s
         if not clock.trusted or abs(unix_s - old_s) > 2:
+            if is_sealed and not clock.allow_correction(unix_s - old_s):
+                self.log_command("board", "set_clock", None, "refused: sealed")
+                raise Sealed("a sealed clock moves by 10 min at most; take the jumper off first")
             self._step_clock(unix_s)
             clock.write_chip()
         elif clock.chip_failed:

@@ -6,12 +6,16 @@ from decimal import ROUND_HALF_UP, Decimal
 import pytest
 from CoolProp.CoolProp import PropsSI
 
-from sonicflow.commands import Refused
+from sonicflow.bundle import Bundle
+from sonicflow.commands import Refused, Sealed
+from sonicflow.computer import Computer
 from sonicflow.parts.records import layout
 from sonicflow.tickets.ticket import Ticket
 from sonicflow_host.board.records.receipt import WIDTH, receipt_lines, receipt_page, receipt_text
+from sonicflow_host.bundle import board_bundle
 from sonicflow_host.errors import SonicflowError
-from tests.dispenser_rig import VALVE, Bench, Knobs, flowing, released
+from tests.dispenser_rig import SEAL, VALVE, Bench, Knobs, flowing, released
+from tests.records_rig import FRAM_PIN
 
 SALE = '[sale]\nunit = "kg"\nprice = "14.50"\ncurrency = "EUR"\n'
 VENT = '[dispenser]\nvent_volume = "0.25 L"\n'
@@ -113,6 +117,119 @@ def test_a_transaction_is_sold_once(shop):
         bench.command("authorise", transaction=7)
     bench.run(0.1)
     assert bench.command("authorise", transaction=9)["ticket"] == 3  # a refusal does not use it up
+
+
+def test_a_transaction_is_refused_for_as_long_as_its_ticket_is_on_the_board(shop):
+    """The numbers go down as well as up, and many are 251 apart, which gives them one mark."""
+    bench = shop('[board]\nrate = "20 Hz"\n[records.keep]\ntickets = 30')
+
+    def sell_as(transaction):
+        bench.command("authorise", transaction=transaction)
+        bench.command("stop")
+        bench.run(0.8)
+
+    transactions = [50_000 + (-251, 251, 7)[i % 3] * i for i in range(70)]
+    for transaction in transactions:
+        sell_as(transaction)
+    for _ in ("as sold", "after a restart"):
+        oldest = bench.board.computer.parts["records"].store.oldest(layout.TICKET)
+        assert 1 < oldest <= 41
+        for number in range(oldest, 70):
+            with pytest.raises(Refused, match=f"has been sold; see ticket {number}$"):
+                bench.command("authorise", transaction=transactions[number - 1])
+        bench.board.restart()
+        bench.run(0.2)
+    for transaction in (transactions[0], 50_000 - 251):  # one has rolled off, and one is new
+        sell_as(transaction)
+    assert bench.report("records")["last_ticket"] == 72
+
+
+def test_a_prepaid_sale_gives_away_what_a_slow_valve_lets_through(shop):
+    bench = shop()
+    bench.plant.p2 = lambda now_us: 10e6 if is_open(now_us - 400_000) else 40e6
+
+    def is_open(at_us):
+        return sum(t <= at_us for t in bench.rises(VALVE)) > sum(
+            t <= at_us for t in bench.falls(VALVE)
+        )
+
+    bench.command("authorise", transaction=1, preset_amount="0.29")  # 20 g
+    ticket = bench.finish()
+    assert (ticket["quantity"], ticket["amount"]) == ("0.020", "0.29")
+    assert ticket["given_away_ug"] == ticket["delivered_ug"] - 20_000_000 > 4e6
+
+
+def test_a_sale_is_flagged_if_the_seal_was_off_at_any_time_or_the_price_is_zero(shop):
+    bench = shop('[dispenser]\nclass = "10 %"')
+    assert sell(bench)["flags"] == ["unsealed"]
+    bench.contact(SEAL, True)
+    assert sell(bench)["flags"] == []
+    bench.command("start")
+    for closed in (False, True):
+        bench.contact(SEAL, closed)
+        bench.run(0.5)
+    bench.command("stop")
+    assert bench.finish()["flags"] == ["unsealed"]
+    bench.command("price", price=0)
+    assert sell(bench)["flags"] == ["zero_price"]
+
+
+def test_a_sealed_clock_takes_small_corrections_only_however_they_are_split(shop):
+    bench = shop()
+    bench.contact(SEAL, True)
+
+    def step(seconds):
+        return bench.command("set_clock", unix_s=bench.report("records")["time_s"] + seconds)
+
+    for seconds in (-(10**8), -601, 601):
+        with pytest.raises(Sealed, match="10 min at most"):
+            step(seconds)
+    step(-400)
+    with pytest.raises(Sealed):
+        step(-400)
+    assert bench.records(layout.EVENT)[-1]["new"] == "refused: sealed"
+    bench.contact(SEAL, False)
+    bench.run(0.2)
+    change = step(-(10**8))
+    assert change["old"] - change["new"] == 10**8
+
+
+def test_a_sealed_clock_that_has_lost_the_time_may_be_set_forwards_only(shop):
+    bench = shop(without=["records.clock"])
+    bench.command("set_clock", unix_s=1_800_000_000)
+    bench.run(1.5)
+    bench.board.restart()
+    bench.contact(SEAL, True)
+    with pytest.raises(Sealed):
+        bench.command("set_clock", unix_s=1_700_000_000)
+    assert bench.command("set_clock", unix_s=1_800_100_000)["new"] == 1_800_100_000
+
+
+def test_a_deploy_that_rolls_back_leaves_the_price_in_force(shop):
+    bench = shop()
+    bench.command("price", price="19.95")
+    bench.run(0.1)
+    board, old_site = bench.board, bench.rig.site
+    bench.rig.site = released("hydrogen-dispenser", SALE.replace("14.50", "21.00"), ["modbus"])
+    for name, data in board_bundle(bench.rig.site).items():
+        (board.bundle_folder / name).write_bytes(data)
+    bundle = Bundle(str(board.bundle_folder))
+    trial = Computer(board.machine, board.clock, bundle, str(board.data_folder), "update", True)
+    with pytest.raises(Refused, match="on trial"):
+        trial.commands.execute("console", "price", {"price": "22.00"})
+    trial.parts["records"].flush()
+    bench.rig.site = old_site
+    bench.deploy()
+    assert sell(bench)["price"] == "19.95"
+
+
+def test_nothing_is_sold_while_the_fram_has_failed(shop):
+    bench = shop()
+    del bench.wiring.spi_chips[FRAM_PIN]
+    bench.run(2)
+    for command, arguments in (("start", {}), ("price", {"price": "1"})):
+        with pytest.raises(Refused, match="the FRAM has failed"):
+            bench.command(command, **arguments)
 
 
 @pytest.mark.slow
