@@ -12,8 +12,12 @@ from sonicflow.tickets.codes import RULE_NAMES, UNIT_NAMES
 from sonicflow.tickets.pricing import UNIT_NG
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
+from sonicflow_host.gases.named import is_natural_gas
+from sonicflow_host.site.dispenser import DispenserSection
 from sonicflow_host.site.fields import one_of
+from sonicflow_host.site.modbus import ModbusSection
 from sonicflow_host.site.plugin import Plugin, plugin
+from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
 
@@ -93,6 +97,37 @@ class SaleSection(PartSection):
     def check(self, site: Site) -> None:
         if "dispenser" not in site.sections:
             raise site.error("[sale]", "only a fill can be sold", "Add a [dispenser] section.")
+
+    def check_for_service(self, site: Site) -> None:
+        stated = site.require(DispenserSection).model_fields_set
+        modbus, gas = site.get(ModbusSection), site.gas
+        if self.unit != "kg" and not (gas and is_natural_gas(gas.composition)):
+            raise site.error(
+                "[sale] unit",
+                f"a {self.unit} is a mass of natural gas, and this site's gas is not one",
+                'Sell by mass, with unit = "kg". If the gas comes from a pipeline, give its '
+                "composition or its analysis under [gas].",
+            )
+        if site.require(RecordsSection).fram == "none":
+            raise site.error(
+                "[records] fram",
+                "a sale needs a FRAM: without one, a power cut loses its mass and a new price",
+                'Fit one, and add fram = "spi" under [records].',
+            )
+        if "vent_volume_m3" not in stated:
+            raise site.error(
+                "[dispenser] vent_volume",
+                "a sale must state the hose that is vented, or the buyer pays for its gas",
+                'Add its volume under [dispenser], such as vent_volume = "0.25 L". If nothing is '
+                'vented, write vent_volume = "0 L".',
+            )
+        if modbus and not modbus.read_only and "input" not in stated:
+            pin = site.require(DispenserSection).input_pin(site)
+            raise site.error(
+                "[dispenser] input",
+                "the fill input could start a sale that the point of sale has not authorised",
+                f'Add input = "none" under [dispenser], or input = {pin} if that contact may sell.',
+            )
 
     def terms(self, gas_name: str) -> dict[str, Any]:
         """As a ticket holds them: each number is an integer that counts its last digit."""

@@ -5,6 +5,7 @@ import pytest
 from sonicflow_host.bundle import board_bundle
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.hardware import used_pins
+from sonicflow_host.site.sections import check_for_service
 from tests.dispenser_rig import example, released
 
 LIMIT = '[alarm.limits.x]\nwatch = "p1"\n'
@@ -92,3 +93,36 @@ def test_a_gauge_level_takes_the_atmosphere_and_its_deadband_does_not():
     site = example(ALARM, '[site]\natmosphere = "950 mbar"\n' + LIMIT + level)
     settings = site.sections["alarm"].plugin(site)["settings"]["watches"][-1][2]
     assert settings["trip"][:2] == [695_000, 50_000]
+
+
+SELLS = SALE + 'price = "14.50"\n'
+SAFE = SELLS + '[dispenser]\nvent_volume = "0 L"\ninput = "none"\n'
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "without", "line_to_add"),
+    [
+        (HYDROGEN, SAFE, ["records.fram"], 'fram = "spi"'),
+        (HYDROGEN, SELLS + '[dispenser]\ninput = "none"', [], 'vent_volume = "0.25 L"'),
+        (HYDROGEN, SELLS + VENT, [], 'input = "none" under [dispenser], or input = 14'),
+        (HYDROGEN, SAFE.replace("kg", "GGE"), [], 'unit = "kg"'),
+        (CNG, SAFE.replace("kg", "DGE"), [], "its composition"),  # it has pure methane
+    ],
+)
+def test_an_unsafe_sale_loads_but_may_not_go_on_a_board(name, changes, without, line_to_add):
+    site = released(name, changes, without)
+    with pytest.raises(SonicflowError) as refusal:
+        check_for_service(site)
+    assert line_to_add in " ".join(str(refusal.value).split())
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        (HYDROGEN, SAFE),
+        (HYDROGEN, SELLS + VENT + "[modbus]\nread_only = true"),
+        (CNG, SAFE.replace("kg", "GGE") + '[gas]\nname = "cng"'),
+    ],
+)
+def test_a_sale_that_states_what_it_must_may_go_on_a_board(name, changes):
+    assert check_for_service(released(name, changes)) is None
