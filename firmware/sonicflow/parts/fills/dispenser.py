@@ -121,7 +121,7 @@ class Dispenser(Part):
         return self._sequence.state == READY and self._recorder.last_ticket_is_durable()
 
     def refusal(self) -> str | None:
-        return self._alarms.refusal()
+        return self._orders.refusal()
 
     def report(self) -> "Any":
         ticket = self.ticket()
