@@ -10,7 +10,8 @@ from fuzz import Target
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.folders import shipped
-from sonicflow_host.readers.gas import read_analysis, read_grid
+from sonicflow_host.readers.analysis import read_analysis
+from sonicflow_host.readers.grid import read_grid
 from sonicflow_host.readers.log import open_log
 from sonicflow_host.readers.table import Column
 from sonicflow_host.site.load import load_site

@@ -41,6 +41,7 @@ MOLAR_MASS = Kind("molar mass", "kg/mol", ("g/mol", "kg/kmol", "kg/mol"))
 VISCOSITY = Kind("viscosity", "Pa*s", ("uPa s", "mPa s", "Pa s", "cP", "uP"))
 HUMIDITY = Kind("relative humidity", "1", ("%", "%RH"))
 RATIO = Kind("plain number", "1", ("1", "%", "ppm"))
+LARGE_NUMBER = Kind("plain number", "1", ("1", "x10^5", "x10^6"))  # such as a Reynolds number
 MOLE_FRACTION = Kind("mole fraction", "1", ("mol%", "mol/mol", "ppm"))
 
 _RELATIVE = re.compile(r"\s*(\d+[.,]?\d*(?:[eE][-+]?\d+)?|[.,]\d+)\s*(%|ppm)\s*")
@@ -52,7 +53,7 @@ _NUMBER_AND_UNIT = re.compile(
 )
 _GAUGE_OR_ABSOLUTE = re.compile(
     r"(?P<unit>[mk]?bar|psi|[mkh]?pa|kgf?/cm\^?2)[_,-]?"
-    r"\(?(?P<mark>g|gauge|gage|ü|a|abs|absolute|d)?\.?\)?",
+    r"\(?(?P<mark>g|gauge|gage|ü|ue|überdruck|rel|relative?|a|abs|absolute?|d)?\.?\)?",
     re.IGNORECASE,
 )
 _DEGREES = re.compile(
@@ -64,6 +65,7 @@ _PLAIN_UNIT = re.compile(r"(1?/)?[^\W\d]+(\^?[23])?([/*][^\W\d]+(\^?[23])?){0,2}
 _STANDARD_VOLUME_FLOW = re.compile(
     r"(?:mm)?scf[mhd]|[ns]lp?m|sccm|[ns](?:m\^?3|l)/\w+", re.IGNORECASE
 )
+_POWER_OF_TEN = re.compile(r"[x\u00d7*/·]?(?:10(?:\^|\*\*)?|1?e)\(?[-+\u2212]?0?([1-9])\)?")
 _LONGEST_TEXT = 100
 # By kind, the lower-case spellings that pint lacks or reads as something else.
 _SPELLINGS = {
@@ -100,13 +102,15 @@ class Unit:
 def parse_unit(text: str, kind: Kind) -> Unit:
     name = unicodedata.normalize("NFKC", _DEGREES.sub("deg", text.strip()[:_LONGEST_TEXT]))
     name = _DEGREES.sub("deg", name)  # again, for the single characters that hold sign and letter
+    if kind is LARGE_NUMBER:
+        return _power_of_ten(name)
     if kind in (RATIO, MOLE_FRACTION, HUMIDITY):
         return _share(name, kind)
     gauge = False
     if kind is PRESSURE:
         name = name.replace(" ", "")
         if marked := _GAUGE_OR_ABSOLUTE.fullmatch(name):
-            name, gauge = marked["unit"], (marked["mark"] or "").lower().startswith(("g", "ü"))
+            name, gauge = marked["unit"], (marked["mark"] or "").lower().startswith(tuple("güur"))
         if name in ("mPa", "Mbar"):
             raise UnitError(
                 f'"{name}" differs by one capital from a usual unit. Write MPa or mbar.'
@@ -200,6 +204,17 @@ def _water_column(name: str) -> Unit | None:
             "Write inH2O@60F, inH2O@68F or inH2O@4C."
         )
     return Unit(_WATER_COLUMNS_PA[spelled]) if spelled in _WATER_COLUMNS_PA else None
+
+
+def _power_of_ten(name: str) -> Unit:
+    """Tables put both "Re x 10^-5" and "Re (x10^5)" over figures in hundreds of thousands."""
+    spelled = name.lower().replace(" ", "")
+    scale = {"1": 1.0, "-": 1.0, "thousands": 1e3, "million": 1e6, "millions": 1e6}.get(spelled)
+    if found := _POWER_OF_TEN.fullmatch(spelled):
+        scale = 10.0 ** int(found[1])
+    if scale is None:
+        raise UnitError(f'"{name}" is not a power of ten. Write it like x10^5, or leave it out.')
+    return Unit(scale)
 
 
 def _share(name: str, kind: Kind) -> Unit:

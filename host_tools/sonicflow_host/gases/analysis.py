@@ -20,6 +20,7 @@ class Amount(NamedTuple):
     label: str
     value: float | None  # None stands for the balance
     has_unit: bool  # with one, the value is a fraction; without, a fraction or a percentage
+    by_mass: bool = False
 
 
 def resolve(
@@ -29,7 +30,15 @@ def resolve(
     notes, has_c6_plus = [], False
     fractions: defaultdict[str, float] = defaultdict(float)
     labels: dict[tuple[str, str], str] = {}
-    for label, fraction in _as_fractions(amounts):
+    listed = _as_fractions(amounts)
+    if by_mass := {a.label for a in amounts if a.by_mass and a.value != 0.0}:
+        balance = {a.label for a in amounts if a.value is None}
+        if balance and any(a.value and not a.by_mass for a in amounts):
+            raise ValueError('beside a "balance", give all amounts by mole or all by mass.')
+        by_mass |= balance
+        listed = _by_mole(listed, by_mass, c6_split)
+        notes.append("the amounts by mass are converted to mole fractions.")
+    for label, fraction in listed:
         species = read_label(label)
         if not fraction and not (species and species.key == C6_PLUS):
             continue  # a laboratory's form lists all that it looked for
@@ -78,6 +87,38 @@ def _as_fractions(amounts: Sequence[Amount]) -> list[tuple[str, float]]:
         )
     rest = max(0.0, 1.0 - sum(fraction for _, fraction in fractions))
     return fractions + [(label, rest) for label in balances]
+
+
+def _by_mole(
+    listed: list[tuple[str, float]], by_mass: set[str], c6_split: Sequence[float] | None
+) -> list[tuple[str, float]]:
+    """x = w M / M_i, where M is the mixture's molar mass. Their sum stays, so it can be checked."""
+    known = [(label, x, _molar_mass(label, c6_split)) for label, x in listed if x]
+    weighed = [(w, m) for label, w, m in known if label in by_mass]
+    counted = [(x, m) for label, x, m in known if label not in by_mass]
+    mass_share = sum(w for w, _ in weighed)
+    if not counted:
+        mixture = mass_share / (sum(w / m for w, m in weighed) or 1.0)
+    elif mass_share < 1.0:
+        mixture = sum(x * m for x, m in counted) / (1.0 - mass_share)
+    else:
+        raise ValueError(
+            "some amounts are by mole, and the rest make 100 % by mass. Use one basis."
+        )
+    scales = {label: mixture / m for label, _, m in known if label in by_mass}
+    return [(label, x * scales.get(label, 1.0)) for label, x in listed]
+
+
+def _molar_mass(label: str, c6_split: Sequence[float] | None) -> float:
+    from sonicflow_host.gases.constants import constants  # it loads CoolProp
+
+    species = read_label(label)
+    if species is None:
+        return 1.0  # `resolve` refuses the label
+    if species.key != C6_PLUS:
+        return constants(species.key).molar_mass_kg_mol
+    split = zip(HEAVIES, c6_split or species.split or USUAL_C6_SPLIT, strict=False)
+    return sum(share * constants(heavy).molar_mass_kg_mol for heavy, share in split)
 
 
 def _check_sum(total: float, normalise: bool) -> list[str]:

@@ -42,7 +42,7 @@ _ANY_ISOMER = {
 _NAMED |= {
     f"{stem}+": Species(C6_PLUS if species.key == "n_hexane" else species.key, "and heavier")
     for stem, species in (_NAMED | _ANY_ISOMER).items()
-    if species.key in HEAVIES
+    if species.key in ("n_pentane", *HEAVIES)
 }
 _NAMED |= {
     alias: Species(key, aliases.split()[0])

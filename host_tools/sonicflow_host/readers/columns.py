@@ -5,17 +5,16 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.readers.gauge import ABSOLUTE_WORDS, GAUGE_WORDS
 
 _LONGEST_HEADING = 300
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\})")
-_BEFORE_UNIT = re.compile(r" in |[ _,/]+|(?=[°%])")
-_REFERENCE = re.compile(
-    r"[ _,]*(?:\([ga]\)|\(?(?<![^\W_])(?:gau?ge|rel(?:ative)?|abs(?:olute)?)(?![^\W_])\)?)",
-    re.IGNORECASE,
-)
+_BEFORE_UNIT = re.compile(r" in |[ _,/]+|(?=[°%*\u00d7])")
+_REFERENCE = re.compile(f"{GAUGE_WORDS.pattern}|{ABSOLUTE_WORDS.pattern}", re.IGNORECASE)
 # What may follow a name and its unit: a serial number in brackets, or a clock's zone.
 _REMARK = re.compile(r"\s*(?:\([^()]*\)|\[[^\[\]]*\]|[ ,_](?:GMT|UTC) ?[-+]\d[\d:]*)$")
 
@@ -56,10 +55,16 @@ class Found:
     heading: str
     unit: str | None  # as stated by the user or the file
     rank: int
+    described: str = ""  # what the header has below the heading
 
 
 def key(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKC", text).casefold() if c.isalnum())
+
+
+def spellings(*parts: Sequence[str]) -> tuple[str, ...]:
+    """Every heading that is made of one choice from each part, in turn."""
+    return tuple(" ".join(words) for words in product(*parts))
 
 
 def choose(columns: Sequence[Column], choices: Sequence[str]) -> list[Column]:
@@ -89,6 +94,10 @@ def fits(unit: str | None, kind: units.Kind) -> bool:
     except units.UnitError:
         return False
     return True
+
+
+def is_misfit(unit: str | None, column: Column) -> bool:
+    return bool(unit) and not fits(unit, column.kind)
 
 
 def _readings(heading: str) -> Iterator[tuple[str, str | None, bool]]:
@@ -121,18 +130,14 @@ def match(column: Column, index: int, heading: str) -> Found | None:
     if found := _match(column, index, heading):
         return found
     found = _match(column, index, _without_remark(heading))
-    return found and with_reference(
-        replace(found, heading=" ".join(heading.split()), rank=found.rank + 2)
-    )
+    return found and replace(found, heading=" ".join(heading.split()), rank=found.rank + 2)
 
 
 def at_position(column: Column, index: int, heading: str) -> Found:
     """The column, whatever the heading's name. The heading may still give the unit."""
     readings = (*_readings(heading), *_readings(_without_remark(heading)))
     unit = next((unit for _, unit, _ in readings if unit and fits(unit, column.kind)), None)
-    return with_reference(
-        Found(column, index, " ".join(heading.split()) or f"column {index + 1}", unit, 0)
-    )
+    return Found(column, index, " ".join(heading.split()) or f"column {index + 1}", unit, 0)
 
 
 def _without_remark(heading: str) -> str:
@@ -147,21 +152,11 @@ def _match(column: Column, index: int, heading: str) -> Found | None:
     named = [(name, unit) for name, unit, _ in readings if name in column.ranks]
     if not named:
         return None
-    name, unit = min(named, key=lambda reading: column.ranks[reading[0]])
+    # In "Reynolds number (Re)" the bracket is part of a name, and not a unit.
+    name, unit = min(named, key=lambda r: (column.ranks[r[0]], is_misfit(r[1], column)))
     if column.chosen:  # the user may give the whole heading, unit and all
         unit = unit or next((unit for _, unit, _ in readings if fits(unit, column.kind)), None)
-    found = Found(column, index, " ".join(heading.split()), unit, column.ranks[name])
-    return with_reference(found)
-
-
-def with_reference(found: Found, below: str = "") -> Found:
-    """In "p1 gauge [bar]", the name says what the unit leaves out."""
-    marks = "".join(_REFERENCE.findall(f"{found.heading} ({below})")).lower()
-    if found.column.kind is units.PRESSURE and re.search("g|rel", marks) and found.unit:
-        gauge = f"{found.unit}(g)"
-        if fits(gauge, units.PRESSURE):
-            return replace(found, unit=gauge)
-    return found
+    return Found(column, index, " ".join(heading.split()), unit, column.ranks[name])
 
 
 def chosen_unit(found: Found) -> str | None:

@@ -17,17 +17,41 @@ _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 2000  # of each line
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [\[(]\S+(?: \S+)?[\])](?!\S))?)')  # p1 [bar] is one
 
+# What a serial monitor puts before each line: "08:00:00.141 -> ", "[2025-06-17 08:00:00.141] ".
+_PREFIX = re.compile(
+    r"(?P<open>\[)?(?P<stamp>(?:\d+[-/.]\d+[-/.]\d+[ T])?\d\d?:\d\d:\d\d(?:[.:]\d+)?)"
+    r"(?(open)\] ?|(?:(?P<arrow> ?-?>|:)[ ]|[ \t]))"
+)
+
 
 class Delimited:
     def __init__(self, path: Path, lines: Iterator[str]) -> None:
         self._path = path
         sample = list(islice(lines, _SAMPLE_LINES))
         self._lines = chain(sample, lines)
+        self.has_prefixes = _has_prefixes(sample)
+        """Each line's stamp then becomes its last cell, so that the others keep their numbers."""
+        self._stamp = ""
+        if self.has_prefixes:
+            sample = list(map(self._without_prefix, sample))
         self._separator = _separator([line[:_SAMPLE_CHARACTERS] for line in sample])
         self.unended_line: int | None = None  # set on reaching a last line that has no line end
 
     def __iter__(self) -> Iterator[Cells]:
         lines = self._watch_line_ends()
+        if not self.has_prefixes:
+            return self._rows(lines)
+        return (
+            (line, [*cells, self._stamp if any(map(is_number, cells)) else ""])
+            for line, cells in self._rows(map(self._without_prefix, lines))
+        )
+
+    def _without_prefix(self, line: str) -> str:
+        found = _PREFIX.match(line)
+        self._stamp = found["stamp"] if found else ""
+        return line[found.end() :] if found else line
+
+    def _rows(self, lines: Iterator[str]) -> Iterator[Cells]:
         if self._separator is None:
             yield from enumerate(map(_split_at_spaces, lines), 1)
             return
@@ -58,6 +82,17 @@ class Delimited:
             f"{self._path}: line {line}: a quotation mark opens a cell, and is not closed",
             "Close it or remove it.",
         )
+
+
+def _has_prefixes(sample: list[str]) -> bool:
+    """A stamp with only a space after it may be a column, unless the header has one too."""
+    found = [_PREFIX.match(line) for line in sample if line.strip()]
+    stamped = list(filter(None, found))
+    if 2 * len(stamped) <= len(found):
+        return False
+    first = stamped[0]
+    is_header = not any(map(is_number, re.split(r"[\s,;|]+", first.string[first.end() :])))
+    return bool(first["open"] or first["arrow"]) or (is_header and first is found[0])
 
 
 def _separator(sample: list[str]) -> str | None:

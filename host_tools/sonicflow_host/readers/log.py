@@ -1,19 +1,23 @@
 """A log: a table whose rows are in time."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from sonicflow_host import units
-from sonicflow_host.readers import pace, times
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.readers import pace, tags, times
+from sonicflow_host.readers.columns import choose
 from sonicflow_host.readers.conventions import conventions, stated
 from sonicflow_host.readers.gaps import GAP_RATIO, UNEVEN_RATIO, GapFinder
+from sonicflow_host.readers.gauge import ZeroWatch, says_absolute, says_gauge
 from sonicflow_host.readers.numbers import NumberError, is_missing
 from sonicflow_host.readers.stamps import US_PER_S, TimeError
-from sonicflow_host.readers.table import Column, Row, Table, open_table
+from sonicflow_host.readers.table import Column, Row, Table, open_best_sheet
 
 MOST_LISTED = 20  # gaps and notes; memory must not grow with the log
+_OWN_HEADING = "board flow [kg/s]"  # in the monitor's logs, whose pressures are absolute
 _SHARED_STAMPS = "rows with the time of the row before, so that no time passes (see --interval)"
 
 
@@ -43,24 +47,22 @@ def open_log(
         if len(notes) < MOST_LISTED:
             notes.append(text)
 
-    with (
-        stated(**options),
-        open_table(
-            path,
-            (*times.COLUMNS, *columns),
-            atmosphere_pa=atmosphere_pa,
-            choices=choices,
-            is_log=True,
-            note=note,
-        ) as table,
-    ):
-        yield Log(table, max_gap_s, notes)
+    columns = choose((*times.COLUMNS, *columns, *tags.COLUMNS), choices)
+    max_gap_us = None if max_gap_s is None else round(max_gap_s * US_PER_S)
+    with stated(**options), open_best_sheet(path, columns, note) as sheet, ExitStack() as stack:
+        if tags.has_row_for_each_tag(sheet, columns):
+            sheet = stack.enter_context(tags.by_tag(sheet, columns, max_gap_us, note))
+            stack.enter_context(stated(time_format=""))
+            time = Column("time", units.TIME, text=True, heading=sheet.head[0][1][0], chosen=":us")
+            columns = [time, *(column for column in columns if not column.text)]
+        columns = [column for column in columns if column not in tags.COLUMNS]
+        yield Log(Table(sheet, columns, atmosphere_pa, True, True, note), max_gap_us, notes)
 
 
 class Log:
     """Iterate once. The counts and the notes are whole when that is done."""
 
-    def __init__(self, table: Table, max_gap_s: float | None, notes: list[str]) -> None:
+    def __init__(self, table: Table, max_gap_us: int | None, notes: list[str]) -> None:
         self.table = table
         self.notes = notes
         self.gaps: list[Gap] = []  # the first few
@@ -70,18 +72,22 @@ class Log:
         self._step_us = pace.interval_us(interval) if interval and not self._as_stamped else None
         self._time_column = name = times.time_column(table)
         if name is not None:
+            table.newest_first = times.runs_backwards(table, name)
+            if table.newest_first:
+                notes.append("the rows come newest first, and are read from the last one")
             self._read_us = times.time_reader(table, name)
         elif self._step_us is None:
             evenly = 'For evenly spaced rows, --interval "0.1 s" or the like will do.'
             raise table.missing(Column("time", units.TIME), evenly)
         self._tallies: dict[str, tuple[int, int]] = {}  # how many rows, and the first one's line
-        self._finder: GapFinder[tuple[Row, bool]] = GapFinder(
-            None if max_gap_s is None else round(max_gap_s * US_PER_S)
-        )
+        self._finder: GapFinder[tuple[Row, bool]] = GapFinder(max_gap_us)
 
     def __iter__(self) -> Iterator[tuple[int, Row]]:
         """Each row, with the whole microseconds since the one before: negative across a gap."""
+        watch = _zero_watch(self.table)
         for dt_us, is_long, (row, follows_timeless) in self._finder.mark(self._intervals()):
+            if watch and watch.shows_gauge(row):
+                raise self._gauge_error(watch)
             is_gap = is_long or (follows_timeless and dt_us > 0)
             if is_gap:
                 self.gap_count += 1
@@ -133,7 +139,7 @@ class Log:
                     row,
                     name,
                     f'time runs backwards from "{last_row[name]}" on line {last_row.line}',
-                    "Sort the rows, oldest first; or, if the logger's clock was set or started "
+                    "Sort the rows; or, if the logger's clock was set or started "
                     "again, split the log here. For a clock change, give --time-zone. For stamps "
                     'that wrap, as 59:59.9 does, give --time-format "%M:%S.%f" or the like.',
                 )
@@ -142,6 +148,35 @@ class Log:
         if last_row is None:
             raise table.column_error(name, "no row has a time", "Name another with --column.")
 
+    def _gauge_error(self, watch: ZeroWatch) -> SonicflowError:
+        name = watch.names[0]
+        unit = self.table.found[name].unit or "bar"
+        gauge, absolute = (unit + m if unit in ("psi", "bar") else f"{unit}({m})" for m in "ga")
+        options = " ".join(f'--column "{each}=:{gauge}"' for each in watch.names)
+        return self.table.column_error(
+            name,
+            f"the pressure rests at zero (line {watch.rest_line}), as a gauge sensor's does, "
+            "but the unit does not say gauge",
+            f"Write {gauge} in the headings, or give {options}. The site file then needs "
+            'atmosphere = "101.325 kPa", or yours, under [site].',
+            f"If the pressures are absolute, write {absolute}.",
+        )
+
     def _tally(self, what: str, row: Row) -> None:
         count, line = self._tallies.get(what, (0, row.line))
         self._tallies[what] = count + 1, line
+
+
+def _zero_watch(table: Table) -> ZeroWatch | None:
+    """For the pressures that say neither gauge nor absolute, if p1 is one of those."""
+    pressures = {
+        name: f"{found.heading} {found.described} {found.unit} {''.join(table.sample(name)[:1])}"
+        for name, found in table.found.items()
+        if found.column.kind is units.PRESSURE and not found.column.difference
+    }
+    bare = sorted(
+        n for n, text in pressures.items() if not (says_gauge(text) or says_absolute(text))
+    )
+    if _OWN_HEADING in table.headings or not bare or bare[0] != min(pressures):
+        return None
+    return ZeroWatch(bare)

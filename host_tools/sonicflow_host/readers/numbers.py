@@ -10,7 +10,12 @@ LARGEST = 1e30  # instruments write 9.9e37 for an overload
 _MISSING = re.compile(
     r"[-+*?. \u2013\u2014]*|[-+]?(nan|inf(inity)?|1[.,]#\w+|ol"
     r"|over(load|range|flow)?|under(range)?)|n/?a|n\.a\.|null|none|missing|err(or)?"
-    r"|open|burnout|bad|#[\w/ ]+[!?]?",
+    r"|open|burnout|#[\w/ ]+[!?]?"
+    # What historians write for a dead sensor: PI's digital states, Home Assistant and Grafana.
+    r"|(\[-?\d+\] )?[a-z/ _-]{0,30}(bad|fail|time ?out|timed out|fault|invalid|unavailable"
+    r"|undefined|unknown|off.?line|shut ?down|stale|(over|under|out of) range|no (good )?"
+    r"(data|value|result|sample)|not? connect|disconnect|out of serv)[a-z/ _-]{0,30}"
+    r"|pt created|scan off|configure|intf shut|unit down|i/o error",
     re.IGNORECASE,
 )
 _EXPONENT = r"(?P<exponent>[eE][-+]?\d{1,3})?"
@@ -22,7 +27,9 @@ _GROUPED = re.compile(
     rf"((?!(?P=group))(?P<mark>[.,])(?P<part>\d*))?{_EXPONENT}",
     re.ASCII,
 )
-_THEN_UNIT = re.compile(r"([-+]?[\d.,]{1,40}(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|[°%\u2103\u2109]).*)")
+_THEN_UNIT = re.compile(
+    r"((?:[-+] *)?[\d.,]{1,40}(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|[°%\u2103\u2109]).*)"
+)
 TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 """1,234 and 1.234, each of which is about one in some countries and over a thousand in others."""
 
@@ -84,6 +91,8 @@ class Numbers:
 
     def digits(self, text: str, column: Hashable = None) -> str:
         """The number as Python writes it, with every digit kept."""
+        if text.isdecimal() and text.isascii():
+            return text
         text = _tidy(text)
         if doubtful := TWO_READINGS.fullmatch(text):
             mark = doubtful[1]
@@ -134,7 +143,8 @@ class Numbers:
 def _tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    return text.strip()
+    text = text.strip()
+    return text[0] + text[1:].lstrip() if text[:2] in ("+ ", "- ") else text
 
 
 def _parts(text: str) -> re.Match[str] | None:

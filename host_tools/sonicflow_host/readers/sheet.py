@@ -1,15 +1,17 @@
 """A file as rows of cells. Its content decides how it is read, not its name."""
 
+import gzip
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import unreadable
@@ -67,13 +69,20 @@ def open_sheets(path: Path, note: Callable[[str], None] = notice) -> Iterator[li
                 shutil.copyfileobj(pipe, file)
             size = file.seek(0, os.SEEK_END)
             file.seek(0)
+            stored, packed = file, file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            if packed:
+                stack.enter_context(_unpacking(path))
+                file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stored)))
             zipped = file.read(4) == b"PK\x03\x04"
             file.seek(0)
+        except gzip.BadGzipFile:
+            raise
         except OSError as error:
             raise unreadable(path, error) from None
 
         def share_read() -> float:
-            return min(1.0, file.tell() / size)
+            return min(1.0, stored.tell() / size)
 
         if zipped:
             mark = DECIMAL_MARKS.get(conventions().decimal or "")  # for numbers stored as text
@@ -88,6 +97,16 @@ def open_sheets(path: Path, note: Callable[[str], None] = notice) -> Iterator[li
         if not sheets:
             raise SonicflowError(f"{path}: the file has no rows", "Export or copy it again.")
         yield sheets
+
+
+@contextmanager
+def _unpacking(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise SonicflowError(
+            f"{path}: this gzip archive is damaged or cut short", "Copy it again."
+        ) from None
 
 
 def _text_sheet(

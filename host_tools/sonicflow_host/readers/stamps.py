@@ -16,7 +16,7 @@ DAY_US = 24 * HOUR_US
 MICROSECOND = timedelta(microseconds=1)
 _LONGEST_STAMP = 80
 _CLOCK = re.compile(
-    r"(?<![\d:])(?P<first>\d{1,6}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?"
+    r"(?<![\d:])(?P<first>\d{1,6}):(?P<second>[0-5]\d|\d(?=:))(?::(?P<third>[0-5]?\d|60))?"
     r"(?:(?:[.,]|:(?=\d{3}\b))(?P<fraction>\d{1,30}))?(?![\d:]) ?(?:(?P<half>[AP])\.? ?M\.?)? ?"
     r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d))?",
     re.IGNORECASE | re.ASCII,
@@ -63,6 +63,12 @@ def read_stamp(text: str, first_field_s: int | None = None) -> Stamp:
 def date_of(text: str) -> str:
     """The stamp without its time of day."""
     return _split(text)[0]
+
+
+def has_clock(text: str) -> bool:
+    """Whether the cell is a time of day, with or without a date."""
+    date, clock = _split(text)
+    return bool(clock and (not date or days_of(date)))
 
 
 def is_dated_stamp(text: str) -> bool:

@@ -7,7 +7,9 @@ with open_table(path, columns) as table:
             raise table.error(row, "cd", "this is too high", "Check the certificate.")
 """
 
+import pickle
 import re
+import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,6 +24,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.progress import notice
 from sonicflow_host.readers.columns import Column, Found, at_position, choose, key
 from sonicflow_host.readers.delimited import Cells
+from sonicflow_host.readers.gauge import says_absolute, says_gauge
 from sonicflow_host.readers.header import likeliest_row, read_header
 from sonicflow_host.readers.numbers import NumberError, Numbers, is_missing, is_number, split_unit
 from sonicflow_host.readers.sheet import HEAD_ROWS, Sheet, open_sheets
@@ -29,9 +32,10 @@ from sonicflow_host.readers.sheet import HEAD_ROWS, Sheet, open_sheets
 __all__ = ["Column", "Row", "Table", "open_table"]
 
 MOST_ROWS = 100_000  # a log has no limit
-_MISSING_NUMBERS = frozenset((-999, -999.25, -999.9, -6999, -7999, -9999, -9999.9, -32768, -99999))
+MISSING_NUMBERS = frozenset((-999, -999.25, -999.9, -6999, -7999, -9999, -9999.9, -32768, -99999))
 _SUMMARIES = ("total", "totals", "sum", "summe", "mean", "average")
 _MOST_LISTED = 500  # headings, in an error
+_BLOCK_ROWS = 2000
 _STEADY_ROWS = 10  # this many cells with the same decimals show a fixed format
 _UNFINISHED_NUMBER = re.compile(r"[-+]?(\d*[.,]|[\d.,]+[eE][-+]?)?")
 _DECIMALS = re.compile(r"[.,]\d+(?:[eE][-+]?\d+)?$")
@@ -61,6 +65,14 @@ def open_table(
     whatever was left out.
     """
     columns = choose(columns, choices or ())
+    with open_best_sheet(path, columns, note) as sheet:
+        yield Table(sheet, columns, atmosphere_pa, choices is not None, is_log, note)
+
+
+@contextmanager
+def open_best_sheet(
+    path: Path, columns: Sequence[Column], note: Callable[[str], None]
+) -> Iterator[Sheet]:
     with open_sheets(path, note) as sheets:
         scores = [likeliest_row(s, columns)[0] for s in sheets] if len(sheets) > 1 else [0]
         best = max(scores)
@@ -71,7 +83,7 @@ def open_table(
                 f'{path}: the sheets "{sheet.title}", {titles} all have the columns',
                 "Hide all but one, or save that one as a file of its own.",
             )
-        yield Table(sheet, columns, atmosphere_pa, choices is not None, is_log, note)
+        yield sheet
 
 
 class Table:
@@ -91,7 +103,8 @@ class Table:
         self._has_option = has_option
         self._is_log = is_log
         self._note = note
-        self._header = read_header(sheet, columns, has_option)
+        self._header = read_header(sheet, columns, has_option, is_log)
+        self.newest_first = False  # set it before iterating, to get the last row first
         self.found = self._header.found
         self.header_line, self.headings = self._header.rows[0]
         for column in columns:
@@ -117,6 +130,13 @@ class Table:
         rows = self.sheet.head[self._header.data_start :]
         return [cells[index].strip() for _, cells in rows if index < len(cells)]
 
+    def first_rows_as_text(self) -> list[Row]:
+        """The rows of `sample`, with each column's cell as it stands."""
+        return [
+            Row({n: "".join(cells[f.index : f.index + 1]).strip() for n, f in self.found.items()})
+            for _, cells in self.sheet.head[self._header.data_start :]
+        ]
+
     def take(self, column: Column, index: int) -> None:
         """Before iterating: also read this column, which no heading has named."""
         self.found[column.name] = found = at_position(column, index, self.headings[index])
@@ -133,7 +153,8 @@ class Table:
 
     def __iter__(self) -> Iterator[Row]:
         count = 0
-        for count, (line, cells) in enumerate(self._data_rows(), 1):
+        rows = _last_first(self._data_rows()) if self.newest_first else self._data_rows()
+        for count, (line, cells) in enumerate(rows, 1):
             if count > MOST_ROWS and not self._is_log:
                 raise self.sheet.error(
                     line, f"a table may have {MOST_ROWS:,} rows", "Check that this is the file."
@@ -203,11 +224,11 @@ class Table:
             return str.strip
         unit = found.unit or column.default_unit or ("1" if column.kind is units.RATIO else None)
         try:
-            scale, offset = self._linear_map(unit, column) if unit else (nan, nan)
+            scale, offset = self._linear_map(unit, found) if unit else (nan, nan)
         except units.UnitError as error:
             raise self.column_error(name, str(error)) from None
         read_number = self.numbers.read
-        marks = _MISSING_NUMBERS if column.blanks else frozenset()
+        marks = MISSING_NUMBERS if column.blanks else frozenset()
 
         def read(cell: str) -> float:
             try:
@@ -216,7 +237,7 @@ class Table:
                 digits, own_unit = split_unit(cell)
                 if own_unit is None:
                     raise
-                own_scale, own_offset = self._linear_map(own_unit, column)
+                own_scale, own_offset = self._linear_map(own_unit, found)
                 return read_number(digits, name) * own_scale + own_offset
             if number != number or number in marks:
                 if column.blanks:
@@ -228,22 +249,27 @@ class Table:
 
         return read
 
-    def _linear_map(self, text: str, column: Column) -> tuple[float, float]:
-        unit = units.parse_unit(text, column.kind)
-        if column.difference:
+    def _linear_map(self, text: str, found: Found) -> tuple[float, float]:
+        unit = units.parse_unit(text, found.column.kind)
+        if found.column.difference:
             return unit.scale, 0.0
-        return unit.scale, units.require_atmosphere(
-            self._atmosphere_pa
-        ) if unit.gauge else unit.offset
+        if found.column.kind is units.PRESSURE and (unit.gauge or _is_gauge(text, found)):
+            return unit.scale, units.require_atmosphere(self._atmosphere_pa)
+        return unit.scale, unit.offset
 
     def _data_rows(self) -> Iterator[Cells]:
         """Each has a cell for every column that is read."""
-        source = self.sheet.source
+        source, needed = self.sheet.source, self._last_index + 1
         width = max(len(cells) for _, cells in self._header.rows)
         above: deque[list[str]] = deque(maxlen=_STEADY_ROWS)
-        for line, cells in islice(self.sheet, self._header.data_start, None):
-            if not cells[0][:1].isdigit() and self._is_not_data(line, cells):
-                continue
+        rows = islice(self.sheet, self._header.data_start, None)
+        for line, cells in rows:
+            if not cells[0][:1].isdigit():
+                if self._is_not_data(line, cells):
+                    continue
+                if above and self._ends_the_data(cells, rows):
+                    self._note(f"{self.sheet.place(line)}: the data end here; the rest is left out")
+                    return
             if source and line == source.unended_line and self._is_cut(line, cells, above):
                 if not self._is_log:
                     raise self.sheet.error(
@@ -261,7 +287,7 @@ class Table:
                     "semicolons or tabs.",
                 )
             above.append(cells)
-            yield line, cells + [""] * (self._last_index + 1 - len(cells))
+            yield line, cells if len(cells) >= needed else cells + [""] * (needed - len(cells))
 
     def _is_not_data(self, line: int, cells: list[str]) -> bool:
         first = next(filter(None, map(str.strip, cells)), "")
@@ -275,9 +301,28 @@ class Table:
             or any(cells == header_cells for _, header_cells in self._header.rows)
         )
 
+    def _ends_the_data(self, cells: list[str], rest: Iterator[Cells]) -> bool:
+        """Whether a title stands where a log has its time, and no reading follows it.
+
+        This uses up `rest`. If it does hold a reading, the title fails as a time.
+        """
+        indices = [found.index for found in self.found.values() if not found.column.text]
+
+        def numbers(cells: list[str]) -> list[bool]:
+            return [i < len(cells) and is_number(split_unit(cells[i])[0]) for i in indices]
+
+        is_title = not (is_missing(cells[0]) or any(map(str.isdigit, cells[0])))
+        timed = "time" in self.found and self.found["time"].index == 0
+        if not (self._is_log and timed and is_title) or any(numbers(cells)):
+            return False
+        return not any(all(numbers(later)) for _, later in rest)
+
     def _is_cut(self, line: int, cells: list[str], above: deque[list[str]]) -> bool:
         """Whether a last line with no line end has lost any of what is read."""
         index = self._last_index
+        if self.sheet.source and self.sheet.source.has_prefixes:  # the last cell stood first
+            cells, above = cells[:-1], deque(row[:-1] for row in above)
+            index = max((f.index for f in self.found.values() if not f.column.text), default=0)
         earlier = [row[index].strip() if index < len(row) else "" for row in above]
         if len(cells) > index + 1 or not earlier or not all(earlier):
             return False
@@ -295,6 +340,30 @@ class Table:
             f'{self.sheet.place(line)}: the last line has no line end; "{last}" is taken as whole'
         )
         return False
+
+
+def _is_gauge(unit: str, found: Found) -> bool:
+    """For a unit that does not say gauge itself. One that says absolute, as bara does, decides."""
+    words = f"{found.heading} {found.described}"
+    if says_absolute(unit) or not says_gauge(words):
+        return False
+    if says_absolute(words):
+        raise units.UnitError(
+            f"the heading says both gauge and absolute. Give the unit as {unit}(g) or {unit}(a)."
+        )
+    return True
+
+
+def _last_first(rows: Iterator[Cells]) -> Iterator[Cells]:
+    """Through a temporary file, a block at a time, so that memory stays flat."""
+    with tempfile.TemporaryFile() as file:
+        starts = []
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            starts.append(file.tell())
+            pickle.dump(block, file)
+        for start in reversed(starts):
+            file.seek(start)
+            yield from reversed(pickle.load(file))
 
 
 def _decimals(cell: str) -> int:

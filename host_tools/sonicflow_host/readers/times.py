@@ -1,5 +1,6 @@
 """Which of a log's columns hold a row's time, and how they are read."""
 
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from itertools import pairwise
@@ -8,14 +9,21 @@ from sonicflow_host import units
 from sonicflow_host.readers.calendar import Calendar
 from sonicflow_host.readers.columns import fits
 from sonicflow_host.readers.conventions import conventions
-from sonicflow_host.readers.numbers import is_missing, is_number, split_unit
-from sonicflow_host.readers.stamps import US_PER_S, TimeError, date_of, is_dated_stamp
+from sonicflow_host.readers.numbers import NumberError, is_missing, is_number, split_unit
+from sonicflow_host.readers.stamps import (
+    US_PER_S,
+    TimeError,
+    date_of,
+    days_of,
+    has_clock,
+    is_dated_stamp,
+)
 from sonicflow_host.readers.table import Column, Row, Table
 
 _TIME_HEADINGS = (
     *("t", "timestamp", "date time", "date and time", "time of day", "local time", "time utc"),
     *("elapsed", "elapsed time", "time elapsed", "unix time", "epoch", "X_Value"),
-    *("Zeit", "Uhrzeit"),
+    *("Zeit", "Uhrzeit", "Zeitstempel", "last_changed"),
 )
 _TIME = Column("time", units.TIME, _TIME_HEADINGS, required=False, text=True)
 _DATE = Column("date", units.TIME, ("Datum",), required=False, text=True)
@@ -37,18 +45,47 @@ def time_column(table: Table) -> str | None:
     """The name of the column that has the time. With no known heading, its stamps may show it."""
     if "time" in table.found:
         return "time"
-    if "date" in table.found:
+    if "date" in table.found and not _is_bare_date(_first_value(table.sample("date"))):
         return "date"
     used = {found.index for found in table.found.values()}
-    stamped = [
-        index
+    firsts = {
+        index: _first_value(table.sample_at(index))
         for index in range(len(table.headings))
-        if index not in used and is_dated_stamp(_first_value(table.sample_at(index)))
-    ]
-    if len(stamped) != 1:
-        return None
-    table.take(_TIME, stamped[0])
+        if index not in used
+    }
+
+    def only(test: Callable[[str], bool]) -> int | None:
+        indices = [index for index, cell in firsts.items() if test(cell)]
+        return indices[0] if len(indices) == 1 else None
+
+    index = only(is_dated_stamp) if any(map(is_dated_stamp, firsts.values())) else only(has_clock)
+    if index is None:
+        return "date" if "date" in table.found else None
+    table.take(_TIME, index)
+    if "date" not in table.found and (dates := only(_is_bare_date)) is not None:
+        table.take(_DATE, dates)
     return "time"
+
+
+def _is_bare_date(cell: str) -> bool:
+    return not is_number(cell) and bool(days_of(cell))
+
+
+def runs_backwards(table: Table, name: str) -> bool:
+    """Whether the first rows come newest first. It takes three times in a row to show that."""
+    read_us = time_reader(table, name)
+    last_us, steps = None, 0
+    for row in reversed(table.first_rows_as_text()):
+        if is_missing(row[name]):
+            continue
+        try:
+            time_us = read_us(row)
+        except (TimeError, NumberError, units.UnitError):
+            return False
+        if last_us is not None and time_us < last_us:
+            return False
+        last_us, steps = time_us, steps + (last_us is not None and time_us > last_us)
+    return steps > 1
 
 
 def time_reader(table: Table, name: str) -> ReadTime:
@@ -130,7 +167,7 @@ def _holds_fractions(table: Table, time_name: str, name: str, scale_us: int) -> 
         cell.isdecimal() and len(cell) < 7 and int(cell) * scale_us < US_PER_S
         for cell in table.sample(name)
     )
-    whole_seconds = all(stamp[-3:-2] == ":" or stamp[-1:] in "MmZ" for stamp in stamps)
+    whole_seconds = all(re.search(r"(^|:\d\d?|[MmZ])$", stamp) for stamp in stamps)
     beside_the_time = 0 < found.index - table.found[time_name].index <= len(_FRACTIONS_US)
     shared = any(a == b for a, b in pairwise(stamps))
     return within_a_second and (shared or (whole_seconds and beside_the_time))

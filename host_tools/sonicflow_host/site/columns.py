@@ -1,13 +1,34 @@
 """The headings under which a log or a certificate may hold a meter's inputs."""
 
+from sonicflow_host import units
 from sonicflow_host.meter_inputs import INPUTS
+from sonicflow_host.readers.columns import spellings
 from sonicflow_host.readers.table import Column
 from sonicflow_host.site.meters.base import MeterSection
 from sonicflow_host.site.site import Site
 
 _OTHER_HEADINGS = {
-    "p1": ("inlet pressure", "upstream pressure", "pressure", "p", "p in", "p up"),
-    "t1": ("inlet temperature", "gas temperature", "temperature", "temp", "t", "t in"),
+    "p1": (
+        "pressure",
+        "p",
+        "p in",
+        "p up",
+        "Druck",
+        "Vordruck",
+        "Eingangsdruck",
+        *spellings(("", "nozzle"), ("inlet", "upstream"), ("", "static"), ("pressure",)),
+    ),
+    "t1": (
+        "gas temperature",
+        "temperature",
+        "temp",
+        "t",
+        "t in",
+        "Temperatur",
+        *spellings(
+            ("", "nozzle"), ("inlet", "upstream"), ("", "gas", "static"), ("temperature", "temp")
+        ),
+    ),
     "p2": ("outlet pressure", "downstream pressure", "back pressure", "p out", "p down"),
     "dp": ("differential pressure", "delta p", "\N{GREEK CAPITAL LETTER DELTA}p"),
     "valve": ("valve open", "valve state", "valve signal"),
@@ -37,3 +58,25 @@ def input_column(site: Site, meter: MeterSection, name: str) -> Column:
         difference=INPUTS[name].difference,
         heading=channel,
     )
+
+
+def reynolds_column(*places: str) -> Column:
+    """`places` are the words that may say which diameter it is of, such as "throat"."""
+    names = ("Re", "Reynolds", "Reynolds number", "Reynolds no", "Reynoldszahl")
+    symbols = ("", "d", "nt", "th", "Re", "Re d", "Re nt", "Re th", *places)
+    aliases = spellings(("", "measured", "mean"), ("", *places), names, symbols)
+    return Column("reynolds", units.LARGE_NUMBER, aliases, required=False, default_unit="1")
+
+
+CD_COLUMN = Column(
+    "cd",
+    aliases=(
+        "C",
+        *spellings(
+            ("", "measured", "mean", "calibrated", "actual", "nozzle"),
+            ("Cd", "discharge coefficient", "discharge coeff", "coefficient of discharge"),
+            ("", "Cd", "C"),
+        ),
+    ),
+    required=False,
+)

@@ -33,7 +33,10 @@ from sonicflow_host.gases.recipe import READY, Recipe
 from sonicflow_host.gases.state import Composition
 from sonicflow_host.gases.variation import Pair, assumed_pairs, flow_shift
 from sonicflow_host.progress import notice
-from sonicflow_host.readers.gas import read_analysis, read_grid
+from sonicflow_host.readers.analysis import read_analysis
+from sonicflow_host.readers.grid import read_grid
+from sonicflow_host.readers.numbers import Numbers
+from sonicflow_host.readers.shares import read_amount
 from sonicflow_host.site.fields import (
     Duration,
     Number,
@@ -56,20 +59,23 @@ _DAY_S = 86_400
 _STALE_SHIFT = 0.05
 
 
+def _number(text: str) -> float:
+    """A site file has no other numbers that could settle what 1,234 means."""
+    try:
+        return float(text)
+    except ValueError:
+        return Numbers().read(text)
+
+
 def _amounts(table: object) -> tuple[Amount, ...]:
     if not isinstance(table, dict) or not table:
         raise ValueError("this must list components, such as { methane = 0.8, hydrogen = 0.2 }.")
     amounts = []
     for label, value in table.items():
-        if isinstance(value, int | float) and not isinstance(value, bool):
-            amounts.append(Amount(label, float(value), False))
-        elif str(value).strip().lower() == "balance":
-            amounts.append(Amount(label, None, True))
-        else:
-            try:
-                amounts.append(Amount(label, units.parse(str(value), units.MOLE_FRACTION), True))
-            except units.UnitError as error:
-                raise ValueError(f"{label}: {error}") from None
+        try:
+            amounts.append(read_amount(label, str(value), _number))
+        except ValueError as error:
+            raise ValueError(f"{label}: {error}") from None
     return tuple(amounts)
 
 

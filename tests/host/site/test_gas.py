@@ -61,6 +61,14 @@ def test_a_stated_split_and_the_other_lumps(capsys):
     assert "neo-C5 is counted as isopentane" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    "amounts", ['H2 = "50 wt%", N2 = "balance"', '"H2 (mass %)" = 50, "N2 (mass %)" = 50']
+)
+def test_a_composition_by_mass(amounts):
+    composition = dict(nozzle_site(f"composition = {{ {amounts} }}").gas.composition)
+    assert composition["hydrogen"] == pytest.approx(28.0134 / (28.0134 + 2.01588), rel=1e-5)
+
+
 def test_one_component_is_the_pure_gas_and_carbon_dioxide_relaxes_in_a_mixture_too():
     assert nozzle_site("composition = { H2 = 100 }").gas.name == "hydrogen"
     reading = calc(nozzle_site("composition = { CO2 = 90, N2 = 10 }"), p1=1e6, t1=300.0)
@@ -82,7 +90,7 @@ def test_one_component_is_the_pure_gas_and_carbon_dioxide_relaxes_in_a_mixture_t
         ("composition = { methane = true }", "methane: "),
         ("composition = { methane = 0.5, ethane = 0.1 }\nnormalise = true", "too far from 100 %"),
         ('composition = { methane = "balance", ethane = 0.5 }', "need a unit"),
-        ('composition = { methane = "90 mass%", ethane = "10 mass%" }', "methane: "),
+        ('composition = { methane = "90 vol%", ethane = "10 vol%" }', "methane: "),
         ("composition = {}", "must list components"),
         ("composition = { methane = 1 }\nc6_split = [1]", "has no C6+"),
         ('composition = { methane = 99, "C6+" = 1 }\nc6_split = [1, 1]', "adding up to"),
@@ -125,13 +133,13 @@ def test_an_analysis_file(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("component,amount [mass%]\nmethane,90\nethane,10\n", "line 1"),
+        ("component,amount [vol%]\nmethane,90\nethane,10\n", "line 1"),
         ("component,amount\nmethane,90\nethane,\n", "line 3"),
         ("component,amount\nmethane,90\nneon,10\n", 'no component "neon"'),
         ("methane,ethane\n90,10\n80,20\n", "2 rows below"),
         ("methane,ethane,neon\n90,9.999,0.001\n", 'no component "neon"'),
         ("methane,ethane,propane\n90,10\n", "has 2 cells"),
-        ("methane [mass%],ethane [mass%]\n90,10\n", "line 2"),
+        ("methane [vol%],ethane [vol%]\n90,10\n", "line 2"),
     ],
 )
 def test_a_bad_analysis_file(tmp_path, content, words):

@@ -13,7 +13,7 @@ from sonicflow_host.gases.analysis import Amount, resolve
 from sonicflow_host.gases.labels import C6_PLUS, component_key
 from sonicflow_host.gases.state import Composition
 from sonicflow_host.progress import notice
-from sonicflow_host.readers.gas import read_analysis
+from sonicflow_host.readers.analysis import read_analysis
 from sonicflow_host.site.gas_update import GasUpdateSection, in_ppm
 from sonicflow_host.site.outputs import OutputsSection
 from sonicflow_host.site.site import Site

@@ -14,15 +14,15 @@ from sonicflow_host.engineering.line.levels import levels, mean_points
 from sonicflow_host.engineering.measurements import Source, measurement_columns, measurements
 from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.readers.table import Column, open_table
+from sonicflow_host.readers.table import open_table
+from sonicflow_host.site.columns import CD_COLUMN, reynolds_column
 from sonicflow_host.site.meters.differential import DifferentialCalibration, DifferentialSection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _Bench = Bench[DifferentialSection]
-_REYNOLDS = Column("reynolds", aliases=("Re", "Reynolds number", "Re D"), required=False)
-_CD = Column("cd", aliases=("discharge coefficient", "C"), required=False)
+_REYNOLDS = reynolds_column("pipe")
 _FEWEST, _ADVISED = 3, 20
 _PLATE_CD, _NOZZLE_CD, _FAR_OFF = 0.61, 0.97, 0.1
 _END_BEND = 0.02  # assumed: C may turn this far from a straight line, at a low Reynolds number
@@ -154,7 +154,7 @@ def _curve(bench: _Bench, reynolds: Floats) -> Floats:
 
 def _read(bench: _Bench, source: Source) -> Floats:
     """Each point's line, Re and C: as the file has them, or from the inputs and the true flow."""
-    columns = [_REYNOLDS, _CD, *measurement_columns(bench, source, is_log=False)]
+    columns = [_REYNOLDS, CD_COLUMN, *measurement_columns(bench, source, is_log=False)]
     with open_table(
         source.path, columns, atmosphere_pa=bench.site.atmosphere_pa, choices=source.choices
     ) as table:
@@ -167,7 +167,7 @@ def _read(bench: _Bench, source: Source) -> Floats:
                     )
             return np.array([(row.line, row["reynolds"], row["cd"]) for row in rows])
         if "flow" not in table.found and not source.reference:
-            for given, lacking in ((_REYNOLDS, _CD), (_CD, _REYNOLDS)):
+            for given, lacking in ((_REYNOLDS, CD_COLUMN), (CD_COLUMN, _REYNOLDS)):
                 if given.name in table.found:
                     raise table.missing(lacking)
         taken = measurements(bench, source, table, is_log=False)

@@ -25,7 +25,8 @@ from sonicflow_host.engineering.nozzle.curve_text import site_line, subsonic_lin
 from sonicflow_host.engineering.nozzle.selection import NozzleBench
 from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.readers.table import Column, Table, open_table
+from sonicflow_host.readers.table import Table, open_table
+from sonicflow_host.site.columns import CD_COLUMN, reynolds_column
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.calibration import STANDARD_CURVES, Calibration
 from sonicflow_host.site.meters.curve_gas import USUAL_GAS, CurveGas, curve_gas, is_like
@@ -35,10 +36,7 @@ from sonicflow_host.site.meters.subsonic import Subsonic
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_REYNOLDS = Column(
-    "reynolds", aliases=("Re", "Reynolds number", "Re d", "Re nt", "Re th"), required=False
-)
-_CD = Column("cd", aliases=("discharge coefficient", "C"), required=False)
+_REYNOLDS = reynolds_column("throat", "nozzle", "nozzle throat")
 _WORTH_A_BEND = 0.4  # of the scatter, if the rational form is to be suggested
 _OUTLIER = 4.0  # times the scatter of the other points
 
@@ -188,7 +186,7 @@ def _read_points(
     """With the gas in which they were found."""
     bench = in_gas(bench, form.gas) if form.gas else bench
     gas = curve_gas(bench.site.require_gas())
-    columns = [_REYNOLDS, _CD, *measurement_columns(bench, source, is_log=False)]
+    columns = [_REYNOLDS, CD_COLUMN, *measurement_columns(bench, source, is_log=False)]
     with open_table(
         source.path, columns, atmosphere_pa=bench.site.atmosphere_pa, choices=source.choices
     ) as table:
@@ -204,7 +202,7 @@ def _read_points(
 
 
 def _stated_points(table: Table) -> list[CdPoint]:
-    for column in (_REYNOLDS, _CD):
+    for column in (_REYNOLDS, CD_COLUMN):
         if column.name not in table.found:
             raise table.missing(column, "A certificate has reynolds and cd, or p1, t1 and flow.")
     points = []
