@@ -229,8 +229,12 @@ class Board:
         """Drive an input. False is a contact closed to ground, and None is an open one."""
         if level not in (True, False, None):
             raise SonicflowError(f"drive: the level {level!r} is not True, False or None")
+        if self.pin(number) is not None:
+            raise SonicflowError(
+                f"drive: pin {number} is the board's output for {self._pins[number]}"
+            )
         driven = None if level is None else bool(level)
-        self._rig.wiring.digital_inputs[self._used(number)] = lambda _: driven
+        self._rig.wiring.digital_inputs[number] = lambda _: driven
 
     def fault(self, command: str) -> None:
         """Fail or mend a sensor, in the words that `simulate` takes: "break p1", "mend p1"."""

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sonicflow import Nozzle
 from sonicflow_host.metering.verify import verify
 from sonicflow_host.simulation.virtual.boards.program import run_program
 from sonicflow_host.toolchain.emulator import newest_micropython
 from tests.meter_sites import AIR, ISO_ORIFICE, PATH, TURBINE, ULTRASONIC, WATER, line_site
+from tests.reference import ROOT
 from tests.sites import nozzle_site
 
 pytestmark = pytest.mark.slow
@@ -42,6 +44,20 @@ def test_it_agrees_with_cpython_and_the_equation_of_state(name):
     assert description.startswith("MicroPython 1.29.")
     assert found.choked_points > 50
     assert found.failures == []
+
+
+def test_the_nozzle_for_other_firmware_agrees_with_cpython(tmp_path):
+    table, program = ROOT / "tables/nitrogen.sft", tmp_path / "program.py"
+    program.write_text("""
+import struct, sys
+from sonicflow import Nozzle
+reading = Nozzle("gas.sft", throat_m=1e-3).measure(7e5, 293.15, 1e5)
+sys.stdout.buffer.write(struct.pack("d", reading.mass_flow_kg_s))
+""")
+    with run_program("sim", program, {"gas.sft": table.read_bytes()}) as link:
+        [flow_kg_s] = array("d", link.read(8))
+    expected = Nozzle(table, throat_m=1e-3).measure(7e5, 293.15, 1e5)
+    assert flow_kg_s == pytest.approx(expected.mass_flow_kg_s, rel=1e-9)
 
 
 @pytest.mark.parametrize("hz", [12.34, 97.3])

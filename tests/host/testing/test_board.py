@@ -191,6 +191,7 @@ def test_a_mistake_is_explained(board, sonicflow_board):
         'Did you mean "tickets"': lambda: board.records("ticket"),
         "keeps no records": alarm.tickets,
         r"(?s)does not use pin 28.* 6  \[dispenser\]": lambda: board.pin(28),
+        r"output for \[dispenser\] valve": lambda: board.drive(VALVE, True),
         "'high'": lambda: board.drive(FILL_INPUT, "high"),
         '"cut p1" is not a fault': lambda: board.fault("cut p1"),
         "station=True": board.fill,

@@ -10,7 +10,6 @@ from sonicflow.meters.nozzle import defaults
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Collection
     from typing import Any
 
 
@@ -130,7 +129,7 @@ def _number(name: str, value: "Any", lowest: float, highest: float) -> float:
     return float(value)
 
 
-def _word(name: str, value: str, choices: "Collection[str]") -> str:
+def _word(name: str, value: "Any", choices: "Any") -> str:
     if value not in tuple(choices):
         raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    return value
+    return str(value)

@@ -20,7 +20,7 @@ def true_value(site: Site, channel: str, written: str | float) -> float:
     is_difference = any(run.channels.get("dp", "dp") == channel for run in site.runs)
     try:
         if not isinstance(written, str):
-            value = float(written)
+            value = math.nan if isinstance(written, bool) else float(written)
         elif is_difference:
             value = units.parse_with_gauge(written, kind)[0]
         else:
