@@ -1,8 +1,10 @@
 """The flow computer: inputs, runs and optional parts, and the cycle that joins them."""
 
+from array import array
+
 from sonicflow import __version__, plugins
 from sonicflow.commands import Commands
-from sonicflow.compat import finite_or_none
+from sonicflow.compat import const, finite_or_none
 from sonicflow.hardware import Hardware
 from sonicflow.parts import Part, Slot
 from sonicflow.reading import VALUES
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from sonicflow.bundle import Bundle
     from sonicflow.buses import Clock
     from sonicflow.run import Run
+
+TIMED_CYCLES = const(64)
 
 
 class Computer:
@@ -46,6 +50,8 @@ class Computer:
         self.watchdog_ms: int = settings["board"]["watchdog_ms"]
         self.cycles = 0  # wraps at 2^30
         self.overruns = 0
+        self.durations_us = array("i", bytes(4 * TIMED_CYCLES))  # the loop keeps these two
+        self.longest_us = 0
         self.restart_cause = ""  # see `restart`
         self.uptime = Counter(US_PER_S)
         self.commands = Commands()
@@ -134,8 +140,13 @@ class Computer:
     def _identity(self) -> "dict[str, Any]":
         return {"version": __version__, "hashes": self.hashes, "period_us": self.period_us}
 
+    def cycle_times(self) -> "dict[str, int]":
+        """The median of the last 64 cycles, and the longest since the board started."""
+        timed_us = sorted(filter(None, self.durations_us)) or [0]
+        return {"cycle_median_us": timed_us[len(timed_us) // 2], "cycle_max_us": self.longest_us}
+
     def report(self) -> "dict[str, Any]":
-        return {
+        report = {
             "site": self.name,
             "cycle": self.cycles,
             "uptime_us": self.uptime.parts(),
@@ -145,6 +156,8 @@ class Computer:
             "runs": [_run_report(run) for run in self.runs],
             "parts": {name: part.report() for name, part in self.parts.items()},
         }
+        report.update(self.cycle_times())
+        return report
 
 
 def _run_report(run: "Run") -> "dict[str, Any]":

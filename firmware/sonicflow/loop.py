@@ -2,10 +2,10 @@
 
 import gc
 import sys
-from array import array
 
 from sonicflow.commands import METROLOGICAL
 from sonicflow.compat import const
+from sonicflow.computer import TIMED_CYCLES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from sonicflow.computer import Computer
     from sonicflow.console import Console
 
-_TIMED_CYCLES = const(64)
 _GARBAGE_BYTES = const(18_000)  # half as much again as the heaviest cycle leaves behind
 _COMMAND_SLACK_US = const(13_500)  # a command starts only with this long to the next cycle,
 _MOST_BUSY_CYCLES = const(10)  # unless it has waited this long: a busy board must still answer
@@ -34,7 +33,7 @@ class Loop:
         self._clock = clock = computer.hardware.clock
         self._ticks = (clock.ticks_us, clock.ticks_diff, clock.ticks_add, clock.sleep_us)
         self._period_us = computer.period_us
-        self._durations_us = array("i", range(_TIMED_CYCLES))
+        self._durations_us = computer.durations_us
         self._longest_us = self._longest_collection_us = self._last_collection_us = 0
         self._command_slack_us = min(_COMMAND_SLACK_US, computer.period_us // 2)
         self._busy_cycles = 0
@@ -101,9 +100,10 @@ class Loop:
         end_us = ticks_us()
         self._last_us = start_us
         duration_us = ticks_diff(end_us, start_us)
-        self._durations_us[computer.cycles % _TIMED_CYCLES] = duration_us
+        self._durations_us[computer.cycles % TIMED_CYCLES] = duration_us
         if duration_us > self._longest_us:
             self._longest_us = duration_us
+            computer.longest_us = max(computer.longest_us, duration_us)
         missed = ticks_diff(end_us, due_us) // period_us
         if missed > 0:
             computer.overruns += missed
@@ -148,7 +148,7 @@ class Loop:
         longest_us = self._longest_us + self._longest_collection_us
         self._longest_us = self._longest_collection_us = 0
         return {
-            "cycle_median_us": sorted(self._durations_us)[_TIMED_CYCLES // 2],
+            "cycle_median_us": self._computer.cycle_times()["cycle_median_us"],
             "cycle_max_us": longest_us,
             "overruns": self._computer.overruns,
             "heap_free_bytes": _heap_free_bytes(),

@@ -134,6 +134,10 @@ RUN = block(
     (120, "uint32", "alarms_active", "alarm.active", "The alarms whose cause is still there"),
     (130, "uint64", "standard_volume_ml", "equivalents.volume_ml", "Measured plus estimated mass"),
     (134, "uint64", "energy_exact_j", "equivalents.energy_j", "Measured plus estimated mass"),
+    (140, "uint32", "cycle_median_us", "cycle_times", "The median of the last 64 cycles"),
+    (142, "uint32", "cycle_max_us", "cycle_times", "The longest cycle since the last reset"),
+    (144, "float32", "current_ma", "current", "What the board's 4 to 20 mA output sends"),
+    (146, "uint16", "current_held", "current", "1 while a loop test sets that current"),
     (400, "text(48)", "run_name", "identity.name", ""),
 )
 RUN_SIZE = 500

@@ -17,6 +17,7 @@ from sonicflow_host.board.monitor.modbus_link import ModbusLink
 from sonicflow_host.cli import control, monitor
 from sonicflow_host.cli.link import over_usb
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.simulation.rig.controls import Controls
 from tests.modbus_rig import DISPENSER, rig_of
 
 
@@ -193,3 +194,16 @@ def test_a_read_only_board_with_two_runs_can_be_watched_and_not_operated():
                 run(control, "acknowledge", "--modbus", board.uart_port)
     assert b["name"] == "=b"
     assert b["mass_flow_kg_s"] == pytest.approx(4 * a["mass_flow_kg_s"], rel=3e-3)
+
+
+def test_both_links_show_the_cycles_times_and_a_loop_test():
+    rig = rig_of({"outputs": {"current": {"full_flow": "60 g/s"}}})
+    with rig.board("sim") as board, board.live(4):
+        run(control, "loop-test", "7.5 mA", "--port", board.console_port, "--json")
+        assert "7.500 mA [outputs] current" in Controls(rig, board).do("pins")
+        for link in (("--port", board.console_port), ("--modbus", board.uart_port)):
+            shown = run(monitor, *link, "--once", "--json")
+            assert (shown["current_ma"], shown["current_held"]) == (7.5, True)
+            assert 0 < shown["cycle_median_us"] <= shown["cycle_max_us"] < 1000
+        ended = run(control, "loop-test", "off", "--port", board.console_port, "--json")
+        assert not ended["current_held"]

@@ -80,6 +80,13 @@ class Device:
             "flow_w": j_per_kg and j_per_kg * flow_kg_s,
         }
 
+    def cycle_times(self, _: int) -> "dict[str, int]":
+        return self._computer.cycle_times()
+
+    def current(self, _: int) -> "Any":
+        current = getattr(self._parts.get("outputs"), "current", None)
+        return current.report() if current else {}
+
     def state(self, run: int) -> "dict[str, Any]":
         computer = self._computer
         return {

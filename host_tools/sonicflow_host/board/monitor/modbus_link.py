@@ -48,10 +48,16 @@ class ModbusLink:
         self._uptime_us = live["uptime_us"]
         pages = [live, *(client.read(regs.RUN, i) for i in range(1, len(self._run_names)))]
         channels = [self._channel(index) for index in range(self._board["channels"])]
+        live = live | client.read(regs.RUN, first="cycle_median_us")
+        current_ma = live["current_ma"] if self._board["map_version"] >= 3 else None
         return Snapshot(
             site=self._board["site_name"],
             uptime_us=live["uptime_us"],
             overruns=live["overruns"],
+            cycle_median_us=live["cycle_median_us"] or None,
+            cycle_max_us=live["cycle_max_us"] or None,
+            current_ma=None if current_ma is None else round(current_ma, 3),
+            current_held=bool(live["current_held"]),
             sealed=bool(live["sealed"]),
             runs=[_run(name, page) for name, page in zip(self._run_names, pages, strict=True)],
             channels=sorted(channels, key=lambda channel: channel.name),

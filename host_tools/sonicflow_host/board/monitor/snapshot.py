@@ -89,6 +89,10 @@ class Snapshot:
     site: str = ""
     uptime_us: int = 0
     overruns: int = 0
+    cycle_median_us: int | None = field(default=None, compare=False)
+    cycle_max_us: int | None = field(default=None, compare=False)
+    current_ma: float | None = None  # of the 4 to 20 mA output
+    current_held: bool = False  # by a loop test
     sealed: bool = False
     failure: str | None = None
     channels: list[Channel] = field(default_factory=list)

@@ -30,7 +30,7 @@ class UsbLink:
         valves = {name: match["valve"] for name, match in parts.get("matching", {}).items()}
         return picked(
             Snapshot,
-            status,
+            parts.get("outputs", {}) | status,
             runs=[picked(Run, run, valve=valves.get(run["name"])) for run in status["runs"]],
             channels=[picked(Channel, channels[name], name=name) for name in sorted(channels)],
             alarms=picked(Alarms, parts["alarm"]) if "alarm" in parts else None,

@@ -47,6 +47,9 @@ def view_of(state: State) -> View:
     tables = [_fill(snapshot.fill, snapshot)] if snapshot.fill else []
     tables += [table for index in runs for table in run_tables(state, index)]
     channels = [_channel(channel) for channel in snapshot.channels]
+    if snapshot.current_ma is not None:
+        source, tone = ("loop test", "warn") if snapshot.current_held else ("mass flow", "")
+        channels.append(row("output", f"{snapshot.current_ma:.3f} mA", source, tone=tone))
     tables.append(Table("Loop check", channels, ("Channel", "Signal", "Value")))
     if snapshot.fill:
         tables.append(_tickets(state.tickets))
@@ -90,6 +93,9 @@ def _badges(snapshot: Snapshot) -> list[Row]:
         badges.append(row(when) if records.clock_trusted else row("clock not set", tone="warn"))
         if records.store_faults:
             badges.append(row(f"store: {words(records.store_faults)}", tone="bad"))
+    if snapshot.cycle_median_us and snapshot.cycle_max_us:
+        median_ms, longest_ms = snapshot.cycle_median_us / 1e3, snapshot.cycle_max_us / 1e3
+        badges.append(row(f"cycle {median_ms:.1f} ms, longest {longest_ms:.1f}"))
     if snapshot.overruns:
         badges.append(row(f"cycles missed: {snapshot.overruns}", tone="warn"))
     return badges

@@ -2,6 +2,7 @@
 
 import pytest
 
+from sonicflow.commands import Refused
 from tests.dispenser_rig import CURRENT, PULSE, Bench, Knobs, released
 
 
@@ -63,6 +64,28 @@ def test_the_current_follows_the_flow_and_ne_43(meter):
     assert milliamperes(bench) == pytest.approx(3.5, abs=4e-4)
     bench.board.computer.make_safe("update")
     assert bench.wiring.duties[CURRENT] == 0
+
+
+def test_a_loop_test_holds_the_current_until_it_ends(meter):
+    bench = meter('[outputs.current]\nfull_flow = "30 g/s"\ndriver = ["0.3 mA", "22.1 mA"]')
+    commands, of_flow_ma = bench.board.computer.commands, milliamperes(bench, 0.3, 22.1)
+    assert bench.report("outputs")["current_ma"] == pytest.approx(of_flow_ma, abs=1e-3)
+    for ending in ("timer", "command", "seal"):
+        commands.execute("test", "loop_test", {"current_ma": 12.0, "timeout_s": 0.5})
+        assert milliamperes(bench, 0.3, 22.1) == pytest.approx(12, abs=4e-4)
+        report = bench.report("outputs")
+        assert (report["current_ma"], report["current_held"]) == (12.0, True)
+        if ending == "timer":
+            bench.run(0.4)
+        elif ending == "command":
+            with pytest.raises(Refused, match=r"from 0\.3 to 22\.1 mA"):
+                commands.execute("test", "loop_test", {"current_ma": 23.0})
+            commands.execute("test", "loop_test", {"current_ma": None})
+        else:
+            commands.use_seal(lambda: True)
+        assert milliamperes(bench, 0.3, 22.1) == pytest.approx(of_flow_ma, abs=1e-3)
+    with pytest.raises(Refused, match="seal"):
+        commands.execute("test", "loop_test", {"current_ma": 12.0})
 
 
 def test_a_calibrated_driver_and_a_high_fault_level(meter):

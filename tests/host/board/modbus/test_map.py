@@ -59,7 +59,8 @@ def test_every_value_of_a_reading_has_a_register():
 
 def test_the_firmware_has_a_value_for_every_register(tmp_path):
     """A misspelt key would not fail on the board: it would read as 0 or NaN for ever."""
-    master = Master(tmp_path, DISPENSER | SALE)
+    outputs = DISPENSER["outputs"] | {"current": {"full_flow": "60 g/s"}}
+    master = Master(tmp_path, DISPENSER | SALE | {"outputs": outputs})
     records, commands = master.computer.parts["records"], master.computer.commands
     commands.execute("test", "start", {})
     records.close_ticket(0)

@@ -114,6 +114,8 @@ def expected_run(status):
             "fill_kg": fill["mass_ug"] / 1e9, "fill_s": fill["time_us"] / 1e6,
             "open_ticket": 0, "last_ticket": 1, "time_s": parts["records"]["time_s"],
             **{name: status[name] for name in ("cycle", "uptime_us", "overruns")},
+            **{name: status[name] for name in ("cycle_median_us", "cycle_max_us")},
+            "current_ma": None, "current_held": 0,
         }
     )  # fmt: skip
 
