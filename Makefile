@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint tables image bench
+.PHONY: demo test quick lowest lint tables image dist bench
 
 demo: .venv/.base
 	$(BIN)/sonicflow demo hydrogen-ramp
@@ -24,6 +24,20 @@ tables: .venv/.base
 image: .venv/.base
 	$(BIN)/sonicflow image --out build/sonicflow-pico.uf2
 
+# What a release offers. With these, its users need no Arm toolchain.
+dist: .venv/.dev
+	rm -rf dist
+	$(BIN)/python -m build --wheel --no-isolation --outdir dist
+	version=$$($(BIN)/python -c 'import sonicflow; print(sonicflow.__version__)') && \
+	for board in pico pico2; do \
+		$(BIN)/sonicflow image --board $$board --out dist/sonicflow-$$version-$$board.uf2 || exit; \
+	done
+	cd dist && sha256sum *.whl *.uf2 > SHA256SUMS
+
+# The quick tests, on the oldest release of each library that pyproject.toml allows.
+lowest: .venv/lowest/.installed
+	.venv/lowest/bin/pytest $(or $(TESTS),-n auto --dist worksteal) --quick
+
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks
 
@@ -40,6 +54,17 @@ $(BIN)/python:
 	@echo "Installing Sonicflow and its test tools into .venv; this takes a minute or two, once."
 	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/.base
+
+# Only the libraries that Sonicflow names are held down. The test tools are the newest that fit.
+.venv/lowest/.installed: pyproject.toml | $(BIN)/python
+	rm -rf .venv/lowest
+	$(PYTHON) -m venv .venv/lowest
+	.venv/lowest/bin/pip install --quiet uv
+	.venv/lowest/bin/uv pip compile --quiet pyproject.toml --extra fleet --no-deps \
+		--resolution lowest-direct --python .venv/lowest/bin/python -o .venv/lowest/versions.txt
+	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest/bin/python \
+		--constraint .venv/lowest/versions.txt --editable '.[dev]'
+	@touch $@
 
 # Apart from the other libraries, because these stubs have the names of CPython's own modules.
 .venv/micropython-stubs: | $(BIN)/python

@@ -58,13 +58,16 @@ def command(
     if port is not None:
         refuse_beside_port("runtime", "cache_model")
     site = with_simulated_curves(load_site(site_path))
-    options = {"native": not bytecode, "cache_model": cache_model}
     if port is not None:
         found = bench_meter(site, ON_PORT, cycles, run=run, native=not bytecode, port=port)
     elif runtime != "sim" and "channels" in site.sections and run is None:
-        found = bench_board(site, cycles, runtime=runtime, **options)
+        found = bench_board(
+            site, cycles, runtime=runtime, native=not bytecode, cache_model=cache_model
+        )
     else:
-        found = bench_meter(site, runtime, cycles, run=run, **options)
+        found = bench_meter(
+            site, runtime, cycles, run=run, native=not bytecode, cache_model=cache_model
+        )
     lines = [
         ("measured", f"{_SCOPES[found.scope]}; {found.cycles} cycles"),
         ("median cycle", f"{found.cycle_median_us} us"),
