@@ -45,7 +45,6 @@ LARGE_NUMBER = Kind("plain number", "1", ("1", "x10^5", "x10^6"))  # such as a R
 MOLE_FRACTION = Kind("mole fraction", "1", ("mol%", "mol/mol", "ppm"))
 
 _RELATIVE = re.compile(r"\s*(\d+[.,]?\d*(?:[eE][-+]?\d+)?|[.,]\d+)\s*(%|ppm)\s*")
-_LEADING_NUMBER = re.compile(r"^\s*[-+]?[\d.,/]+([eE][-+]?\d+)?")
 _NUMBER_AND_UNIT = re.compile(
     r"(?:(?:(?P<whole>\d+)[ -])?(?P<top>\d+)/(?P<bottom>[1-9]\d*)"
     r"|(?P<number>[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?))\s*(?P<unit>.*)",
@@ -162,7 +161,9 @@ def parse(text: str, kind: Kind, atmosphere_pa: float | None = None) -> float:
 def parse_difference(text: str, kind: Kind) -> float:
     """A difference in SI. It has no offset, so "2 degC" is 2 K and "1 barg" is 1 bar."""
     value = parse_with_gauge(text, kind)[0]
-    zero = _LEADING_NUMBER.sub("0", _plain_digits(text))
+    found = _NUMBER_AND_UNIT.fullmatch(_plain_digits(text))
+    assert found  # the text has just been read
+    zero = "0 " + found["unit"]
     return float(f"{value - parse_with_gauge(zero, kind)[0]:.12g}")
 
 
