@@ -14,6 +14,8 @@ _LIMIT_SIGMAS = 3.0  # assumed: a larger error is a fault, and not a healthy sen
 _IDLE_SIGMAS = 2.0  # 95 % of healthy pairs differ by less at rest
 # Assumed: a transmitter outdoors, or beside a precooler, is this far from where it was calibrated.
 USUAL_SWING_K = 20.0
+_QUICKEST_SWING_S = 200.0  # assumed: precooled gas takes this long to move a steel body so far
+_LEAST_NOISE = 1e-4  # of the span; assumed for two channels, as two counts of an ADS1115 are
 
 
 class Grade(NamedTuple):
@@ -155,6 +157,18 @@ class Pair(NamedTuple):
     def limit_pa(self, p_pa: float | None = None) -> float:
         """How far a healthy pair can differ at rest: by default, at the top of its span."""
         return _LIMIT_SIGMAS * self.sigma_pa(self.span_pa if p_pa is None else p_pa)
+
+    def changes_at_rest(self) -> dict[str, float]:
+        """How far a healthy pair's difference can move between rests; see `SeatWatch`."""
+        span_pa = self.span_pa
+        sigmas = {
+            "noise_pa": max(self.noise_pa, _LEAST_NOISE * span_pa),
+            "drift_pa_s": self.thermal_sigma_pa(span_pa) / _QUICKEST_SWING_S,
+            # A parabola that bows by b is at its steepest 4 b over the span.
+            "slope": hypot(self.gain_sigma, 4.0 * self.bow_sigma_pa / span_pa),
+            "hysteresis_pa": self.hysteresis_sigma_pa,
+        }
+        return {name: _LIMIT_SIGMAS * sigma for name, sigma in sigmas.items()}
 
     @property
     def idle_pa(self) -> float:
