@@ -13,7 +13,7 @@ from pymodbus.framer import FramerRTU
 from sonicflow_host import Board, Reading, SonicflowError, calc, load_site
 from sonicflow_host.cli import control
 from sonicflow_host.testing.actions import ACTIONS
-from tests.dispenser_rig import FILL_INPUT, RELAY, VALVE, example
+from tests.dispenser_rig import FILL_INPUT, RELAY, SEAL, VALVE, example
 from tests.reference import ROOT
 
 FOLDER = ROOT / "examples/testing"
@@ -107,6 +107,8 @@ def test_pins_and_faults(board):
     board.fault("mend t1")
     board.run(3)
     assert board.control("acknowledge")["relay"]
+    board.drive(SEAL, None)
+    board.run(0.3)
     assert board.control("set-clock", "2040-01-01T00:00:00Z")["time_s"] == 2_208_988_800
 
 
