@@ -5,6 +5,7 @@ registers of the map that a collector reads.
 """
 
 import hashlib
+import itertools
 import json
 import random
 import signal
@@ -31,6 +32,7 @@ from tests.servers import Mosquitto, PostgreSQL, until
 TICKET, EVENT = 0, 4
 KINDS = ("tickets", "hourly", "daily", "alarms", "events")
 COLLECT = [sys.executable, "-m", "sonicflow_host", "collect"]
+_STORE_IDS = itertools.count(1000)
 
 
 def _totals(measured_ug):
@@ -42,7 +44,7 @@ def _hash(record):
 
 
 class StandIn:
-    def __init__(self, *masses_ug, site="Bay 1", keep=1000, store_id=1):
+    def __init__(self, *masses_ug, site="Bay 1", keep=1000, store_id=None):
         self.records = [{} for _ in KINDS]
         self.newest = [0] * len(KINDS)
         self.heads = [bytes(8)] * len(KINDS)
@@ -50,12 +52,22 @@ class StandIn:
         self.requests = 0
         self.clock_offset_s = 0
         self.live = {"test": 1234.5678, "clock_trusted": 1, "p1_pa": 70e6, "t1_k": 240.0}
-        self.site, self.keep, self.store_id = site, keep, store_id
+        self.site, self.keep, self.parts = site, keep, 7
+        self.store_id = next(_STORE_IDS) if store_id is None else store_id
         self.sell(*masses_ug)
+
+    @property
+    def time_s(self):
+        return int(time.time()) + self.clock_offset_s
+
+    def set_clock(self, offset_s):
+        """To so far ahead of the true time."""
+        old_s, self.clock_offset_s = self.time_s, offset_s
+        self.log("modbus", "set_clock", str(old_s), str(self.time_s))
 
     def sell(self, *masses_ug, time_s=None, flags=0):
         for mass_ug in masses_ug:
-            closed_s = time_s or int(time.time())
+            closed_s = time_s or self.time_s
             section = _totals(self.total_ug) + _totals(self.total_ug + mass_ug) + bytes(28)
             body = struct.pack("<IBB", closed_s - 180, 1, len(section)) + section + bytes(53)
             self.total_ug += mass_ug
@@ -64,7 +76,7 @@ class StandIn:
     def log(self, *texts):
         """An event's source, name, old and new value."""
         encoded = [text.encode() for text in texts]
-        self._add(EVENT, int(time.time()), b"".join(bytes([len(t)]) + t for t in encoded))
+        self._add(EVENT, self.time_s, b"".join(bytes([len(t)]) + t for t in encoded))
 
     def _add(self, kind, time_s, body, flags=0):
         number = self.newest[kind] + 1
@@ -92,6 +104,8 @@ class StandIn:
                 data, number = data + self.records[kind][number], number + 1
             data = data[offset : offset + 2 * count - 2]
             data = struct.pack(">H", len(data)) + data
+        elif address >= regs.TRANSFER_AT:  # map 2 has no other transfer of records
+            return bytes([function | 0x80, 2])
         else:
             data = self._registers(address)
         return bytes([function, 2 * count]) + data[: 2 * count].ljust(2 * count, b"\0")
@@ -106,9 +120,9 @@ class StandIn:
         return bytes(image[2 * (address - block.bases[0]) :])
 
     def _blocks(self):
-        now = {"time_s": int(time.time()) + self.clock_offset_s}
+        now = {"time_s": self.time_s}
         yield regs.INDEX, now | self._index()
-        identity = {"map_version": 2, "runs": 1, "parts": 7, "site_name": self.site}
+        identity = {"map_version": 2, "runs": 1, "parts": self.parts, "site_name": self.site}
         yield regs.BOARD, identity | {"version": "0.1", "firmware_hash": "f1" * 8}
         sold = {"measured_ug": self.total_ug, "last_ticket": self.newest[TICKET]}
         yield regs.RUN, now | sold | {"run_name": "main"} | self.live

@@ -10,7 +10,7 @@ import click
 
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.cli.common import json_option
-from sonicflow_host.errors import SonicflowError
+from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.progress import notice
 
 if TYPE_CHECKING:
@@ -23,8 +23,14 @@ fleet_argument = click.argument("fleet_path", metavar="FLEET", type=click.Path(p
 @click.command("collect")
 @fleet_argument
 @click.option("--once", is_flag=True, help="Make one pass, and stop.")
+@click.option(
+    "--moved",
+    metavar="NAME",
+    multiple=True,
+    help="The board at NAME's address was moved there on purpose, so its new sales are NAME's.",
+)
 @json_option
-def command(fleet_path: Path, once: bool, as_json: bool) -> None:
+def command(fleet_path: Path, once: bool, moved: tuple[str, ...], as_json: bool) -> None:
     """Poll every board of a fleet, store its records in a database, and publish live values.
 
     It goes on until Ctrl-C, and prints what is new. With --once it lists every board, and exits
@@ -40,12 +46,12 @@ def command(fleet_path: Path, once: bool, as_json: bool) -> None:
     from sonicflow_host.fleet.live import publishers
 
     fleet = load_fleet(fleet_path)
-    _check_boards(fleet)
+    _check_boards(fleet, moved)
     with (
         publishers(fleet) as live,
         closing(Database(fleet, create=True)) as database,
     ):
-        visits = Collector(fleet, database, live).visits(once=once)
+        visits = Collector(fleet, database, live, moved).visits(once=once)
         if once:
             _report_pass(fleet, visits, as_json)
         else:
@@ -54,18 +60,15 @@ def command(fleet_path: Path, once: bool, as_json: bool) -> None:
                 _report_news(visits, as_json)
 
 
-def _check_boards(fleet: "Fleet") -> None:
+def _check_boards(fleet: "Fleet", moved: Iterable[str]) -> None:
     if not fleet.boards:
         raise SonicflowError(
             f"{fleet.path}: there are no boards", "Add [[boards]], each with name and modbus."
         )
-    names: dict[object, str] = {}
-    for board in fleet.boards:
-        if (other := names.setdefault((board.bus, board.unit), board.name)) != board.name:
-            notice(
-                f'warning: "{other}" and "{board.name}" have one port and unit, so that '
-                "board's sales are counted under each name."
-            )
+    names = [board.name for board in fleet.boards]
+    for name in moved:
+        if name not in names:
+            raise SonicflowError(f'{fleet.path}: no board is named "{name}"', suggest(name, names))
 
 
 def _report_pass(fleet: "Fleet", visits: Iterable["Visit"], as_json: bool) -> None:

@@ -12,7 +12,7 @@ import click
 
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.cli.collect import fleet_argument
-from sonicflow_host.cli.common import json_option
+from sonicflow_host.cli.common import aligned, json_option
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.files import read_bytes
 from sonicflow_host.progress import notice
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sonicflow_host.fleet.file import Board, Fleet
 
 _DAY = click.DateTime(["%Y-%m-%d"])
-_SALES_HEADER = ("fills", "kg", "amount")
+_SALES_HEADER = ("fills", "flagged", "kg", "amount")
 
 
 @click.group("fleet")
@@ -90,11 +90,14 @@ def sales(
 ) -> None:
     """Add up each board's sales for a period of whole days, in the fleet's time zone.
 
+    It warns of every board whose sales of that period may be missing or wrongly dated.
+
     \b
     Example:
       sonicflow fleet sales fleet.toml --from 2030-06-01 --to 2030-06-30 --out june.xlsx
     """
-    from sonicflow_host.fleet.sales import Period, shortfalls, sums, write_sales
+    from sonicflow_host.fleet.completeness import doubts
+    from sonicflow_host.fleet.sales import Period, sums, write_sales
 
     with _opened(fleet_path) as (fleet, database), database.snapshot() as connection:
         last_day = (last or datetime.now(fleet.timezone)).date()
@@ -104,7 +107,7 @@ def sales(
                 f"{period.first} to {period.last} is no period", "Check --from and --to."
             )
         by_board, total = sums(connection, period)
-        warnings = shortfalls(connection, period)
+        warnings = doubts(connection, fleet, period)
         if out:
             write_sales(connection, period, out)
     for warning in warnings:
@@ -143,9 +146,37 @@ def check(fleet_path: Path, as_json: bool) -> None:
         click.echo(f"{result['records']} records of {result['boards']} boards: {verdict}")
     if not result["ok"]:
         raise SonicflowError(
-            f"{database.name}: records are missing or altered",
+            f"{database.name}: records are missing, altered or doubled",
             "`sonicflow fleet status` lists those that were so when they were collected.",
         )
+
+
+@command.command()
+@fleet_argument
+@click.argument("name")
+def retire(fleet_path: Path, name: str) -> None:
+    """Say that the board NAME is gone for good, so that later periods do not warn of it.
+
+    Take it out of the fleet file first. Its records and its sales stay in the database.
+
+    \b
+    Example:
+      sonicflow fleet retire fleet.toml north-1
+    """
+    from sonicflow_host.fleet.store import Store
+
+    with _opened(fleet_path) as (fleet, database):
+        if any(board.name == name for board in fleet.boards):
+            raise SonicflowError(
+                f'{fleet_path}: it still lists "{name}"',
+                "Collect that board a last time if you can, and then take it out of the file.",
+            )
+        if not Store(database).retire(name):
+            raise SonicflowError(
+                f'{database.name}: no board in service is named "{name}"',
+                "`sonicflow fleet status` lists them.",
+            )
+    click.echo(printable(f"{name} is retired"))
 
 
 @command.command()
@@ -233,11 +264,8 @@ def _chosen(fleet: "Fleet", patterns: Sequence[str]) -> list["Board"]:
 
 def _sales_cells(sold: dict[str, Any]) -> tuple[str, ...]:
     amounts = " + ".join(f"{amount} {currency}" for currency, amount in sold["amounts"].items())
-    return str(sold["fills"]), f"{sold['delivered_ug'] / 1e9:.3f}", amounts
+    return str(sold["fills"]), str(sold["flagged"]), f"{sold['delivered_ug'] / 1e9:.3f}", amounts
 
 
 def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+    click.echo(aligned([list(map(printable, row)) for row in (header, *rows)]))

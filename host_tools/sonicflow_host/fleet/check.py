@@ -27,8 +27,26 @@ def check(database: Database) -> dict[str, Any]:
             count += len(stored)
             place = {"board": chain.board, "generation": chain.generation}
             found += [place | {"detail": text} for text in _breaks(connection, chain, stored)]
+        found += _doubles(connection)
     boards = len({chain.board for chain in followed})
     return {"ok": not found, "boards": boards, "records": count, "breaks": found}
+
+
+def _doubles(connection: sa.Connection) -> Iterator[dict[str, Any]]:
+    """Tickets of one store that stand under two names, and so are counted twice."""
+    names = (sa.func.min(tickets.c.board).label("one"), sa.func.max(tickets.c.board).label("other"))
+    doubled = (
+        sa.select(*names, sa.func.min(tickets.c.generation).label("generation"))
+        .where(chains.c.board == tickets.c.board, chains.c.generation == tickets.c.generation)
+        .where(chains.c.kind == KINDS[TICKET])
+        .group_by(chains.c.store_id, tickets.c.hash)
+        .having(sa.func.count() > 1)
+        .subquery()
+    )
+    query = sa.select(doubled, sa.func.count()).group_by(*doubled.c)
+    for one, other, generation, count in connection.execute(query):
+        detail = f'tickets: {count} of them are also stored under "{other}"'
+        yield {"board": one, "generation": generation, "detail": detail}
 
 
 def _breaks(connection: sa.Connection, chain: Chain, stored: dict[int, bytes]) -> Iterator[str]:

@@ -9,16 +9,17 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from math import inf
 
 from sonicflow_host.board.modbus_bus import Bus, PortError
 from sonicflow_host.fleet.database import Database
 from sonicflow_host.fleet.file import Board, Fleet, bus_address, by_bus
+from sonicflow_host.fleet.identity import Identities, LookAgain
 from sonicflow_host.fleet.state import BoardState
 from sonicflow_host.fleet.store import Store
-from sonicflow_host.fleet.visit import Publish, Visit
+from sonicflow_host.fleet.visit import Publish, Shared, Visit
 
 # A thousand buses that all start at once would time out waiting for the processor, or fill the
 # memory waiting for the database. So only a few start freely. More follow at a steady pace, as
@@ -50,7 +51,7 @@ class _Schedule:
 
     def put_back(self, visit: Visit, started_s: float) -> None:
         name, interval_s = visit.board.name, self._interval_s
-        is_silent = visit.state is None and not isinstance(visit.error, PortError)
+        is_silent = visit.is_silent
         self._silences[name] = min(self._silences[name] + 1, 20) if is_silent else 0
         if is_bus_silent := all(self._silences.values()):
             self.bus.forget_framing()
@@ -63,42 +64,59 @@ class _Schedule:
 
 class Collector:
     def __init__(
-        self, fleet: Fleet, database: Database, publishers: Sequence[Publish] = ()
+        self,
+        fleet: Fleet,
+        database: Database,
+        publishers: Sequence[Publish] = (),
+        moved: Collection[str] = (),
     ) -> None:
+        """Whichever board answers at the address of a name in `moved` is taken to belong there."""
+        store = Store(database)
         self._fleet = fleet
-        self._store = Store(database)
+        self._shared = Shared(fleet, store, Identities(fleet, store, moved), self._publish)
         self._publishers = publishers
         self._stopped = threading.Event()
         self._news: queue.SimpleQueue[Visit | _Schedule] = queue.SimpleQueue()
 
     def visits(self, *, once: bool) -> Iterator[Visit]:
-        """Each visit as it ends: for ever, or until every board has had one."""
+        """Each visit as it ends: for ever, or until every board has had one.
+
+        A board that is new at its address is visited again when all the others have been.
+        """
         _allow_many_sockets()
+        undecided: dict[str, Board] = {}
+        try:
+            for visit in self._visits(self._fleet.boards, once):
+                if isinstance(visit.error, LookAgain):
+                    undecided[visit.board.name] = visit.board
+                else:
+                    yield visit
+            if undecided:
+                yield from self._visits(list(undecided.values()), once)
+        finally:
+            self._stopped.set()
+
+    def _visits(self, boards: Sequence[Board], once: bool) -> Iterator[Visit]:
         interval_s = inf if once else self._fleet.interval_s
-        resting = [_Schedule(boards, interval_s) for boards in by_bus(self._fleet.boards)]
+        resting = [_Schedule(on_bus, interval_s) for on_bus in by_bus(boards)]
         due: deque[_Schedule] = deque()
         busy: set[_Schedule] = set()
         look_at_s = paced_at_s = -inf
-        try:
-            while not once or busy or due or look_at_s == -inf:
-                if (now_s := time.monotonic()) >= look_at_s:
-                    due.extend(each for each in resting if each.due_s <= now_s)
-                    resting = [each for each in resting if each.due_s > now_s]
-                    look_at_s = now_s + min(0.25, interval_s / 4)
-                while due and (
-                    len(busy) < _FREE_STARTS or (now_s >= paced_at_s and _is_idle(busy))
-                ):
-                    busy.add(schedule := due.popleft())
-                    threading.Thread(target=self._serve, args=(schedule,), daemon=True).start()
-                    paced_at_s = now_s + _PACE_S
-                for news in self._take_news(_PACE_S if due else look_at_s - now_s):
-                    if isinstance(news, Visit):
-                        yield news
-                    else:
-                        busy.remove(news)
-                        resting.append(news)
-        finally:
-            self._stopped.set()
+        while not once or busy or due or look_at_s == -inf:
+            if (now_s := time.monotonic()) >= look_at_s:
+                due.extend(each for each in resting if each.due_s <= now_s)
+                resting = [each for each in resting if each.due_s > now_s]
+                look_at_s = now_s + min(0.25, interval_s / 4)
+            while due and (len(busy) < _FREE_STARTS or (now_s >= paced_at_s and _is_idle(busy))):
+                busy.add(schedule := due.popleft())
+                threading.Thread(target=self._serve, args=(schedule,), daemon=True).start()
+                paced_at_s = now_s + _PACE_S
+            for news in self._take_news(_PACE_S if due else look_at_s - now_s):
+                if isinstance(news, Visit):
+                    yield news
+                else:
+                    busy.remove(news)
+                    resting.append(news)
 
     def _take_news(self, wait_s: float) -> list[Visit | _Schedule]:
         taken = []
@@ -121,7 +139,7 @@ class Collector:
                 visit, steps, started_s = turns.popleft()
                 if steps is None:
                     started_s = time.monotonic()
-                    steps = visit.steps(self._fleet, schedule.bus, self._store, self._publish, shut)
+                    steps = visit.steps(self._shared, schedule.bus, shut)
                 try:
                     next(steps)
                     turns.append((visit, steps, started_s))

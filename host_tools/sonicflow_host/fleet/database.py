@@ -1,9 +1,11 @@
 """Opens a fleet's database, in SQLite or PostgreSQL, and brings its schema up to date."""
 
+import os
+import sqlite3
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -15,12 +17,15 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy.dialects import postgresql, sqlite
 
+from sonicflow_host.board.records.text import printable
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.fleet import schema
 from sonicflow_host.fleet.extra import needing
 from sonicflow_host.fleet.file import Fleet
+from sonicflow_host.progress import notice
 
 _MIGRATION_LOCK = 0x50_4E_1C  # any number that all collectors share
+_OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT
 _CONNECTIONS = 4
 _REST_S = 0.5  # after a failure, so that a thousand visits do not each wait for a dead server
 _URL_FORMS = 'Write it as "sqlite:///fleet.db", or as "postgresql://USER@HOST/NAME".'
@@ -34,12 +39,20 @@ class Database:
     def __init__(self, fleet: Fleet, *, create: bool) -> None:
         """With `create` false it is only read, but for a migration from an earlier release."""
         url = _url(fleet)
+        self._fleet, self._create = fleet, create
+        self._is_migrated = False
+        self._file: tuple[int, int] | None = None  # which SQLite file is open
         self._is_sqlite = url.get_backend_name() == "sqlite"
         # SQLite has one writer at a time. Threads queue here, in place of the pool's time-out.
         self._turns = threading.Semaphore(1 if self._is_sqlite else _CONNECTIONS)
         self._failed_s, self._cause = -inf, ""
         if self._is_sqlite:
             self.name = str(url.database)
+            if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+                raise SonicflowError(
+                    f"{self.name}: this Python's SQLite {sqlite3.sqlite_version} is too old",
+                    "Use a Python with SQLite 3.24 or later, or a PostgreSQL database.",
+                )
             if not create and not Path(self.name).exists():
                 raise self._nothing_collected()
             self._engine = _sqlite_engine(url, create)
@@ -47,7 +60,8 @@ class Database:
             self.name = url.set(drivername="postgresql", query={}).render_as_string()
             self._engine = _postgresql_engine(url)
         try:
-            self._migrate(create)
+            with self.transaction():  # the first one migrates
+                pass
         except BaseException:
             self.close()
             raise
@@ -61,8 +75,12 @@ class Database:
             if time.monotonic() < self._failed_s + _REST_S:
                 raise self._error()
             try:
+                if not self._is_migrated:
+                    self._open()
                 with self._engine.begin() as connection:
                     yield connection
+                if self._is_sqlite and self._file_at_path() != self._file:
+                    raise self._file_lost()
             except sa.exc.DBAPIError as error:
                 cause = " ".join(str(error.orig).split("\n")[0].split())
                 if isinstance(error, sa.exc.DataError | sa.exc.IntegrityError):
@@ -77,6 +95,11 @@ class Database:
             if not self._is_sqlite:
                 connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield connection
+
+    def lock(self, connection: sa.Connection, number: int) -> None:
+        """Hold up, until this transaction ends, any other that asks for the same number."""
+        if not self._is_sqlite:  # SQLite has one writer at a time anyway
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({number:d})")
 
     def insert(self, table: sa.Table) -> "sqlite.Insert | postgresql.Insert":
         """An insert that can be told what to do on a conflict."""
@@ -105,27 +128,54 @@ class Database:
         except driver.Error as error:
             raise sa.exc.DBAPIError.instance(statement, None, error, driver.Error) from None
 
-    def _migrate(self, create: bool) -> None:
+    def _open(self) -> None:
+        with self._engine.begin() as connection:
+            report = self._migrate(connection)
+        self._is_migrated, self._file = True, self._file_at_path() if self._is_sqlite else None
+        for sentence in report:
+            notice(printable(sentence))
+
+    def _migrate(self, connection: sa.Connection) -> list[str]:
+        """Gives what the migrations have to say of the records that they changed."""
         config = Config()
         scripts = str(Path(__file__).with_name("migrations"))
         config.set_main_option("script_location", scripts.replace("%", "%%"))
         revisions = [each.revision for each in ScriptDirectory(scripts).walk_revisions()]
-        with self.transaction() as connection:
-            if not self._is_sqlite:
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-            found = MigrationContext.configure(connection).get_current_revision()
-            if found == revisions[0]:
-                return
-            taken = schema.metadata.tables.keys() & sa.inspect(connection).get_table_names()
-            if found not in revisions and (found or taken):
-                raise SonicflowError(
-                    f"{self.name}: this database is from a later release, or is another program's",
-                    "Upgrade Sonicflow, or name a database of its own. Nothing was changed.",
-                )
-            if not found and not create:
-                raise self._nothing_collected()
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+        self.lock(connection, _MIGRATION_LOCK)
+        found = MigrationContext.configure(connection).get_current_revision()
+        if found == revisions[0]:
+            return []
+        taken = schema.metadata.tables.keys() & sa.inspect(connection).get_table_names()
+        if found not in revisions and (found or taken):
+            raise SonicflowError(
+                f"{self.name}: this database is from a later release, or is another program's",
+                "Upgrade Sonicflow, or name a database of its own. Nothing was changed.",
+            )
+        if not found and not self._create:
+            raise self._nothing_collected()
+        report: list[str] = []
+        config.attributes |= {"connection": connection, "fleet": self._fleet, "report": report}
+        command.upgrade(config, "head")
+        return report
+
+    def _file_at_path(self) -> tuple[int, int] | None:
+        with suppress(OSError):
+            status = os.stat(self.name)
+            return status.st_dev, status.st_ino
+        return None
+
+    def _file_lost(self) -> DatabaseError:
+        """SQLite would go on writing to a deleted file, so the path is opened anew."""
+        with suppress(sqlite3.Error), closing(self._engine.raw_connection()) as old:
+            # Empty its log, or a file that is restored at the path would take that for its own.
+            old.cursor().execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        self._engine.dispose()
+        self._is_migrated = False
+        return DatabaseError(
+            f"{self.name}: the database was deleted, moved or replaced while it was in use",
+            "Collecting goes on at that path, with all that the boards still hold. If it was not "
+            "meant, stop the collector and put the old file back.",
+        )
 
     def _error(self) -> DatabaseError:
         return DatabaseError(
@@ -149,6 +199,11 @@ def _url(fleet: Fleet) -> sa.URL:
         url = sa.make_url(fleet.database)
     except (sa.exc.ArgumentError, ValueError):
         raise SonicflowError(f"{fleet.path}: database is not a URL", _URL_FORMS) from None
+    if "@" in (url.host or "") or (url.password and "@" in (url.database or "")):
+        raise SonicflowError(
+            f"{fleet.path}: database has more than one @",
+            "Take the password out of it, and give that in the variable PGPASSWORD.",
+        )
     if url.get_backend_name() in ("postgresql", "postgres"):
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite" or url.host or url.database in (None, "", ":memory:"):

@@ -1,9 +1,12 @@
 """The fleet file: the database, the boards, and where live values go."""
 
 import os
+import re
 import socket
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 from urllib.parse import urlsplit
@@ -12,6 +15,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from sonicflow_host.board.modbus_address import Address, endpoint_of
+from sonicflow_host.board.records.text import printable
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.registers.serial_format import BAUD_RATES, PARITIES
 from sonicflow_host.site.document import read_document
@@ -21,6 +25,9 @@ from sonicflow_host.site.messages import site_error
 FORMAT = 1
 MOST_BYTES = 2_000_000
 _LONGEST_NAME = 100
+_STALE_AFTER_INTERVALS = 3
+_STALE_AFTER_S = 300.0  # at least
+_QUOTED_LINE = re.compile(r"(: line \d+: ).*(this is not valid TOML)", re.DOTALL)
 _S = TypeVar("_S", bound=Section)
 
 
@@ -31,7 +38,7 @@ def _name(text: str) -> str:
 
 
 def _link(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or not text.isprintable() or re.search("://.*@", text):
         raise ValueError('name a serial port, or a gateway as "tcp://HOST:PORT".')
     try:
         endpoint_of(text)
@@ -74,6 +81,10 @@ class Board(Section):
         )
 
     @property
+    def link(self) -> str:
+        return f"{self.modbus} unit {self.unit}"
+
+    @property
     def bus(self) -> Hashable:
         """The same for all boards that must take turns, however their port is spelled."""
         endpoint = endpoint_of(self.modbus)
@@ -85,8 +96,11 @@ class Mqtt(Section):
     payload: Annotated[str, one_of("sparkplug", "json")] = "sparkplug"
     group: Name = "sonicflow"
     node: Name = Field(default_factory=socket.gethostname)
+    primary_host: Name | None = None
+    client_id: Name | None = None
     username: Name | None = None
     password_env: Name | None = None
+    password_in_clear: bool = Field(False, strict=True)
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
@@ -113,6 +127,10 @@ class Mqtt(Section):
             raise ValueError('write url as "mqtts://HOST:8883", or without TLS "mqtt://HOST:1883".')
         if "@" in self.url:
             raise ValueError("take the login out of url, and give username and password_env.")
+        if self.primary_host and self.payload != "sparkplug":
+            raise ValueError('primary_host is for payload = "sparkplug". Remove one of the two.')
+        if self.primary_host and re.search("[/+#]", self.primary_host):
+            raise ValueError("primary_host is one level of a topic, so it has no /, + or #.")
         if self.password_env and not self.username:
             raise ValueError("password_env needs a username. Add it.")
         if (self.ca_file or self.cert_file) and not self.uses_tls:
@@ -149,6 +167,16 @@ class Fleet:
     mqtt: Mqtt | None
     metrics: Metrics | None
 
+    @cached_property
+    def source(self) -> str:
+        """Tells this file from that of another collector on the same database."""
+        return printable(f"{socket.gethostname()}:{self.path.resolve()}")
+
+    def is_stale(self, contact: datetime) -> bool:
+        """Whether a running collector would have visited the board again since then."""
+        limit_s = max(_STALE_AFTER_INTERVALS * self.interval_s, _STALE_AFTER_S)
+        return (datetime.now(UTC) - contact).total_seconds() > limit_s
+
     def beside(self, name: str) -> Path:
         """A file that the fleet file names."""
         return self.path.parent / os.path.expanduser(name)
@@ -167,7 +195,11 @@ def bus_address(on_bus: Sequence[Board]) -> Address:
 
 
 def load_fleet(path: Path) -> Fleet:
-    document = read_document(path, MOST_BYTES)
+    try:
+        document = read_document(path, MOST_BYTES)
+    except SonicflowError as error:
+        # A line that cannot be parsed may hold a password anywhere, so only its number is given.
+        raise SonicflowError(_QUOTED_LINE.sub(r"\1\2", str(error))) from None
     if isinstance(found := document.get("format"), int) and found > FORMAT:
         raise SonicflowError(
             f"{path}: format = {found} is from a later release", "Upgrade Sonicflow to read it."
@@ -196,7 +228,16 @@ def _section(path: Path, model: type[_S], place: str, table: Any) -> _S:
     try:
         return model.model_validate(table)
     except ValidationError as error:
-        raise site_error(path, place, table, error) from None
+        raise site_error(path, place, _masked(table), error) from None
+
+
+def _masked(value: Any) -> Any:
+    """As an error may quote it: without any text that could be a URL with a password."""
+    if isinstance(value, dict):
+        return {key: _masked(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_masked, value))
+    return "***" if isinstance(value, str) and re.search("(?i):.*@|password=", value) else value
 
 
 def _check_boards(path: Path, boards: Sequence[Board]) -> None:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 # These are found once, in the records, and are kept in the table `problems`.
-BROKEN_CHAIN, GAP, REPLACED = "broken_chain", "gap", "replaced"
+BROKEN_CHAIN, GAP, REPLACED, RENAMED = "broken_chain", "gap", "replaced", "renamed"
 # These hold for as long as their cause does, and are the `warnings` of the table `boards`.
 CLOCK, ROLL_OVER, STORE = "clock", "roll_over", "store"
 

@@ -4,7 +4,7 @@ import csv
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ import sqlalchemy as sa
 from sonicflow_host.board.records.text import csv_text, printable
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import replacing
-from sonicflow_host.fleet.problems import GAP
-from sonicflow_host.fleet.schema import boards, problems, tickets
+from sonicflow_host.fleet.schema import tickets
 
 _MOST_WORKBOOK_ROWS = 1_048_575  # Excel's limit, less the header
+_TIMES = ("opened", "closed", "earliest", "latest")
 _MASSES = ("delivered_ug", "measured_ug", "estimated_ug")
 
 
@@ -46,11 +46,13 @@ class Period:
 @dataclass
 class Sales:
     fills: int = 0
+    flagged: int = 0  # those of the fills whose ticket has a flag
     delivered_ug: int = 0
     amounts: dict[str, Decimal] = field(default_factory=dict)  # by currency
 
     def add(self, ticket: sa.Row[Any]) -> None:
         self.fills += 1
+        self.flagged += bool(ticket.flags)
         self.delivered_ug += ticket.delivered_ug
         if ticket.amount is not None:
             currency = ticket.currency or ""
@@ -59,7 +61,8 @@ class Sales:
     @property
     def values(self) -> dict[str, Any]:
         amounts = {currency: f"{amount:f}" for currency, amount in sorted(self.amounts.items())}
-        return {"fills": self.fills, "delivered_ug": self.delivered_ug, "amounts": amounts}
+        counts = {"fills": self.fills, "flagged": self.flagged}
+        return counts | {"delivered_ug": self.delivered_ug, "amounts": amounts}
 
 
 def kg(mass_ug: int) -> Decimal:
@@ -68,33 +71,13 @@ def kg(mass_ug: int) -> Decimal:
 
 def sums(connection: sa.Connection, period: Period) -> tuple[dict[str, Sales], Sales]:
     """For each board that has a ticket, and for all. They are added here: SQLite would round."""
-    query = sa.select(*tickets.c["board", "delivered_ug", "amount", "currency"])
+    query = sa.select(*tickets.c["board", "flags", "delivered_ug", "amount", "currency"])
     by_board: dict[str, Sales] = defaultdict(Sales)
     total = Sales()
     for ticket in connection.execute(_streamed(query.where(period.holds_ticket))):
         by_board[ticket.board].add(ticket)
         total.add(ticket)
     return dict(sorted(by_board.items())), total
-
-
-def shortfalls(connection: sa.Connection, period: Period) -> list[str]:
-    """Each reason why the sums may lack some of the period's sales."""
-    is_over = period.end <= datetime.now(UTC)
-    has_later = sa.exists().where(tickets.c.board == boards.c.name, tickets.c.closed >= period.end)
-    found = [
-        f"{board.name}: it has not been collected up to the period's end"
-        for board in connection.execute(sa.select(boards).where(~has_later))
-        if board.error or (is_over and board.last_contact < period.end)
-    ]
-    gaps = sa.select(problems).where(problems.c.problem == GAP, problems.c.found >= period.start)
-    found += [f"{g.board}: {g.detail}" for g in connection.execute(gaps) if "tickets" in g.detail]
-    undated = sa.select(tickets.c.board, sa.func.count()).group_by(tickets.c.board)
-    undated = undated.where(tickets.c.flags.contains("clock_untrusted"), ~period.holds_ticket)
-    found += [
-        f"{board}: {count} tickets outside the period were dated by a clock that was not trusted"
-        for board, count in connection.execute(undated)
-    ]
-    return sorted(found)
 
 
 def write_sales(connection: sa.Connection, period: Period, path: Path) -> None:
@@ -126,7 +109,7 @@ def _rows(connection: sa.Connection, period: Period) -> Iterator[list[Any]]:
     for ticket in connection.execute(_streamed(query)).mappings():
         row = dict(ticket)
         row |= {name: kg(row[name]) for name in _MASSES}
-        row |= {name: row[name].astimezone(period.zone) for name in ("opened", "closed")}
+        row |= {name: row[name] and row[name].astimezone(period.zone) for name in _TIMES}
         yield list(row.values())
 
 
@@ -145,7 +128,7 @@ def _write_workbook(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     book = Workbook(write_only=True)
     sheet = book.create_sheet("Sales")
     sheet.freeze_panes = "A2"
-    for column in "ADEQ":  # the name, the times and the hash
+    for column in "ADEQRS":  # the name, the times and the hash
         sheet.column_dimensions[column].width = 20
 
     def cell(value: Any) -> Any:

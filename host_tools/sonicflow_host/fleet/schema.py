@@ -40,6 +40,7 @@ class Exact(sa.TypeDecorator[Decimal]):
 
 
 metadata = sa.MetaData()
+_IN_DOUBT = sa.text("latest IS NOT NULL")
 
 boards = sa.Table(
     "boards",
@@ -49,7 +50,7 @@ boards = sa.Table(
     Column("last_attempt", Utc, nullable=False),
     Column("error", Text),
     Column("warnings", sa.JSON, nullable=False),
-    # The rest is as at the last contact.
+    # These are as at the last contact.
     Column("last_contact", Utc),
     Column("site", Text),
     Column("state", Text),
@@ -60,6 +61,9 @@ boards = sa.Table(
     Column("settings_hash", Text),
     Column("tables_hash", Text),
     Column("adjustments_hash", Text),
+    Column("source", Text),  # the computer and the fleet file of the last attempt
+    Column("collected", Utc),  # every record that the board had made by then is stored
+    Column("last_event", BigInteger),  # the number of the newest event at that time
 )
 
 # One board's records of one kind, for as long as their numbers ran on. The generation rises when
@@ -75,6 +79,10 @@ chains = sa.Table(
     Column("last_record", sa.LargeBinary, nullable=False),  # empty before the first
     Column("keep", Integer, nullable=False),  # how many the board holds, at least
     Column("store_id", BigInteger, nullable=False),  # as the board gives it; 0 if it has none
+    # Both are NULL while the chain goes on.
+    Column("collected", Utc),  # the board's `collected` when the chain ended
+    Column("ended", Utc),  # when its board was found replaced, or was moved or retired
+    sa.Index("chains_store", "store_id"),
 )
 
 records = sa.Table(
@@ -109,6 +117,10 @@ tickets = sa.Table(
     Column("currency", Text),
     Column("transaction_number", BigInteger),
     Column("hash", Text, nullable=False),
+    # If `closed` is in doubt, the ticket really closed between these. `earliest` may be unknown.
+    Column("earliest", Utc),
+    Column("latest", Utc),
+    sa.Index("tickets_in_doubt", "latest", sqlite_where=_IN_DOUBT, postgresql_where=_IN_DOUBT),
     sa.Index("tickets_once", "board", "hash", unique=True),
     sa.Index("tickets_closed", "closed"),
 )

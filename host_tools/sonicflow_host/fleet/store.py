@@ -3,21 +3,23 @@ note is read again at each visit: so a record is stored once, whatever is killed
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from sonicflow.parts.records.layout import KINDS, TICKET, number_of
+from sonicflow.parts.records.layout import KINDS, number_of
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.fleet.database import Database
+from sonicflow_host.fleet.dating import EVENT_WORDS
 from sonicflow_host.fleet.problems import Problem
 from sonicflow_host.fleet.schema import boards, chains, problems, records, tickets
 
 _RATE_FROM_RECORDS = 100
+_COUNTED = {"preserve_rowcount": True}  # for an insert, since RETURNING needs SQLite 3.35
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Chain:
     last_record: bytes
     keep: int
     store_id: int
+    collected: datetime | None = None
+    ended: datetime | None = None
 
     def rows_of(self, table: sa.Table) -> sa.ColumnElement[bool]:
         return sa.and_(
@@ -41,23 +45,108 @@ class Chain:
         )
 
 
+class Progress(NamedTuple):
+    """What a board's row says of its last complete visit."""
+
+    collected: datetime | None = None
+    last_event: int = 0
+    clock_offset_s: int | None = None
+
+
+# Building a statement takes longer than running it, so those of every visit are built once.
+_CHAINS = (
+    sa.select(chains, boards.c.collected.label("up_to"), *boards.c["last_event", "clock_offset_s"])
+    .outerjoin(boards, boards.c.name == chains.c.board)
+    .where(chains.c.board == sa.bindparam("name"))
+)
+_OF_STORE = sa.select(chains).where(
+    chains.c.store_id == sa.bindparam("store"), chains.c.board != sa.bindparam("name")
+)
+_KEY = ("board", "kind", "generation", "last_number")
+_MOVE = chains.update().where(
+    chains.c.ended.is_(None), *(chains.c[name] == sa.bindparam(f"old_{name}") for name in _KEY)
+)
+_CLOCK_EVENTS = (
+    sa.select(records.c.fields)
+    .where(
+        *(records.c[name] == sa.bindparam(name) for name in ("board", "kind", "generation")),
+        records.c.number > sa.bindparam("after"),
+        sa.or_(*(sa.cast(records.c.fields, sa.Text).contains(word) for word in EVENT_WORDS)),
+    )
+    .order_by(records.c.number)
+)
+
+
 class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._board_upserts: dict[tuple[str, ...], sa.Insert] = {}
 
-    def chains(self, board: str) -> dict[str, Chain]:
-        """The latest generation of each kind."""
-        query = sa.select(chains).where(chains.c.board == board).order_by(chains.c.generation)
+    def chains(self, board: str) -> tuple[list[Chain], Progress]:
+        """All of a name's chains, ended or not."""
         with self._database.transaction() as connection:
-            return {row["kind"]: Chain(**row) for row in connection.execute(query).mappings()}
+            rows = connection.execute(_CHAINS, {"name": board}).all()
+        if not rows:
+            return [], Progress()
+        progress = Progress(rows[0].up_to, rows[0].last_event or 0, rows[0].clock_offset_s)
+        return [Chain(*row[: len(chains.c)]) for row in rows], progress
 
-    def start(self, started: Sequence[Chain], found: Sequence[Problem] = ()) -> None:
+    def chains_of_store(self, store_id: int, but: str) -> list[Chain]:
+        """Those under every name but one."""
         with self._database.transaction() as connection:
+            rows = connection.execute(_OF_STORE, {"store": store_id, "name": but})
+            return [Chain(*row) for row in rows]
+
+    def last_seen(self, board: str) -> tuple[str | None, str | None]:
+        """The link and the source of the last attempt."""
+        query = sa.select(*boards.c["link", "source"]).where(boards.c.name == board)
+        with self._database.transaction() as connection:
+            link, source = connection.execute(query).first() or (None, None)
+        return link, source
+
+    def start(
+        self,
+        started: Sequence[Chain],
+        ending: Sequence[Chain],
+        found: Sequence[Problem],
+        *,
+        others_seen: int,
+    ) -> bool:
+        """False, with no change, if another name has taken up the store since `chains_of_store`
+        gave `others_seen` chains."""
+        first = started[0]
+        with self._database.transaction() as connection:
+            self._database.lock(connection, first.store_id)
+            others = connection.execute(_OF_STORE, {"store": first.store_id, "name": first.board})
+            if len(others.all()) != others_seen:
+                return False
             insert = self._database.insert(chains).on_conflict_do_nothing()
-            added = connection.execute(insert.returning(chains.c.kind), list(map(asdict, started)))
-            if len(added.all()) != len(started):
+            added = connection.execute(insert, list(map(vars, started)), execution_options=_COUNTED)
+            if added.rowcount != len(started):
                 raise _overtaken()
-            self._add_problems(connection, started[0], found)
+            _end(connection, ending)
+            self._add_problems(connection, first.board, first.generation, found)
+        return True
+
+    def rename(self, old: str, new: str, found: Sequence[Problem]) -> None:
+        """`new` has no chain. A row that failed attempts have left for it gives way."""
+        with self._database.transaction() as connection:
+            renamed = connection.execute(chains.update().filter_by(board=old).values(board=new))
+            if not renamed.rowcount:
+                raise _overtaken()
+            for table in (records, tickets, problems):
+                connection.execute(table.update().filter_by(board=old).values(board=new))
+            connection.execute(boards.delete().filter_by(name=new))
+            connection.execute(boards.update().filter_by(name=old).values(name=new))
+            self._add_problems(connection, new, 1, found)
+
+    def retire(self, board: str) -> bool:
+        """Expect no more records under this name. False if there is no such board in service."""
+        current = [chain for chain in self.chains(board)[0] if not chain.ended]
+        with self._database.transaction() as connection:
+            _end(connection, current)
+            listed = connection.execute(boards.delete().filter_by(name=board)).rowcount
+        return bool(current or listed)
 
     def extend(
         self,
@@ -65,9 +154,10 @@ class Store:
         after: Chain,
         new: Sequence[bytes],
         values: Sequence[dict[str, Any]],
+        sold: Sequence[dict[str, Any]],
         found: Sequence[Problem],
     ) -> list[Problem]:
-        """Move a chain on, by the records `new` and their `values`.
+        """Move a chain on, by the records `new`, their `values`, and any rows for `tickets`.
 
         Gives those of `found` that were not known.
         """
@@ -76,35 +166,41 @@ class Store:
             key | {"kind": after.kind} | record_row(record, fields)
             for record, fields in zip(new, values, strict=True)
         ]
-        move = chains.update().where(
-            before.rows_of(chains), chains.c.last_number == before.last_number
-        )
+        sold = [key | row for row in sold]
+        move = {f"old_{name}": getattr(before, name) for name in _KEY}
+        for name in ("first_number", "last_number", "last_record", "keep"):
+            move[name] = getattr(after, name)
         with self._database.transaction() as connection:
-            moved = {name: getattr(after, name) for name in _MOVING}
-            if not connection.execute(move.values(moved)).rowcount:
+            if not connection.execute(_MOVE, move).rowcount:
                 raise _overtaken()
             self._database.add_rows(connection, records, rows)
-            sold = [key | ticket_row(each) for each in values if after.kind == KINDS[TICKET]]
             if after.generation == 1:
                 self._database.add_rows(connection, tickets, sold)
             elif sold:  # one that an earlier generation has, byte for byte, is not sold again
                 connection.execute(self._database.insert(tickets).on_conflict_do_nothing(), sold)
-            return self._add_problems(connection, after, found)
+            return self._add_problems(connection, after.board, after.generation, found)
 
-    def known_earlier(self, chain: Chain, fetched: Sequence[bytes]) -> set[bytes]:
-        """The stored records, of any generation, that have the numbers of these."""
-        query = sa.select(records.c.raw).where(
-            records.c.board == chain.board,
-            records.c.kind == chain.kind,
-            records.c.number.between(number_of(fetched[0]), number_of(fetched[-1])),
+    def known_elsewhere(self, chain: Chain, fetched: Sequence[bytes]) -> set[bytes]:
+        """The stored records, of this chain's store or name, that have the numbers of these."""
+        query = (
+            sa.select(records.c.raw)
+            .where(*(records.c[name] == chains.c[name] for name in ("board", "kind", "generation")))
+            .where(is_kin(chain), chains.c.kind == chain.kind)
+            .where(records.c.number.between(number_of(fetched[0]), number_of(fetched[-1])))
         )
         with self._database.transaction() as connection:
             return set(connection.scalars(query))
 
+    def clock_events(self, chain: Chain, after: int) -> Sequence[dict[str, Any]]:
+        """The values of the events past a number that bear on the clock."""
+        key = {"board": chain.board, "kind": chain.kind, "generation": chain.generation}
+        with self._database.transaction() as connection:
+            return connection.scalars(_CLOCK_EVENTS, key | {"after": after}).all()
+
     def expected_since_contact(self, board: str) -> list[tuple[Chain, float]]:
         """How many records of each kind a silent board will have made, at its recent rate."""
         expected = []
-        followed = self.chains(board).values()
+        followed = [chain for chain in self.chains(board)[0] if not chain.ended]
         with self._database.transaction() as connection:
             contact = connection.scalar(
                 sa.select(boards.c.last_contact).where(boards.c.name == board)
@@ -122,27 +218,43 @@ class Store:
         return expected
 
     def save_board(self, name: str, columns: dict[str, Any]) -> None:
-        insert = self._database.insert(boards)
-        changes = {column: insert.excluded[column] for column in columns}
-        with self._database.transaction() as connection:
-            connection.execute(
-                insert.on_conflict_do_update(index_elements=["name"], set_=changes),
-                {"name": name} | columns,
+        if (names := tuple(columns)) not in self._board_upserts:
+            insert = self._database.insert(boards)
+            changes = {column: insert.excluded[column] for column in names}
+            self._board_upserts[names] = insert.on_conflict_do_update(
+                index_elements=["name"], set_=changes
             )
+        with self._database.transaction() as connection:
+            connection.execute(self._board_upserts[names], {"name": name} | columns)
 
     def _add_problems(
-        self, connection: sa.Connection, chain: Chain, found: Sequence[Problem]
+        self, connection: sa.Connection, board: str, generation: int, found: Sequence[Problem]
     ) -> list[Problem]:
-        insert = self._database.insert(problems).on_conflict_do_nothing()
-        key = {"board": chain.board, "generation": chain.generation, "found": datetime.now(UTC)}
-        return [
-            each
-            for each in found
-            if connection.scalar(insert.returning(problems.c.board), key | each._asdict())
-        ]
+        key = {"board": board, "generation": generation, "found": datetime.now(UTC)}
+        added = []
+        for each in found:
+            insert = self._database.insert(problems).on_conflict_do_nothing()
+            if connection.execute(
+                insert, key | each._asdict(), execution_options=_COUNTED
+            ).rowcount:
+                added.append(each)
+        return added
 
 
-_MOVING = ("first_number", "last_number", "last_record", "keep", "store_id")
+def is_kin(chain: Chain) -> sa.ColumnElement[bool]:
+    """Which chains may hold this one's records: those of its store, and those of its name."""
+    return sa.or_(chains.c.store_id == chain.store_id, chains.c.board == chain.board)
+
+
+def _end(connection: sa.Connection, ending: Sequence[Chain]) -> None:
+    """Each chain keeps the time up to which it was collected, and its name starts afresh."""
+    # One order for all, so that no two transactions wait for each other. Tickets come first in it.
+    for chain in sorted(ending, key=lambda chain: (chain.board, KINDS.index(chain.kind))):
+        own = boards.c.name == chain.board
+        collected = sa.select(boards.c.collected).where(own).scalar_subquery()
+        end = chains.update().where(chain.rows_of(chains), chains.c.ended.is_(None))
+        if connection.execute(end.values(collected=collected, ended=datetime.now(UTC))).rowcount:
+            connection.execute(boards.update().where(own).values(collected=None, last_event=None))
 
 
 def record_row(record: bytes, fields: dict[str, Any]) -> dict[str, Any]:
@@ -166,6 +278,6 @@ def ticket_row(fields: dict[str, Any]) -> dict[str, Any]:
 
 def _overtaken() -> SonicflowError:
     return SonicflowError(
-        "another collector is storing this board's records",
+        "another collector is storing this board's records, or the database was replaced",
         "Nothing was stored twice. List each board in one collector's file only.",
     )

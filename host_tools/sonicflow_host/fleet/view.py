@@ -1,7 +1,7 @@
 """Every board as the database last knew it, whichever collector serves it."""
 
 from collections import defaultdict
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,26 +12,21 @@ from sonicflow_host.fleet.file import Fleet
 from sonicflow_host.fleet.sales import Period, Sales, sums
 from sonicflow_host.fleet.schema import boards, problems
 
-_STALE_AFTER_INTERVALS = 3
-_STALE_AFTER_S = 300.0  # at least
-
 
 def overview(fleet: Fleet, database: Database) -> list[dict[str, Any]]:
     """What JSON can hold, by name. It includes the file's boards that were never visited."""
-    now = datetime.now(UTC)
-    today = now.astimezone(fleet.timezone).date()
+    today = datetime.now(fleet.timezone).date()
     found: dict[str, list[dict[str, str]]] = defaultdict(list)
     with database.snapshot() as connection:
         rows = {row["name"]: dict(row) for row in connection.execute(boards.select()).mappings()}
         for each in connection.execute(sa.select(problems).order_by(problems.c.found)):
             found[each.board].append({"problem": each.problem, "detail": each.detail})
         sales, _ = sums(connection, Period(today, today, fleet.timezone))
-    stale_s = max(_STALE_AFTER_INTERVALS * fleet.interval_s, _STALE_AFTER_S)
     listed = []
     for name in sorted({*rows, *sales, *(board.name for board in fleet.boards)}):
         row = rows.get(name, {})
         contact = row.get("last_contact")
-        is_stale = contact is not None and (now - contact).total_seconds() > stale_s
+        is_stale = contact is not None and fleet.is_stale(contact)
         state = "error" if row.get("error") else "stale" if is_stale else row.get("state")
         listed.append(
             {

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+from sonicflow.parts.records.layout import EVENT, KINDS
 from sonicflow_host.board.modbus_bus import Bus, PortError
 from sonicflow_host.board.modbus_client import RegisterClient
 from sonicflow_host.board.records.modbus import ModbusRecords
@@ -15,6 +16,8 @@ from sonicflow_host.fleet import problems
 from sonicflow_host.fleet.chains import CatchUp, Haul
 from sonicflow_host.fleet.database import DatabaseError
 from sonicflow_host.fleet.file import Board, Fleet
+from sonicflow_host.fleet.holdings import Holdings
+from sonicflow_host.fleet.identity import Identities, Misplaced
 from sonicflow_host.fleet.problems import Problem
 from sonicflow_host.fleet.state import BoardState, read_state
 from sonicflow_host.fleet.store import Store
@@ -23,10 +26,21 @@ Publish = Callable[[str, BoardState | None], None]
 """Takes a board's name, and its state or None if it did not answer. It must not block."""
 
 
+@dataclass(frozen=True)
+class Shared:
+    """What all the visits of one collector share."""
+
+    fleet: Fleet
+    store: Store
+    identities: Identities
+    publish: Publish
+    plain: set[str] = field(default_factory=set)  # the boards for which function 23 has failed
+
+
 @dataclass
 class Visit:
     board: Board
-    state: BoardState | None = None
+    state: BoardState | None = None  # None too if the board that answered is another
     haul: Haul = field(default_factory=Haul)
     error: SonicflowError | None = None
 
@@ -34,6 +48,11 @@ class Visit:
     def ok(self) -> bool:
         lost = (problems.BROKEN_CHAIN, problems.GAP)
         return not self.error and not any(each.problem in lost for each in self.haul.found)
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether it cost the other boards on its bus a time-out."""
+        return self.state is None and not isinstance(self.error, PortError | Misplaced)
 
     @property
     def summary(self) -> str:
@@ -47,24 +66,42 @@ class Visit:
     def problems(self) -> list[Problem]:
         return [*self.haul.found, *self.haul.warnings]
 
-    def steps(
-        self, fleet: Fleet, bus: Bus, store: Store, publish: Publish, shut: PortError | None
-    ) -> Iterator[None]:
+    def steps(self, shared: Shared, bus: Bus, shut: PortError | None) -> Iterator[None]:
         """It pauses whenever another board may use the bus. `shut` is why the bus cannot open."""
+        progress: dict[str, Any] = {}
         with self._noting_errors():
-            if shut:
-                raise shut
-            client = RegisterClient(self.board.address, bus)
-            self.state = state = read_state(client)
-            publish(self.board.name, state)
+            try:
+                if shut:
+                    raise shut
+                client = RegisterClient(self.board.address, bus)
+                self.state = state = read_state(client)
+                if state.has_records:
+                    records = ModbusRecords(client, self.board.name in shared.plain)
+                    holdings = Holdings(records)
+                    place = shared.identities.place(self.board, holdings)
+            except Misplaced:
+                self.state = None
+                raise
+            finally:
+                shared.publish(self.board.name, self.state)
             if state.has_records:
-                self.haul.warnings += _warnings(state, fleet)
-                yield from CatchUp(self.board.name, ModbusRecords(client), store, self.haul)
+                self.haul.found += place.found
+                self.haul.warnings += _warnings(state, shared.fleet)
+                yield from CatchUp(
+                    holdings,
+                    place,
+                    shared.store,
+                    self.haul,
+                    clock_offset_s=state.clock_offset_s if state.clock_trusted else 0,
+                    clock_tolerance_s=shared.fleet.clock_tolerance_s,
+                )
+                (shared.plain.add if records.is_plain else shared.plain.discard)(self.board.name)
+                if "totals_lost" not in state.store_faults:  # such a board stores no ticket
+                    progress["collected"] = datetime.fromtimestamp(state.time_s, UTC)
+                    progress["last_event"] = holdings.kinds[KINDS[EVENT]][1]
         with self._noting_errors():
-            if self.state is None:
-                publish(self.board.name, None)
             if not isinstance(self.error, DatabaseError):
-                self._save(store)
+                self._save(shared, progress)
 
     @contextmanager
     def _noting_errors(self) -> Iterator[None]:
@@ -79,14 +116,15 @@ class Visit:
                 "Check that this unit is a Sonicflow board, of this release or an earlier one.",
             )
 
-    def _save(self, store: Store) -> None:
-        board, state = self.board, self.state
+    def _save(self, shared: Shared, progress: dict[str, Any]) -> None:
+        board, state, store = self.board, self.state, shared.store
         for chain, count in () if state else store.expected_since_contact(board.name):
             self.haul.warnings += problems.of_backlog(
                 chain.kind, count, chain.keep, is_estimate=True
             )
         columns: dict[str, Any] = {
-            "link": f"{board.modbus} unit {board.unit}",
+            "link": board.link,
+            "source": shared.fleet.source,
             "last_attempt": datetime.now(UTC),
             "error": self.error and printable(str(self.error).split("\n")[0]),
             "warnings": [each._asdict() for each in self.haul.warnings],
@@ -101,7 +139,7 @@ class Visit:
                 "clock_offset_s": state.clock_offset_s if state.has_records else None,
                 "version": state.version,
             }
-        store.save_board(board.name, columns)
+        store.save_board(board.name, columns | progress)
 
 
 def _warnings(state: BoardState, fleet: Fleet) -> list[Problem]:

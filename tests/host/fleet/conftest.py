@@ -1,4 +1,5 @@
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from click.testing import CliRunner
@@ -46,12 +47,26 @@ class Operator:
         done = CliRunner().invoke(cli, [*command.split(), str(self.path), *map(str, options)])
         if not done.stdout and done.exception:
             raise done.exception
-        assert done.exit_code == status, (done.output, done.exception)
+        self.said = done.stderr
+        assert status in (None, done.exit_code), (done.output, done.exception)
         return json.loads(done.stdout) if "--json" in options else done.stdout
 
-    def collect(self, status=0):
-        result = self.run("collect", "--once", "--json", status=status)
+    def collect(self, *options, status=0):
+        result = self.run("collect", "--once", "--json", *options, status=status)
         return {board["name"]: board for board in result["boards"]}
+
+    def rename(self, old, new):
+        """In the fleet file alone. The board keeps its address, and its key in `boards`."""
+        self.path.write_text(self.path.read_text().replace(f'name = "{old}"', f'name = "{new}"'))
+
+    def cross(self, one, other):
+        self.boards[one], self.boards[other] = self.boards[other], self.boards[one]
+
+    def sales(self, first=-1, last=1):
+        """Each board's mass in the days that are so far from today, and the warnings."""
+        first, last = (datetime.now(UTC).date() + timedelta(days) for days in (first, last))
+        sold = self.run("fleet sales", "--from", first, "--to", last, "--json")
+        return {board["name"]: board["delivered_ug"] for board in sold["boards"]}, sold["warnings"]
 
     def query(self, statement):
         return query(self.path, statement)

@@ -5,9 +5,11 @@ import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 
 import pytest
 
+from sonicflow.tickets.ticket import Ticket
 from sonicflow_host.board.records.export import export
 from sonicflow_host.board.records.folder import ExportFolder
 from sonicflow_host.fleet.collector import Collector
@@ -16,7 +18,7 @@ from sonicflow_host.fleet.file import load_fleet
 from sonicflow_host.simulation.gateway import listening
 from sonicflow_host.simulation.rig.usb_console import stepping_console
 from tests.fleet_rig import KINDS, TICKET, StandIn, kill_at_random, query, sealed, write_fleet
-from tests.modbus_rig import DISPENSER, rig_of
+from tests.modbus_rig import DISPENSER, Master, rig_of
 
 TICKETS = "SELECT generation, number, delivered_ug FROM tickets ORDER BY generation, number"
 
@@ -41,14 +43,55 @@ def test_real_firmware_gives_the_records_of_a_usb_export_by_every_link(fleet, tm
             board.run(4)
         with listening(board.uart, "0") as url, board.live(3):
             for name, link in {"rtu": board.uart_port, "tcp": url, "both": "rtu+" + url}.items():
-                write_fleet(fleet.path, {name: {"modbus": link, "unit": 7, "timeout": "20 s"}})
+                keys = {"modbus": link, "unit": 7, "timeout": "20 s"}
+                write_fleet(fleet.path, {name: keys}, f"sqlite:///{name}.db")
                 assert fleet.collect()[name]["new"]["tickets"] == 1
         export(console, folder := ExportFolder(tmp_path / "export"))
     for name in ("rtu", "tcp", "both"):
+        write_fleet(fleet.path, {}, f"sqlite:///{name}.db")
         for kind, exported in zip(KINDS, folder.records, strict=True):
             rows = f"FROM records WHERE board = '{name}' AND kind = '{kind}' ORDER BY number"
             assert [raw for (raw,) in fleet.query(f"SELECT raw {rows}")] == list(exported)
     assert fleet.run("fleet check", "--json")["ok"]
+
+
+def test_real_firmware_is_collected_through_a_gateway_without_function_23(fleet, tmp_path):
+    master = Master(tmp_path / "board", {"records": DISPENSER["records"]}, baud=115200)
+    recorder, blocked = master.computer.parts["records"], []
+    recorder.open_ticket(Ticket())
+    recorder.close_ticket(0)
+    recorder.flush()
+
+    def gateway(unit, request):
+        if request[0] in (1, 2, 3, 4, 5, 6, 15, 16):
+            return master.exchange(unit, request)
+        blocked.append(request)
+        return bytes([request[0] | 0x80, 1])
+
+    write_fleet(fleet.path, {"a": {"modbus": fleet.gateways.add(gateway), "timeout": "20 s"}})
+    assert fleet.collect()["a"]["new"]["tickets"] == len(blocked) == 1
+    assert fleet.query("SELECT raw FROM records WHERE kind = 'tickets'") == [
+        (recorder.last_ticket,)
+    ]
+
+
+@pytest.mark.parametrize("mishap", ["deleted", "restored"])
+def test_a_database_that_is_taken_away_is_reported_and_filled_again(fleet, tmp_path, mishap):
+    fleet.has({"a": (board := StandIn(1))}, head='interval = "0.1 s"')
+    fleet.collect()
+    backup = (tmp_path / "fleet.db").read_bytes()
+    with closing(visits(fleet.path, once=False)) as ended:
+        board.sell(2)
+        next(visit for visit in ended if visit.haul.counts["tickets"])
+        for path in tmp_path.glob("fleet.db*" if mishap == "deleted" else "fleet.db"):
+            path.unlink()
+        if mishap == "restored":
+            (tmp_path / "backup").write_bytes(backup)
+            (tmp_path / "backup").rename(tmp_path / "fleet.db")
+        board.sell(3)
+        assert "deleted, moved or replaced" in str(next(v.error for v in ended if v.error))
+        next(visit for visit in ended if visit.haul.counts["tickets"])
+    assert fleet.query(TICKETS) == [(1, 1, 1), (1, 2, 2), (1, 3, 3)]
 
 
 @pytest.mark.slow
@@ -158,13 +201,13 @@ def test_a_drifting_clock_is_reported_while_it_lasts(fleet):
 
 def test_a_stalled_board_delays_no_other(fleet, gateways):
     released = threading.Event()
-    stalled = StandIn(1)
 
-    def stall(*asked):
+    def stall(stalled, *asked):
         released.wait(50)
         return stalled.answer(*asked)
 
-    boards = {str(n): {"modbus": gateways.add(stall), "timeout": "60 s"} for n in range(20)}
+    urls = [gateways.add(partial(stall, StandIn(1))) for _ in range(20)]
+    boards = {url: {"modbus": url, "timeout": "60 s"} for url in urls}
     write_fleet(fleet.path, boards | {"quick": gateways.add(StandIn(1).answer)})
     with closing(visits(fleet.path)) as ended:
         assert next(ended).board.name == "quick"
@@ -221,7 +264,7 @@ def _noise(board):
 
 def _short_records(board):
     usual = board.answer
-    board.answer = lambda unit, request: b"\x17\0" if request[0] == 23 else usual(unit, request)
+    board.answer = lambda unit, pdu: pdu[:1] + b"\0" if pdu[0] == 23 else usual(unit, pdu)
 
 
 @pytest.mark.parametrize(

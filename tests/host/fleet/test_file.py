@@ -2,14 +2,17 @@
 
 import re
 import shutil
+import sqlite3
 import sys
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.fleet.file import by_bus, load_fleet
+from sonicflow_host.fleet.live.mqtt import password_of
 from sonicflow_host.fleet.schema import metadata
 from tests.fleet_rig import StandIn, connected, write_fleet
 from tests.reference import ROOT
@@ -48,6 +51,14 @@ def test_the_example():
         (MQTT.replace("//127", "//me:secret@127"), "take the login out"),
         (MQTT + 'password = "secret"', "password_env"),
         (MQTT + 'username = "me"\npassword_env = "secret"', "is not set"),
+        ('database = "postgresql://me:secret@127.0.0.1/x', "line 1: this is not valid TOML"),
+        (f'database = "postgresql://{"m" * 45}:secret{"x" * 9}@h/x', "line 1: this is not valid"),
+        (MQTT + "password = secret", "line 7: this is not valid TOML"),
+        (f'database = "postgresql://me:a@secret@127.0.0.1/x"\n{BOARD}', "more than one @"),
+        (USUAL.replace("no-such-port", "tcp://me:secret@127.0.0.1"), "tcp://HOST:PORT"),
+        (MQTT.replace('url = "mqtts://', 'url = ["mqtts://me:secret@').strip() + "]", "url"),
+        (MQTT + 'payload = "json"\nprimary_host = "scada"', "primary_host is for"),
+        (MQTT + 'primary_host = "a/#"', "one level of a topic"),
         (MQTT + 'ca_file = "none.pem"', "none.pem cannot be used"),
         (MQTT.replace("mqtts", "mqtt") + 'ca_file = "ca.pem"', "are for TLS"),
     ],
@@ -57,6 +68,51 @@ def test_a_bad_file_is_explained_and_no_password_is_shown(fleet, text, words):
     with pytest.raises(SonicflowError, match=words) as raised:
         fleet.collect()
     assert "secret" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("url", "more", "is_refused"),
+    [
+        ("mqtt://broker.invalid", "", True),
+        ("mqtt://broker.invalid", "password_in_clear = true", False),
+        ("mqtts://broker.invalid", "", False),
+        ("mqtt://localhost", "", False),
+        ("mqtt://[::1]", "", False),
+    ],
+)
+def test_a_password_leaves_this_computer_unencrypted_only_if_asked(
+    fleet, monkeypatch, url, more, is_refused
+):
+    """Only the check is run: nothing is connected to."""
+    monkeypatch.setenv("SONICFLOW_MQTT_PASSWORD", "secret")
+    fleet.path.write_text(f'{USUAL}[mqtt]\nurl = "{url}"\nusername = "me"\n{more}')
+    settings = load_fleet(fleet.path)
+    if is_refused:
+        with pytest.raises(SonicflowError, match="unencrypted"):
+            password_of(settings, settings.mqtt)
+    else:
+        assert password_of(settings, settings.mqtt) == "secret"
+
+
+def test_no_statement_needs_more_than_sqlite_3_24_and_an_older_one_is_named(fleet, monkeypatch):
+    statements = []
+
+    def note(_connection, _cursor, statement, *_):
+        statements.append(statement)
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", note)
+    try:
+        monkeypatch.setattr(sqlite3.dbapi2, "sqlite_version_info", (3, 24, 0))
+        for board in (StandIn(1), StandIn(2)):
+            fleet.has({"a": board})
+            assert fleet.collect()["a"]["new"]["tickets"] == 1
+        fleet.run("fleet sales")
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", note)
+    assert not re.search(r"RETURNING| OVER ?\(|NULLS (FIRST|LAST)", " ".join(statements))
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 22, 0))
+    with pytest.raises(SonicflowError, match=r"fleet.db: this Python's SQLite .* is too old"):
+        fleet.collect()
 
 
 def test_a_server_that_is_down_is_explained_without_its_password(fleet):
@@ -116,6 +172,7 @@ def test_a_database_that_is_not_ours_is_left_alone(fleet, tmp_path):
 def test_the_first_release_s_file_and_database_still_open(fleet, tmp_path):
     shutil.copytree(ROOT / "tests/data/formats/fleet-1", tmp_path, dirs_exist_ok=True)
     sold = fleet.run("fleet sales", "--from", "2020-01-01", "--to", "2030-01-01", "--json")
-    assert sold["total"] == {"fills": 4, "delivered_ug": 9_500_000_000, "amounts": {"EUR": "20.10"}}
+    masses = {"fills": 4, "flagged": 0, "delivered_ug": 9_500_000_000}
+    assert sold["total"] == masses | {"amounts": {"EUR": "20.10"}}
     assert fleet.run("fleet check", "--json")["ok"]
     assert "replaced" in fleet.run("fleet status")

@@ -2,9 +2,14 @@
 
 import json
 import math
+import os
+import re
+import resource
+import socket
 import subprocess
+import threading
 import urllib.request
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
 
@@ -15,10 +20,13 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from paho.mqtt.client import CallbackAPIVersion, Client
 from prometheus_client.parser import text_string_to_metric_families
 
+from sonicflow_host.board.modbus_client import Address, RegisterClient
 from sonicflow_host.fleet.collector import Collector
 from sonicflow_host.fleet.database import Database
 from sonicflow_host.fleet.file import load_fleet
 from sonicflow_host.fleet.live import publishers
+from sonicflow_host.fleet.live.mqtt import client_id
+from sonicflow_host.fleet.state import read_state
 from tests.fleet_rig import COLLECT, StandIn, write_fleet
 from tests.servers import Mosquitto, free_port, sparkplug_decoder, until
 
@@ -56,7 +64,7 @@ def codec(lines, *arguments):
 
 def decoded(heard):
     """Each message's kind, payload, and metrics by name."""
-    ours = [message for message in list(heard) if "/NCMD/" not in message.topic]
+    ours = [message for message in list(heard) if not re.search("NCMD|STATE", message.topic)]
     payloads = map(json.loads, codec([message.payload.hex() for message in ours]))
     return [
         (message.topic.split("/")[2], payload, {m["name"]: m for m in payload.get("metrics", ())})
@@ -90,7 +98,7 @@ def test_sparkplug_birth_data_rebirth_and_death(fleet, broker):
             board.answer = usual
             until(lambda: count(heard, "DBIRTH") == 3)
             # A client with the collector's name makes the broker drop it, and send its will.
-            rival = Client(CallbackAPIVersion.VERSION2, "g/a/b")
+            rival = Client(CallbackAPIVersion.VERSION2, client_id("g", "a/b"))
             rival.connect("127.0.0.1", broker.port)
             until(lambda: count(heard, "DBIRTH") == 4)
             rival.disconnect()
@@ -124,6 +132,7 @@ def test_sparkplug_birth_data_rebirth_and_death(fleet, broker):
         assert payload.get("seq") == sequence
         assert abs(payload["timestamp"] / 1e3 - datetime.now().timestamp()) < 600
         types = {name: metric["type"] for name, metric in metrics.items()}
+        assert payload["typed"] == (bool(metrics) and not kind.endswith("DATA"))
         if kind == "NBIRTH":
             born = {}
             assert metrics["Node Control/Rebirth"]["value"] is False
@@ -141,16 +150,97 @@ def test_sparkplug_birth_data_rebirth_and_death(fleet, broker):
 
 
 def test_a_deliberate_end_sends_the_death_and_seq_wraps(fleet, broker):
-    url = fleet.gateways.add(StandIn().answer)
-    boards = {str(unit): {"modbus": url, "unit": unit} for unit in range(1, 131)}
-    boards |= {f"again {name}": keys for name, keys in boards.items()}
+    boards = {}
+    for bus in "ab":
+        units = {unit: StandIn() for unit in range(1, 131)}
+        url = fleet.gateways.add(lambda unit, pdu, units=units: units[unit].answer(unit, pdu))
+        boards |= {f"{bus} {unit}": {"modbus": url, "unit": unit} for unit in units}
     write_fleet(fleet.path, boards, tail=f'[mqtt]\nurl = "{broker.url}"')
     with subscriber(broker) as (_, heard):
         fleet.collect()
         until(lambda: count(heard, "NDEATH"))
     *living, death = decoded(heard)
-    assert (count(heard, "DBIRTH"), death[0]) == (260, "NDEATH")
+    assert [kind for kind, _, _ in (*living, death)] == [
+        *("NBIRTH", *["DBIRTH"] * 260, "NDATA", "NDEATH")
+    ]
     assert [payload["seq"] for _, payload, _ in living] == [n % 256 for n in range(len(living))]
+
+
+@contextmanager
+def publishing(fleet, names, url, more=""):
+    """The function that publishes a board's state, and a state to give it."""
+    mqtt = f'[mqtt]\nurl = "{url}"\ngroup = "g"\nnode = "n"\n{more}'
+    fleet.has({name: StandIn() for name in names}, tail=mqtt)
+    with closing(RegisterClient(Address(fleet.urls[names[0]]))) as client:
+        state = read_state(client)
+    with publishers(load_fleet(fleet.path)) as (publish,):
+        yield publish, state
+
+
+def kinds(heard):
+    return [message.topic.split("/")[2] for message in heard if "STATE" not in message.topic]
+
+
+def test_a_board_that_first_answers_after_data_makes_the_node_be_born_again(fleet, broker):
+    with subscriber(broker) as (_, heard), publishing(fleet, "ab", broker.url) as (publish, state):
+        until(lambda: heard)
+        publish("a", state)
+        publish("b", None)
+        until(lambda: count(heard, "NDATA"))
+        publish("b", state)
+        until(lambda: count(heard, "DBIRTH") == 3)
+        assert kinds(heard) == ["NBIRTH", "DBIRTH", "NDATA", "NBIRTH", "DBIRTH", "DBIRTH"]
+
+
+def test_the_node_lives_only_while_its_primary_host_is_online(fleet, broker, capsys):
+    def host_says(online, time_ms):
+        state = json.dumps({"online": online, "timestamp": time_ms})
+        client.publish("spBv1.0/STATE/scada", state, 1, retain=True).wait_for_publish()
+
+    with (
+        subscriber(broker) as (client, heard),
+        publishing(fleet, "a", broker.url, 'primary_host = "scada"') as (publish, state),
+    ):
+        publish("a", state)
+        until(lambda: '"scada" is not online' in capsys.readouterr().err)
+        assert heard == []
+        host_says(True, 2000)
+        until(lambda: count(heard, "DBIRTH"))
+        host_says(False, 1000)  # the will of an earlier session
+        client.publish("spBv1.0/STATE/scada", b"[", 1).wait_for_publish()
+        publish("a", None)
+        until(lambda: count(heard, "NDATA"))
+        host_says(False, 2000)
+        until(lambda: count(heard, "NDEATH"))
+        host_says(True, 3000)
+        until(lambda: count(heard, "NBIRTH") == 2)
+        assert kinds(heard) == ["NBIRTH", "DBIRTH", "DDEATH", "NDATA", "NDEATH", "NBIRTH"]
+    assert [metrics["bdSeq"]["value"] for _, _, metrics in decoded(heard)[4:6]] == [0, 1]
+
+
+def test_a_refused_subscription_is_reported_among_more_than_1024_open_files(fleet, capsys):
+    """The broker is a script of MQTT 3.1.1's packets, since Mosquitto 2.0 refuses none."""
+    heard = []
+
+    def serve():
+        with listener.accept()[0] as connection:
+            heard.append(connection.recv(1000))
+            connection.sendall(b"\x20\2\0\0")  # CONNACK
+            connection.sendall(b"\x90\3" + connection.recv(1000)[2:4] + b"\x80")  # SUBACK
+            heard.append(connection.recv(1000))
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    with socket.create_server(("127.0.0.1", 0)) as listener, ExitStack() as files:
+        while (file := os.dup(listener.fileno())) < 1024:
+            files.callback(os.close, file)
+        os.close(file)
+        threading.Thread(target=serve, daemon=True).start()
+        with publishing(fleet, "a", f"mqtt://127.0.0.1:{listener.getsockname()[1]}"):
+            until(lambda: len(heard) == 2, 20)
+    assert "refused the subscription to spBv1.0/g/NCMD/n" in capsys.readouterr().err
+    assert re.search(rb"\0\x17[a-z0-9]{23}\0", heard[0])  # a client id that every broker must take
+    assert b"NBIRTH" in heard[1]
 
 
 def write_certificate(folder):

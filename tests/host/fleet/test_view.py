@@ -27,7 +27,7 @@ def test_status_shows_each_board_and_today_s_sales(fleet, database):
     write_fleet(fleet.path, {"c": fleet.urls["a"]}, database)  # another collector's file
     a, b, c = fleet.run("fleet status", "--json")["boards"]
     assert (a["site"], a["state"], len(a["alarms"])) == ("Depot", "tripped", 1)
-    assert a["today"] == {"fills": 2, "delivered_ug": 2_500_000_000, "amounts": {}}
+    assert a["today"] == {"fills": 2, "flagged": 0, "delivered_ug": 2_500_000_000, "amounts": {}}
     assert a["hashes"]["firmware"] == "f1" * 8
     assert abs(unix_s(a["last_contact"]) - datetime.now().timestamp()) < 600
     assert (b["state"], c["state"], c["last_contact"]) == ("ok", "not visited", None)
@@ -42,19 +42,9 @@ def test_a_period_is_whole_days_in_the_fleet_s_time_zone(fleet, database):
         board.sell(mass_ug, time_s=unix_s(f"2024-{time}Z"))
     fleet.collect()
     sold = fleet.run("fleet sales", "--from", "2024-03-31", "--to", "2024-03-31", "--json")
-    assert sold["total"] == {"fills": 2, "delivered_ug": 110, "amounts": {}}
+    assert sold["total"] == {"fills": 2, "flagged": 0, "delivered_ug": 110, "amounts": {}}
     with pytest.raises(SonicflowError, match="no period"):
         fleet.run("fleet sales", "--from", "2024-03-31", "--to", "2024-03-01")
-
-
-def test_sales_say_what_they_may_lack(fleet, database):
-    fleet.has({name: StandIn(1, 2, 3) for name in ("dead", "gap", "unset", "whole")}, database)
-    fleet.boards["dead"].answer = lambda *_: b""
-    del fleet.boards["gap"].records[TICKET][2]
-    fleet.boards["unset"].sell(4, time_s=unix_s("2000-01-01T00:10Z"), flags=1)
-    fleet.collect(status=1)
-    warnings = fleet.run("fleet sales", "--from", "2020-01-01", "--json")["warnings"]
-    assert [warning.partition(":")[0] for warning in warnings] == ["dead", "gap", "unset"]
 
 
 def test_money_adds_up_exactly_and_names_stay_text(fleet, database, tmp_path):

@@ -9,7 +9,7 @@ from sonicflow.parts.modbus.protocol import ILLEGAL_ADDRESS, PLAIN_TRANSFER_AT, 
 from sonicflow.parts.modbus.transfer import NAMES
 from sonicflow.parts.records.archive import READ_BYTES
 from sonicflow.parts.records.layout import KINDS, frames, number_of
-from sonicflow_host.board.console import BoardRefusal, LinkError
+from sonicflow_host.board.console import BoardRefusal, LinkError, needs_newer_firmware
 from sonicflow_host.board.modbus_bus import PortError
 from sonicflow_host.board.modbus_client import ExceptionReply, RegisterClient
 from sonicflow_host.registers import map as regs
@@ -147,10 +147,7 @@ class ModbusRecords:
 
     def _no_records(self) -> BoardRefusal:
         if self._client.read_one(regs.BOARD, 0, "map_version") < 2:
-            return BoardRefusal(
-                f"{self.name}: this board's firmware cannot send records over Modbus",
-                "Update it with `sonicflow deploy`, which keeps them, or export over USB.",
-            )
+            return needs_newer_firmware(self.name, "records over Modbus")
         return BoardRefusal(
             f"{self.name}: this board keeps no records",
             "Add a [records] section to its site file, and deploy it.",

@@ -24,7 +24,7 @@ def publishers(fleet: Fleet) -> Iterator[list[Publish]]:
             if fleet.mqtt.payload == "sparkplug":
                 with needing("protobuf", "Sparkplug"):
                     from sonicflow_host.fleet.live.sparkplug import SparkplugMessages
-                messages = SparkplugMessages(fleet.mqtt)
+                messages = SparkplugMessages(fleet.mqtt, len(fleet.boards))
             publisher = Publisher(fleet, fleet.mqtt, messages)
             started.append(stack.enter_context(closing(publisher)).publish)
         yield started

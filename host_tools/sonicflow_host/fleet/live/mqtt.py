@@ -1,18 +1,21 @@
 """Keeps a connection to an MQTT broker, and publishes the boards' states through it."""
 
+import hashlib
+import ipaddress
 import json
 import os
+import selectors
 import ssl
 import threading
 import time
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 from urllib.parse import quote
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -26,6 +29,7 @@ States = Mapping[str, BoardState | None]
 PASSWORD_ENV = "SONICFLOW_MQTT_PASSWORD"
 _KEEP_ALIVE_S = 30
 _PATIENCE_S = 5.0
+_RETAINED_WITHIN_S = 1.0
 _RETRY_S = (0.5, 30.0)  # the first wait, which doubles up to the last
 
 
@@ -39,7 +43,8 @@ class Message(NamedTuple):
 class Messages(Protocol):
     """What to say. One thread calls it, and sends each message in the order given."""
 
-    command_topic: str | None
+    topics: Sequence[str]  # to subscribe to
+    is_wanted: bool  # False while the host that reads the messages is offline
 
     def will(self) -> Message:
         """For a new connection; also sent before a deliberate end."""
@@ -49,7 +54,8 @@ class Messages(Protocol):
 
     def births(self, states: States) -> Iterator[Message]: ...
     def changes(self, changed: States, states: States) -> Iterator[Message]: ...
-    def asks_for_births(self, payload: bytes) -> bool: ...
+    def hear(self, topic: str, payload: bytes) -> bool:
+        """Take in a message on one of `topics`. True if it asks for the births again."""
 
 
 def topic_level(name: str) -> str:
@@ -59,10 +65,16 @@ def topic_level(name: str) -> str:
     )
 
 
+def client_id(group: str, node: str) -> str:
+    """Every broker must take 23 letters and digits (MQTT 3.1.1, 3.1.3.1). Some refuse a slash."""
+    return "sonicflow" + hashlib.sha256(json.dumps([group, node]).encode()).hexdigest()[:14]
+
+
 class JsonMessages:
     """Retained, so that a new subscriber gets each board's last state, and its time."""
 
-    command_topic: str | None = None
+    topics: Sequence[str] = ()
+    is_wanted = True
 
     def __init__(self, settings: Mqtt) -> None:
         self._topic = f"{topic_level(settings.group)}/{topic_level(settings.node)}"
@@ -84,7 +96,7 @@ class JsonMessages:
                 f"{self._topic}/{topic_level(name)}", json.dumps(values).encode(), 0, True
             )
 
-    def asks_for_births(self, payload: bytes) -> bool:
+    def hear(self, topic: str, payload: bytes) -> bool:
         return False
 
 
@@ -94,7 +106,7 @@ class Publisher:
     def __init__(self, fleet: Fleet, settings: Mqtt, messages: Messages) -> None:
         self._settings = settings
         self._messages = messages
-        self._password = _password(fleet, settings)
+        self._password = password_of(fleet, settings)
         self._tls = _tls(fleet, settings) if settings.uses_tls else None
         self._name = "the broker at {}:{}".format(*settings.broker)
         self._lock = threading.Lock()
@@ -102,6 +114,7 @@ class Publisher:
         self._changed: set[str] = set()
         self._owes_births = False
         self._complaint = ""
+        self._said: set[str] = set()
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -121,7 +134,9 @@ class Publisher:
             started_s = time.monotonic()
             try:
                 self._session()
-                return
+                if self._stopped.is_set():
+                    return
+                continue  # the primary host went offline, and a new session waits for it
             except OSError as error:
                 complaint = f"{self._name}: {error.strerror or error}"
             if complaint != self._complaint:
@@ -145,7 +160,7 @@ class Publisher:
         self._messages.connected()
         try:
             deadline = time.monotonic() + _PATIENCE_S
-            while not answers and time.monotonic() < deadline and not client.loop(0.1):
+            while not answers and time.monotonic() < deadline and _exchange(client, 0.1):
                 pass
             if not answers or answers[0].is_failure:
                 cause = answers[0] if answers else "no answer; check mqtt:// against mqtts://"
@@ -160,23 +175,57 @@ class Publisher:
                     connection.close()
 
     def _converse(self, client: Client, will: Message) -> None:
-        if self._messages.command_topic:
-            client.subscribe(self._messages.command_topic, 1)
-        self._owes_births = True
-        is_last = False
-        while not is_last:
-            is_last = self._stopped.is_set()
-            if is_last or not client.want_write():
-                for message in self._news():
-                    client.publish(*message)
-            if client.loop(0.05):
-                raise ConnectionError("the connection was lost")
-        farewell = client.publish(*will)
+        self._subscribe(client)
+        if self._wait_for_host(client):
+            self._owes_births = True
+            is_last = False
+            while not is_last and self._messages.is_wanted:
+                is_last = self._stopped.is_set()
+                if is_last or not client.want_write():
+                    for message in self._news():
+                        client.publish(*message)
+                _keep_up(client, 0.05)
+            farewell = client.publish(*will)
+            deadline = time.monotonic() + _PATIENCE_S
+            while farewell.rc or not farewell.is_published():
+                if farewell.rc or time.monotonic() > deadline or not _exchange(client, 0.05):
+                    return  # the broker then sends the will itself
+        client.disconnect()
+
+    def _subscribe(self, client: Client) -> None:
+        if not (topics := self._messages.topics):
+            return
+        answers: list[ReasonCode] = []
+        client.on_subscribe = lambda _client, _data, _id, reasons, _more: answers.extend(reasons)
+        client.subscribe([(topic, 1) for topic in topics])
         deadline = time.monotonic() + _PATIENCE_S
-        while not farewell.rc and time.monotonic() < deadline and not client.loop(0.05):
-            if farewell.is_published():
-                client.disconnect()
-                return
+        while not answers:
+            _keep_up(client, 0.1)
+            if not answers and time.monotonic() > deadline:
+                raise ConnectionError("it did not answer the subscription")
+        for topic, answer in zip(topics, answers, strict=False):
+            if answer.is_failure:
+                self._say_once(
+                    f"warning: {self._name} refused the subscription to {topic}, so nothing sent "
+                    "there is heard. Allow it in the broker's access rules."
+                )
+
+    def _wait_for_host(self, client: Client) -> bool:
+        """False if the collector stops first. The host's retained state is given time to come."""
+        patience_ends_s = time.monotonic() + _RETAINED_WITHIN_S
+        while not self._messages.is_wanted:
+            _keep_up(client, 0.05)
+            if not self._messages.is_wanted and time.monotonic() > patience_ends_s:
+                host = self._settings.primary_host
+                self._say_once(f'The primary host "{host}" is not online. Live values wait for it.')
+                if self._stopped.is_set():
+                    return False
+        return True
+
+    def _say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            notice(text)
 
     def _news(self) -> Iterator[Message]:
         if not self._changed and not self._owes_births:
@@ -192,31 +241,68 @@ class Publisher:
         settings = self._settings
         client = Client(
             CallbackAPIVersion.VERSION2,
-            f"{settings.group}/{settings.node}",
+            settings.client_id or client_id(settings.group, settings.node),
             clean_session=True,
             reconnect_on_failure=False,
         )
         client.connect_timeout = _PATIENCE_S
         client.will_set(*will)
-        client.on_message = self._on_command
+        client.on_message = lambda _client, _data, heard: self._hear(heard.topic, heard.payload)
         if settings.username:
             client.username_pw_set(settings.username, self._password)
         if self._tls:
             client.tls_set_context(self._tls)
         return client
 
-    def _on_command(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._owes_births |= self._messages.asks_for_births(bytes(message.payload))
+    def _hear(self, topic: str, payload: bytes) -> None:
+        self._owes_births |= self._messages.hear(topic, bytes(payload))
 
 
-def _password(fleet: Fleet, settings: Mqtt) -> str | None:
+def _exchange(client: Client, within_s: float) -> bool:
+    """Read and write what can be, and say whether the connection stands.
+
+    paho's own `loop` uses select(), which cannot take a socket numbered 1024 or more.
+    """
+    if not (connection := client.socket()):
+        return False
+    is_buffered = isinstance(connection, ssl.SSLSocket) and connection.pending() > 0
+    wanted = selectors.EVENT_READ | (selectors.EVENT_WRITE if client.want_write() else 0)
+    with selectors.DefaultSelector() as selector:
+        selector.register(connection, wanted)
+        ready = sum(events for _, events in selector.select(0 if is_buffered else within_s))
+    return not (
+        ((is_buffered or ready & selectors.EVENT_READ) and client.loop_read())
+        or (ready & selectors.EVENT_WRITE and client.loop_write())
+        or client.loop_misc()
+    )
+
+
+def _keep_up(client: Client, within_s: float) -> None:
+    if not _exchange(client, within_s):
+        raise ConnectionError("the connection was lost")
+
+
+def password_of(fleet: Fleet, settings: Mqtt) -> str | None:
     password = os.environ.get(settings.password_env or PASSWORD_ENV)
     if settings.password_env and password is None:
         raise SonicflowError(
             f"{fleet.path}: [mqtt] password_env names a variable that is not set",
             "Give the variable's name there, and set it to the password in the environment.",
         )
+    is_exposed = not settings.uses_tls and not _is_loopback(settings.broker[0])
+    if settings.username and password and is_exposed and not settings.password_in_clear:
+        raise SonicflowError(
+            f'{fleet.path}: [mqtt] would send its password unencrypted, since url has "mqtt://"',
+            'Use "mqtts://". On a network that you trust, add password_in_clear = true instead.',
+        )
     return password
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def _tls(fleet: Fleet, settings: Mqtt) -> ssl.SSLContext:

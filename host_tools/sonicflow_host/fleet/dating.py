@@ -1,0 +1,71 @@
+"""Works out when a ticket was really closed, if the board's clock may have been wrong.
+
+Three things bound that time. The ticket was not there at the last visit, and is there now. It
+closed after the ticket before it. And the clock's error is known at each visit, and can be traced
+back through the log of the times that the clock was set.
+"""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from math import inf
+from typing import Any, NamedTuple
+
+EVENT_WORDS = ("set_clock", "clock_untrusted")  # an event that bears on the clock has one of these
+_SLACK_S = 2  # a clock counts whole seconds, and takes up drift in small steps
+
+
+class _Stretch(NamedTuple):
+    """While the clock ran from one reading to another, it was `ahead_s` ahead of the true time."""
+
+    first_s: float
+    last_s: float
+    ahead_s: float
+
+
+class Dating:
+    """Dates the tickets that a board closed between two visits. Give them in order."""
+
+    def __init__(
+        self,
+        since: datetime | None,
+        until: datetime,
+        offsets_s: tuple[float | None, float],
+        events: Sequence[dict[str, Any]],
+        tolerance_s: float,
+    ) -> None:
+        """`offsets_s` is how far the clock was ahead at those visits. A first has no `since`."""
+        self._floor_s = since.timestamp() if since else -inf
+        self._until_s = until.timestamp()
+        self._tolerance_s = tolerance_s
+        self._stretches = []
+        last_s, ahead_s = inf, offsets_s[1]
+        for event in reversed(events):
+            old, new = event["old"], event["new"]
+            if event["name"] == "set_clock" and old.isdecimal() and new.isdecimal():
+                self._stretches.append(_Stretch(int(new), last_s, ahead_s))
+                last_s, ahead_s = int(old), ahead_s - (int(new) - int(old))
+            elif "clock_untrusted" in event["flags"]:
+                ahead_s = 0  # the time was lost here, so a later error says nothing of earlier ones
+        self._stretches.append(_Stretch(-inf, last_s, ahead_s))
+        if offsets_s[0] is not None:
+            self._stretches.append(_Stretch(-inf, last_s, offsets_s[0]))
+
+    def bounds(self, closed: datetime, flags: str) -> dict[str, datetime | None]:
+        """The columns `earliest` and `latest` of a ticket. Both are None if its date is sound."""
+        closed_s, tolerance_s = closed.timestamp(), self._tolerance_s
+        times_s = [
+            closed_s - stretch.ahead_s
+            for stretch in self._stretches
+            if stretch.first_s - _SLACK_S <= closed_s <= stretch.last_s + _SLACK_S
+        ]
+        # A clock can also drift into its error, so the ticket's own date stays possible.
+        earliest_s = max(min([closed_s, *times_s]), self._floor_s)
+        latest_s = min(max([closed_s, *times_s]), self._until_s)
+        if not times_s or "clock_untrusted" in flags or earliest_s > latest_s + tolerance_s:
+            earliest_s, latest_s = self._floor_s, self._until_s
+        earliest_s, latest_s = sorted((earliest_s, latest_s))
+        self._floor_s = max(self._floor_s, earliest_s)
+        if closed_s - tolerance_s <= earliest_s and latest_s <= closed_s + tolerance_s:
+            return {"earliest": None, "latest": None}
+        earliest = datetime.fromtimestamp(earliest_s, UTC) if earliest_s > 0 else None
+        return {"earliest": earliest, "latest": datetime.fromtimestamp(max(latest_s, 0), UTC)}

@@ -1,0 +1,1 @@
+"""Alembic's migrations of the database, in `versions`, and what they need."""
