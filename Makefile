@@ -60,7 +60,7 @@ $(BIN)/python:
 	rm -rf .venv/lowest
 	$(PYTHON) -m venv .venv/lowest
 	.venv/lowest/bin/pip install --quiet uv
-	.venv/lowest/bin/uv pip compile --quiet pyproject.toml --extra fleet --no-deps \
+	.venv/lowest/bin/uv pip compile --quiet pyproject.toml --extra fleet \
 		--resolution lowest-direct --python .venv/lowest/bin/python -o .venv/lowest/versions.txt
 	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest/bin/python \
 		--constraint .venv/lowest/versions.txt --editable '.[dev]'
