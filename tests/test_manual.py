@@ -41,6 +41,7 @@ SLOW_OR_ON_A_BOARD = {
     "image",
     "monitor",
     "prove",
+    "selftest",
     "simulate",
     "verify",
 }
