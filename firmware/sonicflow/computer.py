@@ -50,6 +50,8 @@ class Computer:
         self.watchdog_ms: int = settings["board"]["watchdog_ms"]
         self.cycles = 0  # wraps at 2^30
         self.overruns = 0
+        self.flash_overruns = 0  # those of them that a write of the records took
+        self.flash_written_in = -1  # the cycle after which the last such write began
         self.durations_us = array("i", bytes(4 * TIMED_CYCLES))  # the loop keeps these two
         self.longest_us = 0
         self.restart_cause = ""  # see `restart`
@@ -98,6 +100,13 @@ class Computer:
         for can_wait in self._waiting:  # noqa: SIM110 - a generator would allocate
             if not can_wait(job_us):
                 return False
+        return True
+
+    def may_write_flash(self, job_us: int) -> bool:
+        """As `can_wait`, for the records, which write at once if the answer is yes."""
+        if not self.can_wait(job_us):
+            return False
+        self.flash_written_in = self.cycles
         return True
 
     def restart(self, cause: str) -> None:
@@ -151,6 +160,7 @@ class Computer:
             "cycle": self.cycles,
             "uptime_us": self.uptime.parts(),
             "overruns": self.overruns,
+            "flash_overruns": self.flash_overruns,
             "reset_cause": self.reset_cause,
             "sealed": self.commands.is_sealed(),
             "runs": [_run_report(run) for run in self.runs],

@@ -107,6 +107,8 @@ class Loop:
         missed = ticks_diff(end_us, due_us) // period_us
         if missed > 0:
             computer.overruns += missed
+            if computer.flash_written_in == computer.cycles - 1:
+                computer.flash_overruns += missed
             period_us *= missed + 1
         self._due_us = ticks_add(due_us, period_us)
         self._collect_in -= 1

@@ -37,6 +37,10 @@ def tables() -> str:
             "`name` is that of alarm bit 8; add 16 for each later bit.",
             _registers(regs.BOARD, regs.STORED, regs.LIMIT),
         ),
+        "The causes of alarms": (
+            "With `[alarm]`. It names each alarm that trips or warns, with its channel and cause.",
+            _registers(regs.CAUSES),
+        ),
         "The index of records": (
             "One read is one snapshot. The last four rows repeat every 14 registers for `hourly`, "
             "`daily`, `alarms` and `events`.",

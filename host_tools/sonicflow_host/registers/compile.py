@@ -42,6 +42,9 @@ def compile_map(
         blocks.append((Block(regs.FILL.bases, [*regs.FILL.registers, *sale]), 1))
         blocks.append((regs.BLOCKED, 1))
         board_end = regs.FILL_END
+    if "alarm" in sections:
+        blocks.append((regs.CAUSES, 1))
+        pages.append((regs.CAUSES.bases[0], regs.CAUSES_END))
     if "sale" in sections:
         blocks += [(regs.SALE_READ_BACK, 1), (regs.RECORD_SALE, 2)]
         settings += regs.SALE_SETTINGS

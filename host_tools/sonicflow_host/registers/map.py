@@ -138,6 +138,7 @@ RUN = block(
     (142, "uint32", "cycle_max_us", "cycle_times", "The longest cycle since the last reset"),
     (144, "float32", "current_ma", "current", "What the board's 4 to 20 mA output sends"),
     (146, "uint16", "current_held", "current", "1 while a loop test sets that current"),
+    (148, "uint32", "flash_overruns", "state", "Of `overruns`, those while records were written"),
     (400, "text(48)", "run_name", "identity.name", ""),
 )
 RUN_SIZE = 500
@@ -227,6 +228,11 @@ SALE = block(
 )
 BLOCKED = block((2800,), (0, "text(80)", "blocked_by", "blocked", "Why a start would be refused"))
 FILL_END = 2900
+CAUSES = block(
+    (2900,),
+    (0, "text(80)", "alarm_causes", "causes", "Like `fault: p2: signal_low`, joined by `; `"),
+)
+CAUSES_END = 3000
 
 TRIGGERS_AT = 3000
 TRIGGERS = {

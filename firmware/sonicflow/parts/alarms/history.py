@@ -1,7 +1,14 @@
 """Logs each change of an alarm, and keeps across a restart which ones were on."""
 
 from sonicflow.compat import NAN, const
-from sonicflow.parts.records.layout import ACKNOWLEDGED, CAUSE_ENDED, CLEARED, TRIPPED, WARNING
+from sonicflow.parts.records.layout import (
+    ACKNOWLEDGED,
+    ALARM,
+    CAUSE_ENDED,
+    CLEARED,
+    TRIPPED,
+    WARNING,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +20,7 @@ if TYPE_CHECKING:
     Cause = tuple[str, str, float]  # channel, cause, and a value in SI units
 
 _QUIET_US = const(1_000_000)
+_MOST_RECALLED = const(40)  # entries; reading each takes a few milliseconds of the start
 
 
 class History:
@@ -50,6 +58,22 @@ class History:
         self.ending = 0  # latched alarms whose cause has gone, which the log does not say yet
         self._quiet_us = 0
         self._save()
+
+    def recall_causes(self) -> "dict[int, Cause]":
+        """By mask, from the log: why each alarm that is still latched from before last tripped."""
+        from sonicflow.parts.records.decode import decode, readable
+
+        causes: dict[int, Cause] = {}
+        wanted, newest = self.latched, self._recorder.store.stored[ALARM]
+        for number in range(newest, max(newest - _MOST_RECALLED, 0), -1):
+            record = self._recorder.record(ALARM, number) if wanted else b""
+            entry = decode(record) if readable(record) else {}
+            if entry.get("state") == TRIPPED and entry["name"] in self._names:
+                mask = 1 << self._names.index(entry["name"])
+                if mask & wanted:
+                    wanted &= ~mask
+                    causes[mask] = (entry["channel"], entry["cause"], entry["value"])
+        return causes
 
     def update(
         self, active: int, unacknowledged: int, warnings: int, acknowledged: int = 0

@@ -99,6 +99,8 @@ class Panel(Part):
 
             self._history = history.History(computer, self.names, self._cause, latching, unlogged)
             self.unacknowledged = self._history.latched
+            if self.unacknowledged:
+                self._causes = self._history.recall_causes()
         self.trips = self.unacknowledged
 
     def raise_alarm(self, mask: int, cause: str, channel: str = "", value: float = NAN) -> None:

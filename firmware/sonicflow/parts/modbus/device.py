@@ -95,6 +95,7 @@ class Device:
             "cycle": computer.cycles,
             "uptime_us": computer.uptime.parts(),
             "overruns": computer.overruns,
+            "flash_overruns": computer.flash_overruns,
             "sealed": computer.commands.is_sealed(),
             "refusal": self._refusal,
         }
@@ -115,6 +116,10 @@ class Device:
             "more_warnings": warnings >> 16,
             "more_unacknowledged": unacknowledged >> 16,
         }
+
+    def causes(self, _: int) -> "dict[str, Any]":
+        causes = self._parts["alarm"].report()["causes"]
+        return {"alarm_causes": "; ".join([name + ": " + causes[name] for name in sorted(causes)])}
 
     def limit(self, index: int) -> "dict[str, Any]":
         names = getattr(self._parts.get("alarm"), "names", ())

@@ -31,7 +31,7 @@ def build(
         reset_cause=computer.reset_cause,
         hashes=computer.hashes,
         names=[computer.name] + [run.name for run in computer.runs],
-        can_wait=computer.can_wait,
+        can_wait=computer.may_write_flash,
         fram=plugins.build(fram, computer.hardware) if fram else None,
         clock_chip=plugins.build(clock_chip, computer.hardware) if clock_chip else None,
         **settings,

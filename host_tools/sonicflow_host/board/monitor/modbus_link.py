@@ -54,6 +54,7 @@ class ModbusLink:
             site=self._board["site_name"],
             uptime_us=live["uptime_us"],
             overruns=live["overruns"],
+            flash_overruns=live["flash_overruns"],
             cycle_median_us=live["cycle_median_us"] or None,
             cycle_max_us=live["cycle_max_us"] or None,
             current_ma=None if current_ma is None else round(current_ma, 3),
@@ -116,7 +117,11 @@ class ModbusLink:
         def named(register: str) -> list[str]:
             return _named(live[register] | live["more_" + register] << 16, self._alarm_names)
 
+        causes = ""
+        if (named("alarms_tripped") or named("alarms_warning")) and self._board["map_version"] >= 3:
+            causes = self._client.read_one(regs.CAUSES, 0, "alarm_causes")
         return Alarms(
+            causes=dict(each.partition(": ")[::2] for each in causes.split("; ") if each),
             state=_word(live["alarm_state"], panel.STATE_NAMES),
             relay=bool(live["relay"]),
             trips=named("alarms_tripped"),

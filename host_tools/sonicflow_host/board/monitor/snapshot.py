@@ -89,6 +89,7 @@ class Snapshot:
     site: str = ""
     uptime_us: int = 0
     overruns: int = 0
+    flash_overruns: int = 0  # of those, while records were written
     cycle_median_us: int | None = field(default=None, compare=False)
     cycle_max_us: int | None = field(default=None, compare=False)
     current_ma: float | None = None  # of the 4 to 20 mA output

@@ -96,8 +96,9 @@ def _badges(snapshot: Snapshot) -> list[Row]:
     if snapshot.cycle_median_us and snapshot.cycle_max_us:
         median_ms, longest_ms = snapshot.cycle_median_us / 1e3, snapshot.cycle_max_us / 1e3
         badges.append(row(f"cycle {median_ms:.1f} ms, longest {longest_ms:.1f}"))
-    if snapshot.overruns:
-        badges.append(row(f"cycles missed: {snapshot.overruns}", tone="warn"))
+    # Every board with records misses a few while it writes them, which is no sign of overload.
+    if missed := snapshot.overruns - snapshot.flash_overruns:
+        badges.append(row(f"cycles missed: {missed}", tone="warn"))
     return badges
 
 

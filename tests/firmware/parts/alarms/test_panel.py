@@ -394,6 +394,17 @@ def test_each_of_two_faults_has_its_own_start_and_end(alarm, changes, last):
     ]
 
 
+def test_a_latched_alarm_still_names_its_channel_after_a_restart(alarm):
+    bench = alarm(RECORDS)
+    for broken in (True, False):
+        bench.rig.instruments.break_wire("p2", broken)
+        bench.run(0.2)
+    for _ in range(2):
+        bench.board.restart()
+        bench.run(0.2)
+        assert bench.report("alarm")["causes"] == {"fault": "p2: signal_low"}
+
+
 def test_a_second_fault_must_be_acknowledged_afresh(alarm):
     bench = alarm()
     bench.rig.instruments.break_wire("p1")

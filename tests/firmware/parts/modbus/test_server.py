@@ -307,3 +307,11 @@ def test_device_identification(shared):
     ):
         head = bytes.fromhex(f"012B0E{asked[:2]}820000{count:02}")
         assert shared.ask(framed("012B0E" + asked)) == framed(head + objects)
+
+
+def test_the_monitor_names_a_latched_alarms_channel_over_modbus(master):
+    link = ModbusLink(RegisterClient(Address("the board"), master))
+    for broken in (True, False):
+        master.rig.instruments.break_wire("p2", broken)
+        master.board.run(0.3)
+    assert link.snapshot().alarms.causes["fault"] == "p2: signal_low"

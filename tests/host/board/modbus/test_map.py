@@ -12,7 +12,7 @@ from tests.modbus_rig import DISPENSER, START_S, Master
 
 ROOT = Path(__file__).parents[4]
 BLOCKS = ("RUN", "BOARD", "STORED", "LIMIT", "READ_BACK", "RECORD", "RECORD_RUN", "CHANNEL")
-BLOCKS += ("INDEX", "FILL", "SALE", "BLOCKED", "SALE_READ_BACK", "RECORD_SALE")
+BLOCKS += ("INDEX", "FILL", "SALE", "BLOCKED", "SALE_READ_BACK", "RECORD_SALE", "CAUSES")
 SALE = {"sale": {"unit": "kg", "price": "14.50", "currency": "EUR"}}
 LETTERS = dict(zip(regs.FORMATS, "fnuHhIiQqabcd", strict=True))  # the samples' types
 
