@@ -9,7 +9,14 @@ from pathlib import Path
 
 # These time the host itself, so each runs alone. The others count on a simulated clock.
 _TIME_THE_HOST = ("builds", "emulators", "fleet", "replay", "start", "tables")
-_LONGEST = ("sensor_faults", "records", "stations", "winter", "usb_stalls")  # started first
+_LONGEST = (
+    "sensor_faults",
+    "records",
+    "stations",
+    "cng_stations",
+    "winter",
+    "usb_stalls",
+)  # started first
 _NO_FIGURE = ("profile",)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sonicflow_host.demos import blowdown
+from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
 from sonicflow_host.folders import shipped
 from sonicflow_host.gases.recipe import READY
 from sonicflow_host.metering.calc import calc
@@ -55,7 +56,9 @@ def main() -> None:
     for gas, pipe in _SPECIAL_SITES:
         found, _ = verify(site(gas, pipe=pipe), "sim", points)
         print(f"{gas} in a {pipe} pipe: {found.max_vs_exact_ppm:.1f} {found.failures or 'passed'}")
-    ramp, _ = verify(load_site(shipped("examples/hydrogen-ramp.toml")), "sim", points)
+    ramp, _ = verify(
+        with_simulated_curves(load_site(shipped("examples/hydrogen-ramp.toml"))), "sim", points
+    )
     print(f"subsonic hydrogen: {ramp.max_subsonic_vs_exact_ppm:.0f} {ramp.failures or 'passed'}")
     for state in _DENSE_STATES:
         print(

@@ -11,8 +11,7 @@ from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.gases.recipe import READY
 
 _TEMPLATES = Path(__file__).parent / "templates"
-_DISPENSERS = {"hydrogen": "hydrogen-ramp.toml", "cng": "cng-winter.toml"}
-_SIMULATED_CURVE = re.compile(r"^#.*\nsubsonic = .*\n", re.MULTILINE)
+_DISPENSERS = {"hydrogen": "hydrogen-station.toml", "cng": "cng-winter.toml"}
 _VALVE_PINS = re.compile(r"^(?:valve|valve_pin|nozzle_valves) = [^#\n]*", re.MULTILINE)
 _USUAL_POINT = (1e6, 293.15)
 _TRIED_PA = (1e6, 0.2e6)
@@ -55,15 +54,8 @@ def board_text(board: str, span_pa: float) -> str:
 
 
 def dispenser_text(fuel: str, board: str) -> str:
-    """A shipped example, on that board, and without the simulated nozzle's calibration."""
+    """A shipped example, on that board."""
     text = folders.shipped(f"examples/{_DISPENSERS[fuel]}").read_text("utf-8")
-    text, curves = _SIMULATED_CURVE.subn(
-        "# To measure past unchoking, add the line from `sonicflow calibrate subsonic`.\n",
-        text,
-    )
-    if curves:
-        throat = 'throat = { limit = "2 um" }  # leave out once the nozzle is calibrated'
-        text = text.replace("[meter.uncertainty]\n", f"[meter.uncertainty]\n{throat}\n")
     pico, other = board_profile("pico").default_pins, board_profile(board).default_pins
     pins = {str(pico[use]): str(other[use]) for use in pico if use.startswith("valve_")}
     text = _VALVE_PINS.sub(lambda key: re.sub(r"\d+", lambda n: pins[n[0]], key[0]), text)

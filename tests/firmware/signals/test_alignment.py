@@ -2,6 +2,7 @@
 
 import pytest
 
+from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
 from sonicflow_host.folders import shipped
 from sonicflow_host.simulation.rig.fills import running_station
 from sonicflow_host.site.document import read_document
@@ -97,7 +98,7 @@ def test_a_top_off_is_right_when_the_scan_keeps_step_with_the_cycle(cycle, conve
     document = read_document(path)
     del document["modbus"], document["display"], document["outputs"]
     document["board"]["rate"], document["converters"]["adc"]["rate"] = cycle, converter
-    with running_station(parse_site(document, path), seed=1) as station:
+    with running_station(with_simulated_curves(parse_site(document, path)), seed=1) as station:
         assert abs(station.fill(station.top_off).error) < 0.005
 
 

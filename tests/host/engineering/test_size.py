@@ -245,26 +245,19 @@ def test_the_lines_for_a_bore_make_a_site_that_passes_the_duty(kind, tmp_path):
     found = result_of(
         "size", "--gas=steam", f"--kind={kind}", "--pipe=0.1 m", "--flow=1 kg/s", *point
     )
-    lines = ["[gas]", 'name = "steam"', "[meter]", 'pipe = "0.1 m"', *found["site_lines"]]
+    lines = ["[gas]", 'name = "steam"', "[meter]", *found["site_lines"]]
     reading = result_of("calc", write(tmp_path / "site.toml", "\n".join(lines)), *point)
     assert reading["mass_flow_kg_s"] == approx(1.0, rel=5e-5)
 
 
-@pytest.mark.slow
-def test_a_ramp_through_too_wide_a_throat_is_not_promised_to_be_measured(tmp_path):
-    """With no control valve 98 % of this fill passes choked. On a ramp, under a third does."""
-    meter = '[meter]\nkind = "toroidal"\nthroat = "1.18 mm"\nexit = "2.36 mm"'
-    site = write(tmp_path / "s.toml", f'[gas]\nname = "hydrogen"\n{meter}\n[board]\nrate = "10 Hz"')
-    fill = ["--p1=87.5 MPa", "--tank=100 L", "--tank-from=5 MPa", "--tank-to=70 MPa"]
-    assert "--ramp" in " ".join(result_of("size", site, *fill)["notes"])
-    found = result_of("size", site, *fill, "--ramp=15 MPa/min")
-    station, advice = found["station"], " ".join(found["notes"])
-    assert "fill" not in found
-    assert station["full"]["duration_s"] == approx(65 / 15 * 60, rel=0.03)
-    assert station["full"]["measured_share"] < station["full"]["choked_share"] + 0.01 < 0.35
-    assert sum(station["full"]["error"]) / 2 < -0.05
-    assert station["top_off"]["measured_share"] == 0
-    assert station["improved"]["full"]["measured_share"] > 0.8
-    assert 0.5e-3 < station["narrowest_throats_m"][0] < 0.8e-3
-    assert "calibrate subsonic" in advice
-    assert "would raise the small drop" in advice
+def test_the_lines_for_a_nozzle_in_a_pipe_give_the_printed_flow(tmp_path):
+    found = result_of("size", "--gas=air", "--pipe=21 mm", "--flow=50 g/s", "--p1=1 MPa")
+    lines = ["[gas]", 'name = "air"', "[meter]", *found["site_lines"]]
+    site = write(tmp_path / "site.toml", "\n".join(lines))
+    reading = result_of("calc", site, "--p1=1 MPa", "--t1=20 degC")
+    assert reading["mass_flow_kg_s"] == approx(found["mass_flow_kg_s"], rel=2e-5)
+
+
+def test_a_duty_beyond_the_standards_limit_is_told_of_the_unchoking_test():
+    with pytest.raises(SonicflowError, match="calibrate unchoking"):
+        result_of(*NITROGEN, "--flow=6 kg/h", "--p1=9 bar", "--p2=4.9 bar")

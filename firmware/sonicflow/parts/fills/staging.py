@@ -13,6 +13,8 @@ _FLOW_ROOM = 0.95  # of the highest flow, which a new stage must stay under
 # Assumed. A step up needs this many times the flow that would only just keep the drop. A station
 # that makes up for a step down raises its flow by less, so the valves do not hunt.
 STEP_UP_FLOW = 1.3
+# Assumed. If p2 rises by this share of `drop_pa` while no flow shows, gas is passing unseen.
+_UNSEEN_RISE = 0.25
 
 
 class Stager:
@@ -46,6 +48,7 @@ class Stager:
         self._margin = margin
         self._max_flow_kg_s = max_flow_kg_s or INFINITY
         self._dwell_us = dwell_us
+        self._unseen_rise_pa = _UNSEEN_RISE * drop_pa if drop_pa else INFINITY
         self._loss_per_pa = loss / drop_pa if drop_pa else 0.0
         # A small nozzle would starve a fast ramp, and the station would call up its next bank.
         self._first = len(masks) - 1 if drop_pa and not max_flow_kg_s else 0
@@ -54,6 +57,7 @@ class Stager:
     def begin(self) -> int:
         """Start a fill, and give the mask of its first stage."""
         self._stage, self._flowed_us, self._peak_kg_s = self._first, 0, 0.0
+        self._still_pa = INFINITY  # the lowest p2 since the last clear flow
         self._ceiling = 1.0  # the lowest limit of p2/p0 that has forced a step down
         return self._masks[self._stage]
 
@@ -64,6 +68,8 @@ class Stager:
             self._flowed_us += dt_us
             if flow_kg_s > self._peak_kg_s:
                 self._peak_kg_s = flow_kg_s
+            if self._flowed_us > self._dwell_us >> 2:  # noise gives no flow for so long
+                self._still_pa = INFINITY
             # Closing is the more urgent, but the pressures must first settle from the last change.
             urgent = flow_kg_s > self._max_flow_kg_s or (
                 not self._loss_per_pa and reading.choke_margin < self._margin
@@ -71,6 +77,12 @@ class Stager:
             if self._flowed_us >= (self._dwell_us >> 2 if urgent else self._dwell_us):
                 self._stage = self._next_stage(reading)
                 self._flowed_us, self._peak_kg_s = 0, 0.0
+        else:
+            self._flowed_us, self._peak_kg_s = 0, 0.0
+            if reading.p2_pa < self._still_pa:
+                self._still_pa = reading.p2_pa
+            elif reading.p2_pa - self._still_pa > self._unseen_rise_pa:
+                self._stage = 0
         return self._masks[self._stage]
 
     def _next_stage(self, reading: "Reading") -> int:
@@ -91,8 +103,8 @@ class Stager:
     def _keeping_m2(self, reading: "Reading") -> float:
         """The largest area that keeps the drop, by Bernoulli's equation; 0 if that is unknown.
 
-        It takes the highest flow since the last choice, so that neither a pause nor the end of a
-        pulse shuts a nozzle.
+        It takes the highest flow since the last choice, so that a flow which is dying away
+        shuts no nozzle.
         """
         if not self._loss_per_pa:
             return 0.0

@@ -109,12 +109,16 @@ def predict(site: Site, names: Sequence[str], draws: int = DRAWS) -> dict[str, P
     return {name: prediction(each, dispensing_run(site)) for name, each in trials.items()}
 
 
+def ticket_flags(fill: Fill) -> tuple[str, ...]:
+    """Those that speak of the fill's mass."""
+    return tuple(flag for flag in fill.ticket["flags"] if flag not in _NOT_OF_THE_METER)
+
+
 def prediction(trials: Sequence[Trial], run_index: int) -> Prediction:
     fills = [trial.fill for trial in trials]
     shortest = min(fills, key=lambda fill: fill.true_kg)
     truth = shortest.truth
     errors = sorted(fill.error if fill.true_kg else 0.0 for fill in fills)
-    flags = (flag for fill in fills for flag in fill.ticket["flags"])
     causes = (
         name
         for trial in trials
@@ -130,7 +134,7 @@ def prediction(trials: Sequence[Trial], run_index: int) -> Prediction:
         measured_share=sum(fill.measured_share(run_index) for fill in fills) / len(fills),
         error=(errors[0], errors[-1]),
         uncertainty=max(1e-6 * (fill.ticket["uncertainty_ppm"] or 0) for fill in fills),
-        flags=tuple(dict.fromkeys(flag for flag in flags if flag not in _NOT_OF_THE_METER)),
+        flags=tuple(dict.fromkeys(flag for fill in fills for flag in ticket_flags(fill))),
         estimated_for=tuple(dict.fromkeys(causes)),
         alarms=tuple(dict.fromkeys(name for trial in trials for name in trial.alarms)),
     )

@@ -1,9 +1,11 @@
 """A dispenser that `size` tries out: a site file's tables, and the changes that it may advise."""
 
 import tomllib
+from contextlib import redirect_stderr
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from io import StringIO
 from pathlib import Path
 from typing import Any, Self
 
@@ -41,7 +43,7 @@ class Proposal:
 
     @cached_property
     def site(self) -> Site:
-        return parse_site(self.document, self.path)
+        return self._parsed(self.document)
 
     @property
     def has_curves(self) -> bool:
@@ -57,7 +59,7 @@ class Proposal:
         rate_hz = min(site_board(self.site).rate_hz, _RATE_HZ)
         document["board"] = document.get("board", {}) | {"rate": f"{rate_hz} Hz"}
         document["records"] = {"fram": "none", "clock": "none"}
-        site = parse_site(document, self.path)
+        site = self._parsed(document)
         return calibrated(site, seed)[0] if self.has_curves else site
 
     def changed(self, section: str, **keys: Any) -> Self:
@@ -67,9 +69,9 @@ class Proposal:
             table = document["runs"][dispensing_run(self.site)]
         else:
             table = document.setdefault(section, {})
-        table.update(keys)
-        for key in (key for key, value in keys.items() if value is None):
-            del table[key]
+        for key, value in keys.items():
+            table.pop(key, None)
+            table.update({} if value is None else {key: value})
         return replace(self, document=document)
 
     def with_valve_signal(self) -> Self:
@@ -121,6 +123,10 @@ class Proposal:
             f'nozzle_valves = ["none", {reused[-1] if reused else self._spare_pin(fill)}]',
             f'staging = {{ drop = "{throats.drop_pa / 1e3:g} kPa" }}',
         ]
+
+    def _parsed(self, document: dict[str, Any]) -> Site:
+        with redirect_stderr(StringIO()):  # the user has seen the site's notes once already
+            return parse_site(document, self.path)
 
     def _spare_pin(self, *also_taken: int) -> int:
         taken = {p if isinstance(p, int) else p.number for p in used_pins(self.site).values()}

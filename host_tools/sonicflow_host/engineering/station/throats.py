@@ -17,7 +17,8 @@ from sonicflow_host.simulation.plant.scenarios.fills import described_station
 from sonicflow_host.site.site import Site
 from sonicflow_host.site.station import StationSection
 
-_STEP_US = 250_000
+_STEPS = 300  # of the plant, to a fill on a ramp
+_STEP_S = (0.2, 1.0)  # the shortest and the longest
 _LONGEST_S = 3600.0
 _THROAT_SEARCH = (0.15, 6.0)  # times the site's throat
 _SEARCH_STEPS = 7
@@ -80,7 +81,7 @@ def true_fill(site: Site, throat_scale: float = 1.0, within_s: float = _LONGEST_
         for n in dispensing_meter(site).nozzles
     )
     plant = described_station(with_meter(site, nozzles=nozzles, pipe_m=None))
-    plant.step_us, target_pa = _STEP_US, plant.vehicles[0].target_pa
+    plant.step_us, target_pa = round(1e6 * _step_s(site)), plant.vehicles[0].target_pa
     plant.hold_input()
     for valve in plant.valves:
         valve.stuck_open = True
@@ -93,6 +94,14 @@ def true_fill(site: Site, throat_scale: float = 1.0, within_s: float = _LONGEST_
         if plant.vehicle_pa >= target_pa:
             break
     return points
+
+
+def _step_s(site: Site) -> float:
+    station = site.require(StationSection)
+    valve, rise_pa = station.control_valve, station.tank.target_pa - station.tank.start_pa
+    if not valve or valve.pulse_period_s:
+        return _STEP_S[0]
+    return float(np.clip(rise_pa / valve.ramp_pa_s / _STEPS, *_STEP_S))
 
 
 def small_drop_pa(points: Sequence[Point]) -> float:
@@ -171,7 +180,7 @@ def _narrowest(site: Site) -> float | None:
     allowed_s = _ON_TIME * points[-1].time_s
     for _ in range(_SEARCH_STEPS):
         middle = 0.5 * (low + high)
-        trial = true_fill(site, exp(middle), allowed_s + 3e-6 * _STEP_US)
+        trial = true_fill(site, exp(middle), allowed_s + 3.0 * _step_s(site))
         if trial and trial[-1].time_s <= allowed_s:
             high = middle
         else:

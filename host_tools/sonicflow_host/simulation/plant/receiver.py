@@ -88,4 +88,4 @@ class Receiver:
         gained_kg = max(0.0, self._hose_kg - self._full_hose_kg)
         self._hose_kg -= gained_kg
         self.gained_kg += gained_kg
-        self.tank = self.tank.after(gained_kg, enthalpy_j_kg, self.tank.heat_w * self._dt_s)
+        self.tank = self.tank.after(gained_kg, enthalpy_j_kg, self.tank.heat_j(self._dt_s))

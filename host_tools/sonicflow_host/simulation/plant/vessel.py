@@ -43,6 +43,12 @@ class Vessel:
         """From the wall to the gas."""
         return self.wall.conductance_w_k * (self.wall_k - self.gas.t_k) if self.wall else 0.0
 
+    def heat_j(self, dt_s: float) -> float:
+        """The heat of one step, which never takes thin gas past its wall's temperature."""
+        gas = self.gas
+        most_j = self.volume_m3 * gas.density_kg_m3 * gas.cv_j_kg_k * (self.wall_k - gas.t_k)
+        return min(self.heat_w * dt_s, most_j, key=abs)
+
     def after(self, gained_kg: float, enthalpy_j_kg: float, heat_j: float) -> Self:
         """The vessel once it has gained (or lost) gas of that enthalpy, and heat from its wall."""
         if not gained_kg and not heat_j:
