@@ -4,7 +4,7 @@ python -m benchmarks.cng_stations [STATIONS [FIRST_SEED]]
 
 Each is examples/cng-winter.toml at another station, with nozzles that were measured and not
 calibrated. It is run twice: with its true gas drawn within `varies`, and with the gas known. The
-whole firmware runs on CPython, at 10 Hz to be quick. Exits with 1 if a target is missed.
+whole firmware runs on CPython. Exits with 1 if a target is missed.
 """
 
 import random

@@ -4,7 +4,7 @@ python -m benchmarks.stations [STATIONS [FIRST_SEED]]
 
 Ramps run from 2.6 to 28.5 MPa/min. Every second station is sized for all of those, and the others
 for their own. Each has had its pressure test, and has seen no fill yet. The whole firmware runs on
-CPython, at 10 Hz to be quick. Exits with 1 unless 95 % of the fills are within 0.5 %, and all are
+CPython, at 25 Hz to be quick. Exits with 1 unless 95 % of the fills are within 0.5 %, and all are
 within 1 % or flagged.
 """
 

@@ -12,7 +12,9 @@ from sonicflow_host.gases.recipe import READY
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _DISPENSERS = {"hydrogen": "hydrogen-station.toml", "cng": "cng-winter.toml"}
-_VALVE_PINS = re.compile(r"^(?:valve|valve_pin|nozzle_valves) = [^#\n]*", re.MULTILINE)
+_VALVE_PINS = re.compile(
+    r"^(?:valve|valve_pin|nozzle_valves|input(?= = 14)) = [^#\n]*", re.MULTILINE
+)
 _USUAL_POINT = (1e6, 293.15)
 _TRIED_PA = (1e6, 0.2e6)
 _TRIED_DEGC = (20, 60, 100, 150, 200, 250, 300, 400)
@@ -57,7 +59,9 @@ def dispenser_text(fuel: str, board: str) -> str:
     """A shipped example, on that board."""
     text = folders.shipped(f"examples/{_DISPENSERS[fuel]}").read_text("utf-8")
     pico, other = board_profile("pico").default_pins, board_profile(board).default_pins
-    pins = {str(pico[use]): str(other[use]) for use in pico if use.startswith("valve_")}
+    pins = {
+        str(pico[use]): str(other[use]) for use in pico if use.startswith(("valve_", "fill_input"))
+    }
     text = _VALVE_PINS.sub(lambda key: re.sub(r"\d+", lambda n: pins[n[0]], key[0]), text)
     return _on_board(text, board)
 

@@ -32,6 +32,6 @@ def test_any_other_word_is_refused():
 @pytest.mark.slow
 def test_the_curve_is_that_of_the_stations_own_nozzle():
     """With the curve of a diffuser that recovers 0.87, this one sold 16 % high."""
-    changes = '[board]\nrate = "10 Hz"\n[station.nozzle]\ndiffuser_efficiency = 0.8'
+    changes = '[board]\nrate = "25 Hz"\n[station.nozzle]\ndiffuser_efficiency = 0.8'
     with running_station(example("hydrogen-ramp", changes, ["display"]), ideal=True) as station:
         assert abs(station.fill(station.top_off).error) < 0.005

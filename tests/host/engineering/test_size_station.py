@@ -68,8 +68,8 @@ def test_a_bus_that_runs_out_of_time_is_told_to_widen_its_throats():
 
 
 def test_a_dispenser_that_will_not_start_says_why():
-    given = proposal("cng-winter").changed("station", banks=[{"pressure": "29 MPa"}])
-    with pytest.raises(SonicflowError, match=r"refused to start.* At 29 MPa.* \(off_table"):
+    given = proposal("cng-winter").changed("station", banks=[{"pressure": "32 MPa"}])
+    with pytest.raises(SonicflowError, match=r"refused to start.* At 32 MPa.* \(p1_sensor"):
         predict(given.to_simulate(), ["top_off"], draws=1)
 
 

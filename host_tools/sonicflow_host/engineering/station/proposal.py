@@ -21,7 +21,9 @@ from sonicflow_host.site.station import dispensing_run
 from sonicflow_host.site.template import board_text
 
 _NO_PART_IN_A_TICKET = ("display", "modbus", "outputs", "diagnostics", "sale", "seal", "gas_update")
-_RATE_HZ = 10.0  # a faster board reads a fill much the same, and takes longer to simulate
+# A faster board takes longer to simulate. It misreads the first rush of gas into the hose by less:
+# by 0.8 g at 50 Hz in examples/hydrogen-station.toml, against 1.4 g at this rate.
+_RATE_HZ = 25.0
 
 
 @dataclass(frozen=True)

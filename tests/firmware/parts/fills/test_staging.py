@@ -9,6 +9,7 @@ from sonicflow.parts.fills.staging import Stager
 from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.plant.station import Vehicle
 from sonicflow_host.simulation.rig.fills import running_station
+from sonicflow_host.simulation.virtual.sensor_errors import Errors
 from tests.dispenser_rig import example
 
 SMALL, BOTH = 0b01, 0b11
@@ -54,20 +55,22 @@ def test_a_flow_that_shows_only_in_a_rising_p2_goes_to_the_small_nozzle():
     ("mpa_per_min", "ends_on_both"), [(5.1, False), (12.0, False), (28.5, True)]
 )
 def test_the_example_holds_each_ramp_and_keeps_its_drop(mpa_per_min, ends_on_both):
-    changes = '[board]\nrate = "10 Hz"\n[station]\npressure_test = false'
+    changes = '[board]\nrate = "25 Hz"\n[station]\npressure_test = false'
     site = example("hydrogen-station", changes, ["display", "modbus", "station.leak_checks"])
     plant, steps = make_plant(None, site), []
-    plant.step_us = 100_000
-    with running_station(site, plant=plant, ideal=True) as station:
+    plant.step_us = 40_000
+    with running_station(
+        site, plant=plant, ideal=True, errors={"t1": Errors(lag_s=2.0)}
+    ) as station:
 
         def run(duration_s):
             station.board.run(duration_s)
             if 69e6 < plant.vehicle_pa < 74.5e6 and plant.truth().mass_flow_kg_s:
-                steps.append((plant.truth(), station.rig.wiring.outputs[8]))
+                steps.append((station.now_us, plant.truth(), station.rig.wiring.outputs[8]))
 
         station.run = run
-        fill = station.fill(Vehicle(0.12, 65e6, 75e6, mpa_per_min * 1e6 / 60))
-    assert 5.5 / (0.1 * len(steps)) * 60 == pytest.approx(mpa_per_min, rel=0.1)
-    assert {large_is_open for _, large_is_open in steps} == {ends_on_both}
-    assert min(truth.p1_pa - truth.p2_pa for truth, _ in steps) > 300e3
+        fill = station.fill(Vehicle(0.12, 62e6, 75e6, mpa_per_min * 1e6 / 60))
+    assert 5.5 / (steps[-1][0] - steps[0][0]) * 60e6 == pytest.approx(mpa_per_min, rel=0.1)
+    assert {large_is_open for _, _, large_is_open in steps} == {ends_on_both}
+    assert min(truth.p1_pa - truth.p2_pa for _, truth, _ in steps) > 300e3
     assert abs(fill.error) < 0.005
