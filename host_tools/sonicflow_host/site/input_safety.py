@@ -18,6 +18,7 @@ def check_inputs(site: Site) -> None:
             _check_live_zero(site, name, channel)
         if channel.kind == "voltage" and site.converters[channel.converter].chip == "ads1115":
             _check_divider(site, name, channel)
+    _check_on_chip(site)
     for pair in plan.pairs:
         quick, slow = sorted(pair, key=lambda name: plan.driver_of(name).shot_us)
         quick_us, slow_us = (plan.driver_of(name).shot_us for name in (quick, slow))
@@ -53,6 +54,21 @@ def _check_live_zero(site: Site, name: str, channel: ChannelSection) -> None:
         "a broken wire gives no signal, and that would pass for a healthy reading",
         *advice,
     )
+
+
+def _check_on_chip(site: Site) -> None:
+    """Its steps alone are 2 % of a flow at a tenth of span, and no uncertainty allows for them."""
+    if "alarm" in site.sections and not {"dispenser", "outputs", "proving"} & site.sections.keys():
+        return
+    for run in site.runs:
+        for name in (run.channels.get(each, each) for each in run.inputs if run.can.give_flow):
+            converter = name in site.channels and site.converters.get(site.channels[name].converter)
+            if converter and converter.chip == "internal":
+                raise site.error(
+                    f"[channels.{name}] converter",
+                    "the on-chip converter serves for an alarm, but is too coarse to meter a flow",
+                    'Read this sensor with a converter that has chip = "ads1220" or "ads1115".',
+                )
 
 
 def _check_divider(site: Site, name: str, channel: ChannelSection) -> None:

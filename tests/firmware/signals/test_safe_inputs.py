@@ -41,6 +41,14 @@ def test_a_divider_on_an_ads1115_must_state_its_resistance():
         check_for_service(with_voltage_p2("choke-alarm", 'limits = ["0.05 V", "10 V"]'))
 
 
+def test_the_on_chip_converter_may_watch_a_choke_but_not_meter_a_flow():
+    on_chip = '[converters.adc]\nchip = "internal"\n'
+    on_chip += "[channels.p1]\ninput = 26\n[channels.p2]\ninput = 27\n"
+    check_for_service(example("pico-meter", on_chip + "[alarm]"))
+    with pytest.raises(SonicflowError, match=r"p1\] converter.*too coarse"):
+        check_for_service(example("pico-meter", on_chip))
+
+
 def test_unequal_conversions_of_a_pair_are_refused():
     second = '[converters.two]\nchip = "ads1115"\nrate = "16 Hz"\n[channels.p2]\nconverter = "two"'
     with pytest.raises(SonicflowError, match=r"converters.two\] rate.*false drop"):

@@ -63,9 +63,13 @@ class Transients(Section):
         """The corrections, from the sensors inwards.
 
         Where a `subsonic` flow rests on p1 - p2, p2 is taken to lag as p1 does. A thermometer
-        with no lag in this section takes the response that its datasheet gives.
+        with no lag in this section takes its datasheet's response, with its channel's filter.
         """
-        responses_s = {name: each.response_s for name, each in described.items()}
+        responses_s = {
+            name: each.response_s + each.filter_s
+            for name, each in described.items()
+            if each.response_s
+        }
         t1_lag_s = self.t1_lag_s
         if "t1_lag_s" not in self.model_fields_set:
             t1_lag_s = responses_s.get("t1", 0.0)
