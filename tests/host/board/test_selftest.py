@@ -102,7 +102,7 @@ def test_a_fault_of_the_wiring_is_named_and_nothing_sound_is_blamed(name):
 def test_the_estimate_of_noise_ignores_a_ramp_and_a_step():
     chance = random.Random(1)
     values = [50.0 * i + 1e4 * (i > 500) + chance.gauss(0.0, 2.0) for i in range(1000)]
-    assert noise_of(values) == pytest.approx(2.0, rel=0.1)
+    assert noise_of(values) == pytest.approx(2.0, rel=0.15)
 
 
 def run(site_path, board, *options):

@@ -1,7 +1,6 @@
 """From what a board has told to a list of checks, each of which names the wire to look at."""
 
 import math
-import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +30,7 @@ _BUSIEST_SHARE = 0.6  # of the period; the converters, records and Modbus need t
 _MOST_MISSED_SHARE = 0.1  # a few flash writes miss fewer cycles than this
 _CLOCK_OFF_S = 5.0  # the firmware takes a larger difference for a change of the clock
 _FEWEST_SAMPLES = 8  # for an estimate of the noise
+_STRETCHES = 4
 # In counts of 0.1 mV: the RP2040's 8.7 effective bits of 3.3 V, over the four that are averaged.
 _CONVERTER_NOISE_COUNTS = {"internal": 33_000 / 2**8.7 / math.sqrt(12) / 2}
 
@@ -81,13 +81,16 @@ def judge(site: Site, seen: Observations) -> list[Check]:
 
 
 def noise_of(values: Sequence[float]) -> float:
-    """The standard deviation of white noise, unmoved by a ramp or by a step in the signal.
+    """The standard deviation of white noise, from the quietest stretch of the samples.
 
-    Second differences have six times the noise's variance, and nine in ten lie within 1.645 of
-    their own deviations.
+    Second differences ignore a ramp, and have six times the noise's variance. Noise is there
+    throughout, while a valve that opens disturbs only some stretches.
     """
-    bends = [abs(a - 2 * b + c) for a, b, c in zip(values, values[1:], values[2:], strict=False)]
-    return statistics.quantiles(bends, n=10, method="inclusive")[-1] / 1.645 / math.sqrt(6)
+    bends = [a - 2 * b + c for a, b, c in zip(values, values[1:], values[2:], strict=False)]
+    count = max(1, min(_STRETCHES, len(bends) // _FEWEST_SAMPLES))
+    size = len(bends) // count
+    stretches = (bends[i * size : (i + 1) * size] for i in range(count))
+    return min(math.hypot(*stretch) for stretch in stretches) / math.sqrt(6 * size)
 
 
 class _Judge:
