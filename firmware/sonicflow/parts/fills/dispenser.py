@@ -6,6 +6,7 @@ totals -----------> account: ticket and evidence -> judge -> records, display, M
 """
 
 from sonicflow import plugins
+from sonicflow.compat import const
 from sonicflow.contact import Contact
 from sonicflow.parts import NO_HURRY_US, Part
 from sonicflow.parts.fills.alarms import FillAlarms
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 # Users see three states. These are their names, and which one each of the sequence's counts as.
 STATE_NAMES = ("ready", "filling", "closing")
 _SHOWN_STATES = (0, 1, 1, 2, 2, 2)
+_READ_AGAIN_US = const(500)
 
 
 class Dispenser(Part):
@@ -76,6 +78,7 @@ class Dispenser(Part):
         self._input = None if input_pin is None else Contact(computer.hardware, input_pin)
         self._input_has_closed = False  # opening a ticket takes too long for a cycle
         self._made_up_in = computer.cycles
+        self._unread = self._sale.sold if self._sale else None  # until it has read the tickets
         if readable(self._recorder.last_ticket):
             self._account.ticket = ticket_of(decode(self._recorder.last_ticket, run))
 
@@ -96,6 +99,10 @@ class Dispenser(Part):
             self._input_has_closed = False
             self._orders.obey_input(True)
             return 0
+        if self._unread is not None and self._sequence.state == READY:
+            if not self._unread.read_on(slack_us):
+                self._unread = None
+            return _READ_AGAIN_US
         return 0 if has_stored else NO_HURRY_US
 
     def make_safe(self, why: str) -> None:

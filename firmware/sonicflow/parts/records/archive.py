@@ -10,6 +10,10 @@ from struct import pack
 from sonicflow.compat import const
 from sonicflow.parts.records.layout import KINDS, frame_at, number_of
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
 FILE_BYTES = const(8188)  # the second block starts with a pointer to the first
 READ_BYTES = const(800)  # more than the longest record
 _STRIDE = const(792)  # reads overlap, so that no record's first eight bytes are split
@@ -88,5 +92,23 @@ class Archive:
             pass
         return b""
 
+    def each(self, kind: int) -> "Iterator[bytes]":
+        """Every record in turn, oldest first. The opening of a file is a step too, and gives b"".
+
+        Damage ends the file that it is in.
+        """
+        for first in self.firsts[kind][:]:
+            try:
+                with open(self._path(kind, first), "rb") as file:
+                    yield b""
+                    while len(head := file.read(2)) == 2 and 2 < _length(head) <= READ_BYTES:
+                        yield frame_at(head + file.read(_length(head) - 2))
+            except OSError:
+                pass
+
     def _path(self, kind: int, first: int) -> str:
         return f"{self._folder}/{KINDS[kind]}.{first}"
+
+
+def _length(head: bytes) -> int:
+    return head[0] | head[1] << 8

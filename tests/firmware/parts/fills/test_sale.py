@@ -113,9 +113,9 @@ def test_a_transaction_is_sold_once(shop):
         bench.command("authorise", transaction=9)
     assert bench.finish()["preset_amount"] == "0.29"
     bench.board.restart()
+    bench.run(0.1)
     with pytest.raises(Refused, match="transaction 7 has been sold"):
         bench.command("authorise", transaction=7)
-    bench.run(0.1)
     assert bench.command("authorise", transaction=9)["ticket"] == 3  # a refusal does not use it up
 
 
@@ -138,6 +138,8 @@ def test_a_transaction_is_refused_for_as_long_as_its_ticket_is_on_the_board(shop
             with pytest.raises(Refused, match=f"has been sold; see ticket {number}$"):
                 bench.command("authorise", transaction=transactions[number - 1])
         bench.board.restart()
+        with pytest.raises(Refused, match="still reading its tickets"):
+            bench.command("authorise", transaction=transactions[50])
         bench.run(0.2)
     for transaction in (transactions[0], 50_000 - 251):  # one has rolled off, and one is new
         sell_as(transaction)
