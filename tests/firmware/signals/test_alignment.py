@@ -98,6 +98,7 @@ def test_a_top_off_is_right_when_the_scan_keeps_step_with_the_cycle(cycle, conve
     document = read_document(path)
     del document["modbus"], document["display"], document["outputs"]
     document["board"]["rate"], document["converters"]["adc"]["rate"] = cycle, converter
+    document["dispenser"]["vent_volume"] = "0 L"  # so slow a board misreads the rush into a hose
     with running_station(with_simulated_curves(parse_site(document, path)), seed=1) as station:
         assert abs(station.fill(station.top_off).error) < 0.005
 
