@@ -254,7 +254,7 @@ class Publisher:
             client.tls_set_context(self._tls)
         return client
 
-    def _hear(self, topic: str, payload: bytes) -> None:
+    def _hear(self, topic: str, payload: bytes | bytearray) -> None:
         self._owes_births |= self._messages.hear(topic, bytes(payload))
 
 

@@ -8,7 +8,7 @@ there, and loses only the copies.
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import combinations, pairwise
+from itertools import combinations, zip_longest
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -71,7 +71,9 @@ class _Mending:
         replaced = self._execute(sa.select(problems).where(problems.c.problem == "replaced"))
         # Such a problem reads "its KIND do not go on from ...".
         self._began = {(p.board, p.detail.split()[1], p.generation): p.found for p in replaced}
-        self._left: set[tuple[str, int]] = set()  # each name with a store that is not its own now
+        # Each is a name and a store: that came to it only by crossed ports, or that has left it.
+        self._crossed: set[tuple[str, int]] = set()
+        self._left: set[tuple[str, int]] = set()
         by_name: dict[str, list[_Chain]] = defaultdict(list)
         for chain in self._chains():
             by_name[chain.board].append(chain)
@@ -88,16 +90,16 @@ class _Mending:
             for double in self._drop_doubles(store_id, sorted(names))
         ]
         crossed = [each for each in doubles if self._was_crossed(each)]
-        self._left |= {(each.other, each.store_id) for each in crossed}
+        self._crossed = {(each.other, each.store_id) for each in crossed}
         renamed = [each for each in doubles if self._was_renamed(each, each in crossed)]
         for each in doubles:
             if each in crossed or each in renamed:
-                self._left.add((each.other, each.store_id))
                 self._merge(each)
             else:  # the board was moved
                 self._trim(self._own(each.other, each.store_id))
                 if self._holds(each.other, each.store_id):
                     self._left.add((each.owner, each.store_id))
+        self._left |= {(each.other, each.store_id) for each in renamed}
         self._end_chains()
         for each in renamed:
             if each.other not in self._listed:
@@ -121,10 +123,11 @@ class _Mending:
         ]
 
     def _drop_doubles(self, store_id: int, names: list[str]) -> list[_Double]:
-        """Of each record, only the copy under the name with the best claim stays."""
+        """The owner is the name that had the board first, or of two such the one that saw it
+        last. Of each record, only the copy under the name with the best claim stays."""
         own = {name: self._own(name, store_id) for name in names}
-        names.sort(key=self._contacts.__getitem__, reverse=True)
-        names.sort(key=lambda name: self._claim(name, store_id))
+        names.sort(key=lambda name: self._last_seen(name, store_id), reverse=True)
+        names.sort(key=lambda n: (self._was_visitor(n, store_id), self._arrival(n, store_id)))
         # Boards that share an id by chance share no record, and are left alone.
         pairs = [(a, b) for a, b in combinations(names, 2) if self._share(own[a], own[b])]
         copies: dict[str, int] = defaultdict(int)
@@ -138,7 +141,7 @@ class _Mending:
         """Whether it is the name's last store, but for any that came by crossed ports."""
         ids = (stay.store_id for stay in reversed(self._stays[name]))
         return store_id == next(
-            (i for i in ids if i == store_id or (name, i) not in self._left), None
+            (i for i in ids if i == store_id or (name, i) not in self._crossed), None
         )
 
     def _was_renamed(self, double: _Double, is_crossed: bool) -> bool:
@@ -159,12 +162,14 @@ class _Mending:
         if store_id not in ids:
             return True
         at = ids.index(store_id)
-        return bool(set(ids[:at]) & set(ids[at:]))
+        return at > 0 and ids[at - 1] in ids[at:]
 
-    def _claim(self, name: str, store_id: int) -> tuple[bool, datetime, bool]:
-        """The least of these marks the owner: the name that had the board first, and still has."""
-        is_gone = not self._holds(name, store_id)
-        return self._was_visitor(name, store_id), self._arrival(name, store_id), is_gone
+    def _last_seen(self, name: str, store_id: int) -> datetime:
+        """When another board took its place at this name, or else the name's last contact."""
+        stays = self._stays[name]
+        ends = [*(stay.arrived for stay in stays[1:]), self._contacts[name]]
+        seen = (end for stay, end in zip(stays, ends, strict=False) if stay.store_id == store_id)
+        return max(seen, default=_ALWAYS)
 
     def _was_crossed(self, double: _Double) -> bool:
         """The ports were put right again, or the two names swapped boards for a short time."""
@@ -218,9 +223,8 @@ class _Mending:
         found = self._chains(chains.c.store_id == store_id, chains.c.board.in_((owner, other)))
         targets: dict[str, _Chain] = {}
         for chain in sorted(found, key=lambda chain: chain.board != owner):
-            target = targets.setdefault(chain.kind, chain)
-            if target.board != owner or chain is target:
-                self._trim([chain] if target.board != owner else [])
+            if not (target := targets.get(chain.kind)):
+                targets[chain.kind] = chain if chain.board == owner else self._give(chain, owner)
                 continue
             self._drop_copies(chain, target)
             if self._execute(self._numbers(chain, target, same=False).limit(1)).first():
@@ -257,12 +261,17 @@ class _Mending:
     def _hand_over(self, old: str, new: str) -> None:
         """The boards that a name had before its last one follow it to its new name."""
         for chain in self._chains(chains.c.board == old):
-            taken = self._chains(chains.c.board == new, chains.c.kind == chain.kind)
-            generation = max((each.generation for each in taken), default=0) + 1
-            for table in (*_tables(chain), chains):
-                moving = table.update().where(rows_of(table, chain))
-                self._execute(moving.values(board=new, generation=generation))
+            self._give(chain, new)
         self._execute(boards.delete().where(boards.c.name == old))
+
+    def _give(self, chain: _Chain, name: str) -> _Chain:
+        """Make it that name's next generation."""
+        own = (chains.c.board == name, chains.c.kind == chain.kind)
+        generation = max((each.generation for each in self._chains(*own)), default=0) + 1
+        for table in (*_tables(chain), chains):
+            moving = table.update().where(rows_of(table, chain))
+            self._execute(moving.values(board=name, generation=generation))
+        return self._chains(*own)[-1]
 
     def _note(self, double: _Double) -> str:
         count = "1 ticket was" if double.tickets == 1 else f"{double.tickets} tickets were"
@@ -278,16 +287,18 @@ class _Mending:
         for chain in self._chains():
             by_kind[chain.board, chain.kind].append(chain)
         for (name, kind), each in by_kind.items():
-            ids = [s.store_id for s in self._stays[name] if (name, s.store_id) not in self._left]
-            current = next((c for c in reversed(each) if [c.store_id] == ids[-1:]), None)
+            ids = [stay.store_id for stay in self._stays[name]]
+            ids = [i for i in ids if (name, i) not in self._crossed or (name, i) in self._left]
+            ids = [i for i in ids[-1:] if (name, i) not in self._left]
+            current = next((c for c in reversed(each) if c.store_id in ids), None)
             if ids and not current and not each[-1].last_number:
                 # Revision 1 left an empty chain as it was when its board was replaced.
                 current = each[-1]
                 self._execute(
                     chains.update().where(rows_of(chains, current)).values(store_id=ids[-1])
                 )
-            for chain, following in pairwise([*each, None]):
-                if chain and chain is not current:
+            for chain, following in zip_longest(each, each[1:]):
+                if chain is not current:
                     ended = following and self._began.get((name, kind, following.generation))
                     ending = chains.update().where(rows_of(chains, chain))
                     self._execute(ending.values(ended=ended or self._now))
