@@ -9,11 +9,18 @@ import numpy as np
 from sonicflow_host.engineering.nozzle.subsonic import calibrate_subsonic
 from sonicflow_host.metering.runtimes.session import open_session, session_settings
 from sonicflow_host.site.load import load_site, parse_site
+from sonicflow_host.site.meters.base import Feed
 from tests.reference import DATA, ROOT
 
 FILLS = DATA / "fills"
 POINTS = ROOT / "examples" / "nitrogen-points.csv"
 DRAWING = (FILLS / "site.toml").read_text()
+# The sensors of those logs. They can differ by 400 kPa at most.
+FINE = """
+[sensors]
+p1 = { accuracy = "0.06 %", noise = "5 kPa" }
+p2 = { accuracy = "0.06 %", noise = "5 kPa" }
+"""
 
 
 @cache
@@ -41,6 +48,7 @@ def play(site, *stretches, noise_pa=0.0, runtime="cpython", inputs=("p1", "t1", 
     rows = np.vstack(stretches)
     rows[:, [0, 2]] += np.random.default_rng(1).normal(0, noise_pa, (len(rows), 2))
     columns = [("p1", "t1", "p2", "valve", "dp").index(name) for name in inputs]
-    with open_session(site, session_settings(site, 0, inputs), runtime) as session:
+    feed = Feed(frozenset(inputs), site.runs[0].sensors)
+    with open_session(site, session_settings(site, 0, inputs, feed), runtime) as session:
         readings = session.read([(100_000, *row) for row in rows[:, columns].tolist()])
         return readings, session.totals()

@@ -3,6 +3,10 @@
 from sonicflow.compat import NAN
 from sonicflow.status import FAULT, IDLE
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 VALUES = (
     "p1_pa",
     "t1_k",
@@ -33,14 +37,21 @@ class Reading:
     dp_pa = density_kg_m3 = volume_flow_m3_s = NAN  # mostly of the other meters
     dt_us = 0  # since the reading before
     valve = NAN  # 1 while gas may flow, 0 while it is shut off; NaN if nothing says which
+    pause_signalled = False  # a master says that the valve is shut, but the meter is not to heed it
     hidden_kg_s = 0.0  # while a drop is too small to meter: the most that may be flowing
     # What a nozzle's options tell its meter. Where one is 0, the meter has its own figure.
     drop_floor_pa = 0.0  # a smaller p1 - p2 is no flow
     drop_sigma_pa = 0.0  # the standard uncertainty of p1 - p2
+    drop_replaced = False  # another sensor has given the drop
     input_flags = 0  # for `more_flags`
     # What the meter tells its uncertainty budget: the flow's relative standard uncertainty from
     # whatever the budget does not hold, such as a subsonic curve or a wet throat.
     added_sigma = 0.0
+    drop_exponent = (
+        0.0  # d ln flow / d ln (p1 - p2) at the last flow, where small drops are metered
+    )
+    # How far a change of gas may put the flow out; None for a steady gas
+    variation: "Any" = None
     # These exist only where a meter has them.
     frequency_hz: float
     indicated_m3_s: float

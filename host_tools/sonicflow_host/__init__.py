@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from sonicflow_host.errors import SonicflowError
     from sonicflow_host.metering.calc import calc
     from sonicflow_host.metering.replay import Replay, replay
+    from sonicflow_host.metering.replay.fills import Fill
     from sonicflow_host.metering.runtimes.result import Reading
     from sonicflow_host.readers.log import Gap
     from sonicflow_host.site.load import load_site
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Board",
+    "Fill",
     "Gap",
     "Reading",
     "Replay",
@@ -30,6 +32,7 @@ __all__ = [
 
 _HOMES = {
     "Board": "testing.board",
+    "Fill": "metering.replay.fills",
     "Gap": "readers.log",
     "Reading": "metering.runtimes.result",
     "Replay": "metering.replay",

@@ -9,8 +9,8 @@ from typing import Any
 from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_SUFFIX, index_check
 from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.hardware import board_feed, input_plan, site_board
-from sonicflow_host.site.matching import matching_plugin
 from sonicflow_host.site.meters.base import Feed
+from sonicflow_host.site.pair_keeper import pair_keeper_plugin
 from sonicflow_host.site.plugin import plugin
 from sonicflow_host.site.sections import parts
 from sonicflow_host.site.site import Site
@@ -47,8 +47,8 @@ def board_settings(site: Site) -> Settings:
     recipes.insert(
         guards, ("commissioning", plugin("sonicflow.parts.commissioning", "Commissioning"))
     )
-    if matching := matching_plugin(site):
-        recipes.append(("matching", matching))
+    if keeper := pair_keeper_plugin(site):
+        recipes.append(("matching", keeper))
     return {
         "board": {"period_us": board.period_us, "watchdog_ms": board.watchdog_ms},
         "hardware": board.hardware_settings(),

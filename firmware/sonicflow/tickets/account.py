@@ -16,10 +16,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from sonicflow.meters.nozzle.pair.correction import PairCorrection
     from sonicflow.run import Run
     from sonicflow.signals.channel import Channel
 
 SAMPLE_US = const(200_000)
+_K95 = 1.96  # from a standard uncertainty to one at 95 %
 
 
 class Account:
@@ -48,6 +50,7 @@ class Account:
         where a reading states none, as on a site with no budget.
         """
         self._run = run
+        self._pairs: tuple[PairCorrection, ...] = getattr(run.meter, "pairs", ())
         self._inputs = [(name, channels[name]) for name in inputs]
         self._class_ppm = class_ppm
         self._meter_error = meter_error
@@ -80,6 +83,8 @@ class Account:
         # The latest uncertainties that a reading has given, as shares of the flow
         self._measured_error, self._estimated_error = self._meter_error, thresholds.ESTIMATE_ERROR
         self._line_kg = self._line_holds_kg()
+        self._ledgers = [pair.open_ledger() for pair in self._pairs]
+        self._is_counting = True
 
     def sample(self, dt_us: int, valves_are_open: bool) -> bool:
         """True if p2 has risen since the last sample, with too small a drop to meter."""
@@ -111,10 +116,11 @@ class Account:
 
     def make_up(self) -> Ticket:
         """The ticket as it would close now: added up, priced and judged."""
-        ticket, evidence, totals = self.ticket, self.evidence, self._run.totals
-        self._read_totals()
-        ticket.subsonic_ug = totals.subsonic.parts() - self._opening[3]
-        ticket.small_drop_us = totals.small_drop.parts() - self._opening[4]
+        ticket, evidence = self.ticket, self.evidence
+        if self._is_counting:
+            self._read_all_totals()
+        if self._ledgers:
+            self._read_ledgers()
         ticket.time_us = self.time.parts()
         ticket.vented_ug = evidence.hose_ug
         ticket.implausible_ug = judge.implausible_ug(evidence)
@@ -123,12 +129,32 @@ class Account:
         ticket.ticket_flags, ticket.uncertainty_ppm = judge.judge(ticket, evidence)
         return ticket
 
-    def close(self, dt_us: int) -> Ticket:
-        """`dt_us` is the time since the last sample."""
+    def is_settled(self) -> bool:
+        """False while a rest may yet come that would correct the ticket."""
+        for pair in self._pairs:  # noqa: SIM110 - a generator would allocate in each cycle
+            if not pair.has_rested():
+                return False
+        return True
+
+    def stop_counting(self, dt_us: int) -> None:
+        """Take no more mass, though the ticket stays open for the rest that settles it."""
         self.sample(dt_us, False)
+        self._read_all_totals()
+        self._is_counting = False
         given_up_kg = self._line_kg - self._line_holds_kg()
         if given_up_kg == given_up_kg:
             self.ticket.line_correction_ug = round(1e9 * given_up_kg)
+        for pair in self._pairs:
+            pair.end_flow()
+
+    def close(self, dt_us: int) -> Ticket:
+        """`dt_us` is the time since the last sample."""
+        if self._is_counting:
+            self.stop_counting(dt_us)
+        for pair in self._pairs:
+            pair.close_ledger()
+            if pair.rests.refusal:
+                self.evidence.match_refused = True
         self.evidence.is_complete = True
         return self.make_up()
 
@@ -143,16 +169,48 @@ class Account:
         ticket.estimated_ug = totals.estimated.parts() - opening[1]
         ticket.small_drop_max_ug = totals.small_drop_max.parts() - opening[2]
 
+    def _read_all_totals(self) -> None:
+        ticket, totals = self.ticket, self._run.totals
+        self._read_totals()
+        ticket.subsonic_ug = totals.subsonic.parts() - self._opening[3]
+        ticket.small_drop_us = totals.small_drop.parts() - self._opening[4]
+
+    def _read_ledgers(self) -> None:
+        settlement_kg = sigma_kg = unsettled_kg = 0.0
+        for ledger in self._ledgers:
+            settlement_kg += ledger.settlement_kg
+            sigma_kg += ledger.sigma_kg()
+            unsettled_kg += ledger.unsettled_kg
+        self.ticket.settlement_ug = max(round(1e9 * settlement_kg), -self.ticket.metered_ug())
+        self.evidence.drop_error_ug = 1e9 * _K95 * sigma_kg
+        self.evidence.unsettled_error_ug = 1e9 * _K95 * unsettled_kg
+
     def _follow_uncertainty(self) -> None:
+        """Of the flow now, without the error of the drop if the ledgers hold that."""
         reading = self._run.reading
         if not reading.mass_flow_kg_s > 0.0:
             return
-        error = 1e-6 * reading.uncertainty_ppm
-        if not error > 0.0:
-            if reading.flags & VALVE_MOVING or not (reading.status == OK or reading.added_sigma):
-                return
-            p1_error = self._p1_error_pa and self._p1_error_pa / reading.p1_pa
-            error = sqrt(self._meter_error**2 + p1_error**2 + (1.96 * reading.added_sigma) ** 2)
+        error, added_sigma = 1e-6 * reading.uncertainty_ppm, reading.added_sigma
+        if error > 0.0:
+            squared = error * error
+        elif reading.flags & VALVE_MOVING or not (reading.status == OK or added_sigma):
+            return
+        else:
+            p1_error_pa = self._p1_error_pa
+            if self._pairs:
+                # The ticket takes the pressure from both sensors. If one of them is sound and the
+                # other is not, that leaves all that was taken off p1.
+                pair = self._pairs[0]
+                p1_error_pa = max(p1_error_pa * sqrt(1.0 - pair.p1_share), abs(pair.p1_error_pa))
+                p1_error_pa *= 1.0 - reading.drop_exponent
+            p1_error = p1_error_pa and p1_error_pa / reading.p1_pa
+            squared = self._meter_error**2 + p1_error**2 + (_K95 * added_sigma) ** 2
+            if reading.variation:
+                squared += (_K95 * reading.variation.sigma(reading.p1_pa, reading.t1_k)) ** 2
+        if added_sigma and self._pairs:
+            drop_sigma = reading.drop_exponent * reading.drop_sigma_pa
+            squared -= (_K95 * drop_sigma / (reading.p1_pa - reading.p2_pa)) ** 2
+        error = sqrt(squared) if squared > 0.0 else self._meter_error
         if reading.status == OK:
             self._measured_error = error
         else:

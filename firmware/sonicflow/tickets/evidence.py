@@ -27,6 +27,10 @@ class Evidence:
     # The uncertainty of the metered mass at 95 %, and the gas that probably passed unmetered
     metered_error_ug = 0.0
     unmetered_ug = 0
+    # Where the pair's zero is learnt: the uncertainty at 95 % that the rests have left in the
+    # mass, and the part of that which belongs to flow that no rest has followed
+    drop_error_ug = 0.0
+    unsettled_error_ug = 0.0
 
     # The inputs while gas flowed
     signals: "Sequence[SignalEvidence]" = ()  # p1, p2 and t1; none if the meter is not a nozzle
@@ -38,7 +42,6 @@ class Evidence:
     reverse_tripped = False  # the alarm for that
 
     # p1 and p2 at the rest that followed the fill
-    unsettled = False  # no rest came in time
     match_refused = False  # the meter would not match p2 to p1
     raw_mismatch_pa = 0.0  # their mean difference, as the sensors read
     matched_mismatch_pa = 0.0  # and after the meter's matching

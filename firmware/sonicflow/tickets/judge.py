@@ -19,9 +19,10 @@ _MOST_PPM = const(1_000_000_000)  # a record has room for this
 def judge(ticket: "Ticket", evidence: "Evidence") -> tuple[int, int]:
     """The flags and the uncertainty in ppm of a ticket that has been added up and priced."""
     vented_ug = thresholds.VENTED_ERROR * ticket.vented_ug
-    metered_ug = evidence.metered_error_ug
+    metered_ug, drop_ug = evidence.metered_error_ug, evidence.drop_error_ug
     # Unmetered gas errs to one side only, so it is added and not combined.
-    error_ug = sqrt(metered_ug * metered_ug + vented_ug * vented_ug) + evidence.unmetered_ug
+    error_ug = sqrt(metered_ug * metered_ug + drop_ug * drop_ug + vented_ug * vented_ug)
+    error_ug += evidence.unmetered_ug
     delivered_ug = max(0, ticket.delivered_ug)
     flags = 0
     if (
@@ -35,7 +36,10 @@ def judge(ticket: "Ticket", evidence: "Evidence") -> tuple[int, int]:
         flags |= codes.REVERSE_PRESSURE
     if evidence.meter_failed or evidence.match_refused or suspect_sensor(evidence):
         flags |= codes.SENSOR_SUSPECT
-    if evidence.unsettled:
+    if (
+        evidence.is_complete
+        and evidence.unsettled_error_ug > thresholds.MOST_UNSETTLED * delivered_ug
+    ):
         flags |= codes.UNSETTLED
     if evidence.hose_warming_k > thresholds.MOST_HOSE_WARMING_K:
         flags |= codes.REVIEW

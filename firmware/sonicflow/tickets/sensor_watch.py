@@ -100,7 +100,8 @@ class SensorWatch:
         """
         reading, evidence = self._reading, self._evidence
         moved_pa, self._last_p1_pa = abs(reading.p1_pa - self._last_p1_pa), reading.p1_pa
-        if drop_pa < -self._idle_below_pa - moved_pa and not reading.flags & VALVE_SHUT:
+        room_pa = max(self._idle_below_pa, thresholds.MATCH_SIGMAS * reading.drop_sigma_pa)
+        if drop_pa < -room_pa - moved_pa and not reading.flags & VALVE_SHUT:
             self.reversed_us = self.reversed_us + dt_us if self.reversed_samples else 0
             self.reversed_samples += 1
             evidence.reversed_samples = max(evidence.reversed_samples, self.reversed_samples)

@@ -26,6 +26,9 @@ MOST_UNREVIEWED = 0.01
 # What a difference between p1 and p2 at rest could have cost. Assumed: with the meter's other
 # errors, this is about 1 %.
 MOST_MISMATCH_COST = 0.007
+# The uncertainty of flow that no rest has followed. Assumed: a tenth of class 2's 2 % is too little
+# to matter, and a fill that was choked to its end has nothing to settle.
+MOST_UNSETTLED = 0.002
 
 # The two pressure sensors
 

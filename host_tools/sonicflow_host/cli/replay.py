@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.common import (
+    aligned,
+    json_option,
+    run_option,
+    runtime_option,
+    show,
+    site_argument,
+)
 from sonicflow_host.cli.file_options import LogPath
 
 if TYPE_CHECKING:
@@ -47,6 +54,18 @@ def _by_input(_: click.Context, __: click.Parameter, choices: tuple[str, ...]) -
     help="Write each row's reading to this CSV file.",
 )
 @click.option(
+    "--reference",
+    metavar="COLUMN",
+    help="Compare each fill with another meter's mass flow or total: NAME, or NAME:UNIT.",
+)
+@click.option(
+    "--report",
+    "report_path",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Draw the day and its fills in this HTML file.",
+)
+@click.option(
     "--max-gap",
     metavar="TIME",
     help='The longest interval to meter, such as "2 s". By default, 5 times those around it.',
@@ -55,17 +74,21 @@ def _by_input(_: click.Context, __: click.Parameter, choices: tuple[str, ...]) -
 @run_option
 @json_option
 def command(site_path: Path, log_path: Path, as_json: bool, **options: Any) -> None:
-    """Meter a recorded log: CSV or other text, .xlsx, LabVIEW .lvm or Campbell TOA5.
+    """Meter a recorded log, and list its fills.
 
+    A log is CSV or other text, .xlsx, LabVIEW .lvm or Campbell TOA5.
     A clean log has the header "time [s],p1 [MPa],t1 [degC],p2 [MPa]", in any units.
-    Gaps and missing values count as fault time.
+    Gaps and missing values count as fault time. A fill lasts while a column "fill" is 1;
+    with no such column, fills are found by their flow and pauses.
 
     \b
     Example:
       sonicflow replay examples/measured-blowdown.toml examples/measured-blowdown.csv
       sonicflow replay site.toml log.xlsx --column p1=PT-101:barg --rows rows.csv
+      sonicflow replay site.toml day.csv --reference "FT-201" --report day.html
     """
     from sonicflow_host.metering.replay import replay
+    from sonicflow_host.metering.replay.fills import fill_table
     from sonicflow_host.progress import notice, progress
     from sonicflow_host.site.load import load_site
 
@@ -75,6 +98,8 @@ def command(site_path: Path, log_path: Path, as_json: bool, **options: Any) -> N
     for note in result.notes:
         notice(f"note: {note}")
     show(as_json, asdict(result), _lines(result))
+    if result.fills and not as_json:
+        click.echo("\n" + aligned(fill_table(result.fills)))
 
 
 def _lines(result: "Replay") -> Iterator[tuple[str, str]]:

@@ -14,6 +14,8 @@ _CNG_CLASS, _OTHER_CLASS = 0.015, 0.02
 # At 95 %, for a site with no budget. Assumed: ISO 9300:2005's 0.3 % for Cd (8.2.3) and 0.1 % for
 # C* (8.3), with as much again for the throat's area and the thermometer.
 _METER_ERROR = 0.005
+# Assumed: a flow dies away within 3 s of its valve, and a rest is known 1.5 s after that.
+REST_WAIT_S = 5.0
 
 
 def methane_share(site: Site) -> float:
@@ -41,12 +43,17 @@ def account_settings(
     idle_below_pa, inputs = None, []
     if isinstance(meter, NozzleSection):
         idle_below_pa, inputs = meter.idle_below_pa, ["p1", "p2", "t1"]
+    idle_pa = pressure_floors(feed, idle_below_pa)["idle_below_pa"]
+    if pair and not any(sensor.span_known for sensor in pair):
+        # The meter holds back no choked flow then, but these sensors have their errors too.
+        idle_pa = max(idle_pa, 0.5 * pair.idle_pa)
+    has_inputs = feed.inputs >= set(inputs)
     return {
-        "inputs": [meter.channels.get(name, name) for name in inputs],
+        "inputs": [meter.channels.get(name, name) for name in inputs if has_inputs],
         "class_ppm": round(1e6 * (accuracy_class or default_class(site))),
         "meter_error": _METER_ERROR,
         "p1_error_pa": 1.96 * pair.p1.sigma(0.5 * pair.span_pa) if pair and inputs else 0.0,
-        "idle_below_pa": pressure_floors(feed, idle_below_pa)["idle_below_pa"],
+        "idle_below_pa": idle_pa,
         "tolerance_pa": rest_tolerance_pa or (pair.limit_pa() if pair else 0.0),
         "hose": hose,
     }

@@ -9,7 +9,7 @@ from sonicflow.parts.alarms import table
 from sonicflow.parts.fills.orders import LARGEST_PRESET_KG, SMALLEST_PRESET_KG
 from sonicflow_host import units
 from sonicflow_host.errors import suggest
-from sonicflow_host.site.account import account_settings
+from sonicflow_host.site.account import REST_WAIT_S, account_settings
 from sonicflow_host.site.alarm import AlarmSection, refuse_declared_back_pressure, require_flow
 from sonicflow_host.site.fields import Duration, PressureDifference, quantity
 from sonicflow_host.site.hardware import board_feed, site_board
@@ -41,6 +41,7 @@ class DispenserSection(PartSection):
     max_pause_s: Wait = Field(30.0, alias="max_pause")
     max_time_s: Annotated[Duration, Field(ge=1, le=86_400)] = Field(900.0, alias="max_time")
     settle_time_s: Wait = Field(3.0, alias="settle_time")
+    rest_wait_s: Wait = Field(REST_WAIT_S, alias="rest_wait")
     preset_kg: Mass = Field(0.0, alias="preset")
     unmetered_limit_kg: Mass = Field(0.01, alias="unmetered_limit")
     stop_on: tuple[str, ...] | None = None
@@ -160,6 +161,7 @@ class DispenserSection(PartSection):
                 "longest_pause_us": round(1e6 * max(self.max_pause_s, self.stop_delay_s)),
                 "longest_s": ceil(self.max_time_s),
                 "longest_wait_us": max(round(1e6 * self.settle_time_s), shortest_us),
+                "rest_wait_us": round(1e6 * max(self.rest_wait_s, self.settle_time_s)),
             },
             flow_start=self._flow_start(),
             input_pin=self.input_pin(site),

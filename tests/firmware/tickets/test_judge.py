@@ -46,7 +46,7 @@ MATCHED = REST | {"ug_per_drop_pa": 1e9 / 1e6}
         ("below_minimum", SALE | {"minimum": 500}, {}, "quantity", 500, 499),
         ("zero_price", SALE, {}, "price", 1, 0),
         ("unsealed", SALE, {}, "seal_was_off", False, True),
-        ("unsettled", {}, {}, "unsettled", False, True),
+        ("unsettled", {}, {"is_complete": True}, "unsettled_error_ug", 1.9e6, 2.1e6),
         ("sensor_suspect", {}, {}, "meter_failed", False, True),
         ("sensor_suspect", {}, {}, "match_refused", False, True),
         ("sensor_suspect", {}, REST, "raw_mismatch_pa", 205e3, 215e3),  # 0.7 % of 30 MPa

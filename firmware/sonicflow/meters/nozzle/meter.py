@@ -13,6 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from sonicflow.meters.nozzle.pair.correction import PairCorrection
     from sonicflow.meters.protocols import Gas
     from sonicflow.reading import Reading
 
@@ -29,6 +30,8 @@ _MOST_CONDENSATION_SHIFT = 0.003  # of the flow, in a reading that is `ok`
 
 class NozzleMeter:
     """One nozzle, or several in parallel between the same two pressure taps."""
+
+    pairs: "tuple[PairCorrection, ...]" = ()  # each option that learns a zero adds itself
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class NozzleMeter:
         `back_pressure_pa` stands in for p2 where given. `flags` go on every reading.
 
         `pair_sigma` is the standard uncertainty of p1 - p2 as the sensors read it: an amount in
-        Pa, and a share of p1. It is empty unless the site has a subsonic curve or a valve signal.
+        Pa, and a share of p1. It is empty unless small drops are metered.
         """
         self.throats = [Throat(gas, choke_rule, **throat) for throat in throats]
         self.meter_factor = meter_factor
@@ -275,6 +278,7 @@ class NozzleMeter:
 
     def _judge_drop(self, reading: "Reading", curve_sigma: float, sensitivity: float) -> None:
         """Past the limit the flow rests on p1 - p2, and is only as good as the sensors know it."""
+        reading.drop_exponent = sensitivity
         if reading.valve == 0.0:  # a leak, a valve between the taps, or the end of a flow
             reading.flags |= status.VALVE_SHUT
             reading.status = max(reading.status, SUSPECT)

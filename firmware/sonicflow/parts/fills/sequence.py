@@ -72,9 +72,10 @@ class Sequence:
         longest_pause_us: int,
         longest_s: int,
         longest_wait_us: int,
+        rest_wait_us: int,
     ) -> None:
         """A flow of `stop_kg_s` or less has ceased. Once the valves are shut, the ticket waits for
-        that for `longest_wait_us` at most.
+        that for `longest_wait_us` at most, and for the rest that settles it for `rest_wait_us`.
         """
         self._reading, self._totals = run.reading, run.totals
         self._recorder: Recorder = computer.parts["records"]
@@ -90,6 +91,7 @@ class Sequence:
         self._longest_pause_us = longest_pause_us
         self._longest_s = longest_s
         self._longest_wait_us = longest_wait_us
+        self._rest_wait_us = rest_wait_us
         self._unsaved_samples = 0
         self._enter(READY)
 
@@ -182,7 +184,7 @@ class Sequence:
             self.stop(codes.PRESET)
         elif flow_kg_s > self._stop_kg_s:
             self._ceased_us = 0
-        elif reading.valve != 0:  # or else the station has paused the fill, as for a leak check
+        elif not self._is_paused():
             self._ceased_us += dt_us
             if self._ceased_us >= self._stop_delay_us:
                 self.stop(codes.NO_FLOW)
@@ -217,9 +219,16 @@ class Sequence:
         self._unsaved_samples += 1
         return p2_has_risen
 
+    def _is_paused(self) -> bool:
+        """Whether the station has paused the fill, as for a leak check."""
+        reading = self._reading
+        return reading.valve == 0 or (
+            reading.pause_signalled and reading.mass_flow_kg_s <= self._stop_kg_s
+        )
+
     def _check_times(self) -> None:
         reading = self._reading
-        self._paused_us = self._paused_us + self._unsampled_us if reading.valve == 0 else 0
+        self._paused_us = self._paused_us + self._unsampled_us if self._is_paused() else 0
         p2_has_risen = self._sample(True)
         if self._paused_us or (p2_has_risen and reading.hidden_kg_s > self._stop_kg_s):
             self._ceased_us = 0
@@ -265,6 +274,8 @@ class Sequence:
             if sensors and has_time and not judge.pressures_agree(self._account.evidence):
                 self._rested_us = 0  # the last of a slow flow looks like a mismatch, so look again
                 sensors.forget_rest()
+                return
+            if self._shut_us < self._rest_wait_us and not self._account.is_settled():
                 return
             self._preset.learn_overshoot()
         self._go(_WAIT_OVER)

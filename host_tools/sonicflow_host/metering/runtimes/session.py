@@ -36,6 +36,9 @@ class Session(Protocol):
 
     def totals(self) -> Totals: ...
 
+    def fills(self, last: bool = False) -> list[dict[str, Any]]:
+        """Those that the settings' finder has finished since the last call, or at the log's end."""
+
 
 def session_settings(
     site: Site,
@@ -123,14 +126,18 @@ class _InProcessSession:
         return [Reading._from_runner(self._step(row).result()) for row in rows]
 
     def count(self, rows: Sequence[Row]) -> None:
+        load, cycle, precision = self._player.load, self._player.cycle, self._precision
         for row in rows:
-            self._step(row)
+            cycle(load(int(row[0]), array(precision, row[1:])))
+
+    def fills(self, last: bool = False) -> list[dict[str, Any]]:
+        return self._player.fills(last)
 
     def totals(self) -> Totals:
         return Totals._from_report(self._player.totals())
 
     def _step(self, row: Row) -> runner.Player:
-        self._player.cycle(self._player.load((row[0], *array(self._precision, row[1:]))))
+        self.count((row,))
         return self._player
 
 
@@ -160,8 +167,11 @@ class MicroPythonSession:
         """Collect the garbage; give `collection_us` and `heap_free_bytes`."""
         return dict(self._report()["memory"])
 
-    def _report(self) -> Any:
-        self._send(runner.REPORT, ())
+    def fills(self, last: bool = False) -> list[dict[str, Any]]:
+        return list(self._report(runner.LAST_FILLS if last else runner.FILLS))
+
+    def _report(self, operation: int = runner.REPORT) -> Any:
+        self._send(operation, ())
         return json.loads(self._link.read(struct.unpack("<I", self._link.read(4))[0]))
 
     def _exchange(

@@ -17,7 +17,6 @@ from sonicflow_host.site.fields import (
     Length,
     Number,
     Pressure,
-    PressureDifference,
     one_of,
     quantity,
 )
@@ -27,9 +26,9 @@ from sonicflow_host.site.meters.budget import Budget, Term
 from sonicflow_host.site.meters.calibration import OPTIONS, STANDARD_CURVES
 from sonicflow_host.site.meters.gas_corrections import GasCorrections
 from sonicflow_host.site.meters.inspection import Installation
-from sonicflow_host.site.meters.matching import MatchingKeys, stated_pair_sigma
 from sonicflow_host.site.meters.materials import RIGID, Growth, MaterialKeys
 from sonicflow_host.site.meters.nozzle_budget import nozzle_budget
+from sonicflow_host.site.meters.pair_options import PairKeys, stated_pair_sigma
 from sonicflow_host.site.meters.pressures import pressure_floors, unchoked_floor_pa
 from sonicflow_host.site.meters.throat import Nozzle as Nozzle
 from sonicflow_host.site.meters.transients import Transients, delay_options
@@ -38,7 +37,7 @@ from sonicflow_host.site.plugin import Plugin, plugin
 _LEAST_FACTOR, _MOST_FACTOR = defaults.METER_FACTOR_LIMITS
 
 
-class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
+class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
     can: ClassVar = Abilities(give_flow=True, choke=True, give_pulsation=False, be_proved=False)
 
     nozzles: Annotated[tuple[Nozzle, ...], Field(min_length=1, max_length=4)]
@@ -46,9 +45,6 @@ class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
     recovery_factor: Annotated[Number, Field(ge=0, le=1)] = defaults.RECOVERY_FACTOR
     back_pressure_pa: Pressure | None = Field(None, alias="back_pressure")
     choke_rule: Annotated[str, one_of(*defaults.CHOKE_RULES)] = defaults.CHOKE_RULES[0]
-    idle_below_pa: Annotated[PressureDifference, Field(gt=0)] | None = Field(
-        None, alias="idle_below"
-    )
     meter_factor: Annotated[Number, Field(ge=_LEAST_FACTOR, le=_MOST_FACTOR)] = 1.0
     installation: Installation = Installation.model_validate({})
     transients: Transients = Transients.model_validate({})
@@ -148,8 +144,8 @@ class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
         self.require_gas_inputs(feed)
         budget = self.budget()
         options = self.transients.options(self.meters_small_drops, self.sensors)
-        if self.meters_small_drops and gas:
-            options = self.matching_options(feed, stated_pair_sigma(budget)) + options
+        if gas:
+            options = self.pair_options(feed) + options
         # On a board that meters no small drop, holding p2 back would only delay its alarms.
         if self.meters_small_drops or not feed.on_board:
             options = delay_options(feed) + options
@@ -174,8 +170,6 @@ class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
         back_pressure_pa, flags = self._stand_in_for_p2(feed)
         body = self.growth(gas)
         floors = pressure_floors(feed, self.idle_below_pa)
-        unchoked_pa = unchoked_floor_pa(feed, self.idle_below_pa)
-        pair_sigma = self.pair_sigma(feed, stated_pair_sigma(budget))
         return plugin(
             "sonicflow.meters.nozzle.meter",
             "NozzleMeter",
@@ -188,12 +182,12 @@ class NozzleSection(GasCorrections, MatchingKeys, MaterialKeys):
             reference_k=self.reference_k,
             choke_rule=self.choke_rule,
             **floors,
-            unchoked_floor_pa=floors["idle_below_pa"] if self.meters_small_drops else unchoked_pa,
+            unchoked_floor_pa=unchoked_floor_pa(feed, self.idle_below_pa),
             back_pressure_pa=back_pressure_pa,
             flags=flags,
             meter_factor=self.meter_factor,
             volume_to_valve_m3=self.volume_to_valve_m3,
-            pair_sigma=list(pair_sigma) if self.meters_small_drops else [],
+            pair_sigma=self.pair_sigma(feed, stated_pair_sigma(budget)),
         )
 
     def throat_settings(self, nozzle: Nozzle, gas: GasSection | None) -> dict[str, Any]:

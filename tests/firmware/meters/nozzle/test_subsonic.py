@@ -13,7 +13,7 @@ from sonicflow_host.metering.replay import replay
 from sonicflow_host.site.load import parse_site
 from tests.reference import Isentrope
 from tests.sites import meter_points, nozzle_site
-from tests.subsonic_rig import FILLS, curve_site, curve_text, drawn_site, play, stretch
+from tests.subsonic_rig import FILLS, FINE, curve_site, curve_text, drawn_site, play, stretch
 
 QUARTER = (
     "subsonic = { levels = [[1e6, 1], [1e6, 1]], loss = [0.25, 0, 0, 0], "
@@ -30,7 +30,7 @@ BUDGET = (
 )
 def test_a_whole_fill_is_measured_with_a_curve_from_nitrogen(log, within):
     truth = json.loads((FILLS / "truth.json").read_text())[log.removesuffix("-ideal")]
-    found = replay(curve_site("valve_signal = true"), FILLS / f"{log}.csv", runtime="sim")
+    found = replay(curve_site("valve_signal = true" + FINE), FILLS / f"{log}.csv", runtime="sim")
     mass_kg = found.measured_kg + found.estimated_kg
     assert mass_kg == approx(truth["mass_kg"], rel=within)
     assert found.measured_kg > 0.95 * mass_kg
@@ -100,7 +100,7 @@ def test_the_runtimes_agree(runtime, other, within_kg_s):
 def test_parallel_nozzles_are_measured_only_if_each_has_a_curve():
     def pair(second):
         nozzle = '[[meter.nozzles]]\nthroat = "1 mm"\nexit = "2 mm"\n'
-        text = nozzle + curve_text() + nozzle + second
+        text = 'expansion = "0 ppm/K"\n' + nozzle + curve_text() + nozzle + second
         site = parse_site(
             tomllib.loads(f'[gas]\nname = "hydrogen"\n[meter]\nkind = "toroidal"\n{text}'),
             Path("site.toml"),
@@ -126,9 +126,11 @@ def test_the_uncertainty_grows_as_the_drop_shrinks_and_covers_an_estimate():
     assert "small_drop" in readings[-1].flags
 
 
-def test_a_drop_under_idle_below_is_not_a_silent_zero():
+def test_a_drop_under_idle_below_is_not_a_silent_zero(tmp_path):
+    log = tmp_path / "no-valve.csv"
+    log.write_text((FILLS / "top-off-ideal.csv").read_text().replace("valve", "other"))
     true_kg = json.loads((FILLS / "truth.json").read_text())["top-off"]["mass_kg"]
-    found = replay(drawn_site('idle_below = "0.5 MPa"'), FILLS / "top-off-ideal.csv")
+    found = replay(drawn_site('idle_below = "0.5 MPa"'), log)
     assert found.measured_kg + found.estimated_kg == 0
     assert found.small_drop_s == approx(70, abs=1)
     assert true_kg < found.small_drop_max_kg < 2 * true_kg

@@ -6,7 +6,9 @@ import struct
 import sys
 import time
 
+from sonicflow import plugins
 from sonicflow.bundle import Bundle
+from sonicflow.compat import NAN
 from sonicflow.reading import VALUES
 
 TYPE_CHECKING = False
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 REQUEST = "<BI"  # the operation, and the number of rows that follow
 RESULT = "<BII" + "f" * len(VALUES)  # status, both words of flags, and values
-READINGS, TOTALS_ONLY, TIMINGS, REPORT, STOP = 0, 1, 2, 3, 4
+READINGS, TOTALS_ONLY, TIMINGS, REPORT, STOP, FILLS, LAST_FILLS = range(7)
 
 
 def row_format(inputs: int) -> str:
@@ -31,6 +33,11 @@ class Given:
 
     value = 0.0
     forced = False
+
+    @property
+    def counts(self) -> float:
+        """What the checks for a frozen signal compare."""
+        return self.value
 
 
 class Player:
@@ -45,18 +52,46 @@ class Player:
             from sonicflow.signals.channel import Channel
 
             self.channels = [Channel(**channel) for channel in scaling]
-        self.run = build_run(0, dict(zip(settings["columns"], self.channels)))
+        columns = dict(zip(settings["columns"], self.channels))
+        self.run = run = build_run(0, columns)
+        self._pairs = getattr(run.meter, "pairs", ())
+        self._nozzles, self._open = columns.get("nozzles"), NAN
+        finder = settings.get("finder")
+        self._finder = plugins.build(finder, run, columns) if finder else None
 
-    def load(self, row: "Sequence[float]") -> int:
-        dt_us = int(row[0])
-        for i, channel in enumerate(self.channels):
-            if self._counted:
-                channel.accept(int(row[i + 1]))
-            else:
-                channel.value = row[i + 1]
-        if dt_us < 0:
-            self.run.totals.skip(-dt_us)
-        return max(dt_us, 0)
+    def load(self, dt_us: int, values: "Sequence[float]") -> int:
+        """Take one row, and return the time that its cycle counts."""
+        if self._counted:
+            for channel, counts in zip(self.channels, values):
+                channel.accept(int(counts))
+        else:
+            for channel, value in zip(self.channels, values):
+                channel.value = value
+        if self._nozzles and self._nozzles.value != self._open:
+            self._open_nozzles(self._nozzles.value)
+        if dt_us >= 0:
+            return dt_us
+        for each in [self.run.totals, self._finder] + list(self._pairs):
+            if each:
+                each.skip(-dt_us)
+        return 0
+
+    def _open_nozzles(self, mask: float) -> None:
+        self._open = mask
+        if mask == mask:
+            meter: Any = self.run.meter
+            meter.open_valves(int(mask))
+        else:  # the flow is not known then, just as if the first input were dead
+            self.channels[0].value = NAN
+
+    def fills(self, last: bool) -> "list[dict[str, Any]]":
+        """Those that have finished since the last call. `last` says that the log has ended."""
+        if not self._finder:
+            return []
+        if last:
+            self._finder.finish()
+        finished, self._finder.finished = self._finder.finished, []
+        return list(finished)
 
     def cycle(self, dt_us: int) -> None:
         if self._counted:
@@ -75,10 +110,9 @@ class Player:
         report["subsonic_ug"] = totals.subsonic.parts()
         report["small_drop_us"] = totals.small_drop.parts()
         report["small_drop_max_ug"] = totals.small_drop_max.parts()
-        options = getattr(self.run.meter, "options", {}).values()
-        if zeros := [option.zero for option in options if hasattr(option, "zero")]:
-            report["p2_matched"] = any(zero.known for zero in zeros)
-            report["p2_match_refusals"] = max(zero.refusals for zero in zeros)
+        if self._pairs:
+            report["p2_matched"] = any(pair.rests.zero.known for pair in self._pairs)
+            report["p2_match_refusals"] = max(pair.rests.refusals for pair in self._pairs)
         return report
 
 
@@ -96,7 +130,11 @@ def _report(player: Player) -> bytes:
     gc.collect()
     collection_us = clock.ticks_diff(clock.ticks_us(), start_us)
     memory = {"collection_us": collection_us, "heap_free_bytes": heap.mem_free()}
-    text = json.dumps({"totals": player.totals(), "memory": memory}).encode()
+    return _framed({"totals": player.totals(), "memory": memory})
+
+
+def _framed(answer: "Any") -> bytes:
+    text = json.dumps(answer).encode()
     return struct.pack("<I", len(text)) + text
 
 
@@ -115,13 +153,17 @@ def serve(player: Player, feed_watchdog: "Callable[[], None]" = lambda: None) ->
         if operation == STOP:
             return
         for _ in range(rows):
-            dt_us = player.load(struct.unpack(layout, read(row_bytes)))
+            row = struct.unpack(layout, read(row_bytes))
+            dt_us = player.load(row[0], row[1:])
             if operation == TIMINGS:
                 write(_timed(player, dt_us))
                 continue
             player.cycle(dt_us)
             if operation == READINGS:
                 write(struct.pack(RESULT, *player.result()))
+        if operation >= FILLS:
+            write(_framed(player.fills(operation == LAST_FILLS)))
+            continue
         write(_report(player) if operation == REPORT else b"\n")
 
 

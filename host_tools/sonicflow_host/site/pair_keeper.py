@@ -1,4 +1,4 @@
-"""The board's part for runs that match p2 to p1. It has no section of its own."""
+"""The board's part for runs that learn their pair's zero. It has no section of its own."""
 
 import hashlib
 
@@ -8,7 +8,7 @@ from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.site import Site
 
 
-def matching_plugin(site: Site) -> Plugin | None:
+def pair_keeper_plugin(site: Site) -> Plugin | None:
     """None if no run has a subsonic curve or a valve signal."""
     runs = []
     for index, meter in enumerate(site.runs):
@@ -29,4 +29,4 @@ def matching_plugin(site: Site) -> Plugin | None:
                 "takes_command": meter.valve_signal and meter.valve_pin is None,
             }
         )
-    return plugin("sonicflow.parts.matching", "Matching", runs=runs) if runs else None
+    return plugin("sonicflow.parts.pair_keeper", "PairKeeper", runs=runs) if runs else None

@@ -8,7 +8,7 @@ from sonicflow.parts.records import layout
 from sonicflow.status import OK, SUBSONIC, flag_names
 from sonicflow_host.errors import SonicflowError
 from tests.dispenser_rig import RELAY, SEAL, VALVE, Bench, Knobs, released
-from tests.subsonic_rig import curve_text
+from tests.subsonic_rig import FINE, curve_text
 
 VALVE_PIN = 7
 LOW_PA = 80e3  # by which p2 reads
@@ -34,7 +34,7 @@ def match(bench):
 def test_a_match_is_logged_and_outlasts_a_restart(tmp_path):
     bench = resting(tmp_path)
     (event,) = [each for each in bench.records(layout.EVENT) if each["name"] == "p2_match"]
-    assert event["new"].startswith("p2 +80.0 kPa at 50.00 MPa")
+    assert event["new"].startswith("p2 +80.0 kPa at 49.96 MPa")
     bench.deploy()
     assert bench.reading.p2_pa == approx(50e6, abs=200)
 
@@ -54,7 +54,7 @@ def test_new_sensors_or_a_new_zero_void_the_match(tmp_path):
 
 def test_a_rest_past_the_limit_raises_an_alarm_until_a_sound_one(tmp_path):
     bench = resting(tmp_path)
-    bench.plant.p2 = 50.7e6
+    bench.plant.p2 = 52e6
     bench.run(8)
     (alarm,) = [each for each in bench.records(layout.ALARM) if each["name"] == "p2_match"]
     assert (alarm["channel"], alarm["cause"]) == ("p2", "the drop at rest is past the limit")
@@ -105,7 +105,7 @@ def test_a_dispenser_knows_its_own_valve_and_measures_under_idle_below(tmp_path)
 
 
 def test_a_choke_alarm_trips_where_the_flow_is_still_measured(tmp_path):
-    alarm = site("", ("dispenser", "alarm.choke"), f"[alarm]\nrelay = {RELAY}\n[alarm.choke]")
+    alarm = site("", ("dispenser", "alarm.choke"), f"[alarm]\nrelay = {RELAY}\n[alarm.choke]{FINE}")
     bench = Bench(tmp_path, alarm, Knobs(50e6, 20e6))
     bench.run(5)
     assert bench.high(RELAY)

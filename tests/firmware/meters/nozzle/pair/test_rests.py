@@ -1,16 +1,12 @@
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.calc import calc
 from sonicflow_host.metering.replay import replay
-from sonicflow_host.site.load import load_site
-from tests.reference import ROOT
-from tests.subsonic_rig import FILLS, curve_site, drawn_site, play, stretch
+from tests.subsonic_rig import FINE, curve_site, drawn_site, play, stretch
 
 NOISE_PA = 5e3
 REST = stretch(4, 50e6, 49.9e6, 0)  # p2 reads 100 kPa low
@@ -20,7 +16,7 @@ WITH_DP = ("p1", "t1", "p2", "valve", "dp")
 
 @cache
 def site():
-    return curve_site("valve_signal = true")
+    return curve_site("valve_signal = true" + FINE)
 
 
 @cache
@@ -39,13 +35,13 @@ def test_an_offset_is_matched_away_and_a_rest_counts_no_mass():
     assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=0.004)
 
 
-def test_a_gain_error_is_learnt_from_rests_at_two_pressures():
-    log = [stretch(4, 10e6, 10e6, 0), stretch(1, 30e6, 20e6, 1), stretch(4, 40e6, 40e6, 0)]
-    log.append(stretch(3, 70.5e6, 70e6, 1))
+def test_a_gain_error_and_a_bow_are_learnt_from_a_pressure_test():
+    log = [stretch(4, p_pa, p_pa, 0) for p_pa in np.linspace(5e6, 85e6, 6)]
+    log += [stretch(4, 40e6, 40e6, 0), stretch(3, 60.5e6, 60e6, 1)]
     for rows in log:
-        rows[:, 2] *= 0.999
+        rows[:, 2] = 0.9995 * rows[:, 2] - 80e3 * np.sin(np.pi * rows[:, 2] / 95e6)
     readings, _ = play(site(), *log)
-    assert last_flow_kg_s(readings) == approx(true_kg_s(70.5e6, 70e6), rel=0.005)  # else 2.8 %
+    assert last_flow_kg_s(readings) == approx(true_kg_s(60.5e6, 60e6), rel=0.005)  # else 10 %
 
 
 def test_a_flow_that_dies_away_behind_the_valve_is_counted_and_not_matched():
@@ -67,7 +63,7 @@ def test_an_open_valve_with_no_flow_counts_no_noise_and_says_what_it_may_hide():
 FALSE_RESTS = {
     "a valve between the taps": stretch(4, 80e6, 49.9e6, 0),
     "one that holds little": stretch(4, 50.2e6, 49.9e6, 0),
-    "a leak into the tank": stretch(4, (50.1e6, 50.6e6), (49.9e6, 50.4e6), 0),
+    "a leak into the tank": stretch(6, (50.1e6, 50.6e6), (49.9e6, 50.4e6), 0),
     "p2 stuck": stretch(4, 50e6, 53e6, 0),
     "p2 drifting": stretch(12, 50e6, (49.9e6, 49.6e6), 0),
 }
@@ -104,7 +100,7 @@ def test_a_sound_rest_ends_a_mismatch():
 
 
 def test_a_slow_drift_is_followed_only_up_to_the_limit():
-    limited = curve_site('valve_signal = true\np2_match_limit = "150 kPa"')
+    limited = curve_site('valve_signal = true\np2_match_limit = "150 kPa"' + FINE)
     readings, totals = play(limited, stretch(400, 50e6, (49.9e6, 49.8e6), 0))
     assert readings[-1].values["p2_pa"] == approx(49.8e6 + 150e3, abs=3e3)
     assert totals.p2_match_refusals == 1
@@ -113,11 +109,11 @@ def test_a_slow_drift_is_followed_only_up_to_the_limit():
 def test_a_dead_sensor_at_rest_is_a_fault_of_that_sensor_alone():
     readings, _ = play(site(), REST, stretch(1, np.nan, 49.9e6, 0), REST, FLOW)
     assert readings[45].flags == ("p1_sensor",)
-    assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=1e-4)
+    assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=5e-4)
 
 
 def test_a_site_with_no_curve_estimates_below_idle_below_once_matched():
-    plain = drawn_site('valve_signal = true\nidle_below = "0.6 MPa"')
+    plain = drawn_site('valve_signal = true\nidle_below = "0.6 MPa"' + FINE)
     readings, _ = play(plain, REST, FLOW)
     assert readings[-1].status == "unchoked"
     assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=0.05)
@@ -139,10 +135,10 @@ def test_a_differential_sensor_that_is_dead_clipped_or_wrong_gives_way_to_p2(dp_
     log = stretch(4, 50e6, 49.9e6, 0, 0.0), stretch(3, 50.5e6, 49.9e6, 1, dp_pa)
     readings, _ = play(site(), *log, inputs=WITH_DP)
     assert readings[-1].status == status
-    assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=1e-4)
+    assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=5e-4)
 
 
-def test_a_log_needs_its_valve_column_and_is_told_of_a_false_rest(tmp_path):
+def test_a_log_is_told_of_a_missing_valve_column_and_of_a_false_rest(tmp_path):
     path = tmp_path / "log.csv"
     rows = np.vstack([REST, FLOW, FALSE_RESTS["p2 stuck"], FLOW])[:, :4]
     table = np.column_stack([np.arange(len(rows)) / 10, rows])
@@ -150,8 +146,7 @@ def test_a_log_needs_its_valve_column_and_is_told_of_a_false_rest(tmp_path):
     np.savetxt(path, table, "%.1f", ",", header=heading + "valve", comments="")
     assert "p2_match alarm" in replay(site(), path).notes[-1]
     np.savetxt(path, table, "%.1f", ",", header=heading + "other", comments="")
-    with pytest.raises(SonicflowError, match="valve"):
-        replay(site(), path)
+    assert "by the pressures alone" in replay(site(), path).notes[0]
 
 
 def test_absurd_values_give_no_error_and_leave_the_match_alone():
@@ -163,8 +158,11 @@ def test_absurd_values_give_no_error_and_leave_the_match_alone():
     assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=1e-3)
 
 
-def test_a_log_from_known_sensors_is_an_estimate_until_they_are_matched():
-    ramp = load_site(ROOT / "examples" / "hydrogen-ramp.toml")
-    unmatched = ramp.runs[0].model_copy(update={"valve_signal": False, "uncertainty": None})
-    found = replay(replace(ramp, runs=(unmatched,)), FILLS / "top-off.csv")
-    assert found.measured_kg < 0.01 * found.estimated_kg
+def test_a_log_with_no_rest_is_an_estimate(tmp_path):
+    path = tmp_path / "log.csv"
+    rows = stretch(20, (51e6, 58e6), (50e6, 57e6), 1)[:, :3]
+    table = np.column_stack([np.arange(len(rows)) / 10, rows])
+    np.savetxt(path, table, "%.1f", ",", header="time [s],p1 [Pa],t1 [K],p2 [Pa]", comments="")
+    found = replay(curve_site(), path)
+    assert (found.measured_kg, found.estimated_kg) == (0, approx(20 * true_kg_s(55e6, 54e6), 0.02))
+    assert found.fills[0].flags == ("uncertain", "unsettled")

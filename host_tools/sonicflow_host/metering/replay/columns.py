@@ -1,0 +1,102 @@
+"""A log's columns beside the meter's inputs: the fill, the open nozzles, and another meter."""
+
+from collections.abc import Sequence
+from math import nan
+
+from sonicflow_host import units
+from sonicflow_host.metering.replay.fills import dispenser_of
+from sonicflow_host.readers.table import Column, Row, Table
+from sonicflow_host.site.optional_pins import NO_PIN
+from sonicflow_host.site.site import Site
+
+# Assumed: a total that falls below this share of its last value has been set back to zero.
+_RESET_SHARE = 0.5
+
+
+def optional(name: str, kind: units.Kind = units.RATIO, *aliases: str) -> Column:
+    return Column(name, kind, aliases, required=False, blanks=True)
+
+
+def hose_columns(site: Site, index: int) -> list[Column]:
+    """The sensors on the vented hose, under their channels' names."""
+    dispenser = dispenser_of(site, index)
+    if not dispenser:
+        return []
+    named = {dispenser.vent_pressure: units.PRESSURE, dispenser.vent_temperature: units.TEMPERATURE}
+    return [optional(name, kind) for name, kind in named.items() if name]
+
+
+def nozzle_columns(site: Site, index: int) -> list[Column]:
+    """A bit mask, or else a column for each nozzle's valve."""
+    count = len(site.runs[index].throats_m)
+    each = [optional(f"nozzle_{number}") for number in range(1, count + 1)] if count > 1 else []
+    return [optional("nozzles", units.RATIO, "open nozzles"), *each] if count else []
+
+
+class OpenNozzles:
+    """Which nozzles are open in each row, as a bit mask with 1 for the first."""
+
+    def __init__(self, site: Site, index: int, table: Table) -> None:
+        """Refuses a log that does not say, if the site's nozzles have valves."""
+        self._table = table
+        columns = nozzle_columns(site, index)
+        self._count = len(site.runs[index].throats_m)
+        self._own = [(1 << i, c.name) for i, c in enumerate(columns[1:]) if c.name in table.found]
+        self.is_logged = bool(self._own) or "nozzles" in table.found
+        dispenser = dispenser_of(site, index)
+        pins = dispenser.nozzle_valves if dispenser else ()
+        valved = sum(1 << bit for bit, pin in enumerate(pins) if pin != NO_PIN)
+        logged = sum(bit for bit, _ in self._own)
+        self._always_open = (1 << self._count) - 1 & ~logged
+        if valved & ~logged and "nozzles" not in table.found:
+            raise table.missing(
+                columns[0],
+                "The site's nozzles have valves, so the log must say which were open: 1 for the "
+                "first, 2 for the second, 3 for both. Columns nozzle_1, nozzle_2 and so on, each "
+                "1 or 0, will do too.",
+            )
+
+    def mask(self, row: Row) -> float:
+        """NaN where the log has no value."""
+        if "nozzles" not in row:
+            if any(row[name] != row[name] for _, name in self._own):
+                return nan
+            return self._always_open + sum(bit for bit, name in self._own if row[name])
+        mask: float = row["nozzles"]
+        if mask == mask and not (0 <= mask < 1 << self._count and mask % 1 == 0):
+            raise self._table.error(
+                row,
+                "nozzles",
+                f"this is no set of the site's {self._count} nozzles",
+                f"Write a whole number from 0 to {(1 << self._count) - 1}: the sum of 1 for the "
+                "first nozzle, 2 for the second, 4 for the third, and so on.",
+            )
+        return mask
+
+
+def reference_columns(choice: str) -> Sequence[Column]:
+    """The two ways to read another meter's column: as a flow, and as a total."""
+    kinds = (units.MASS_FLOW, units.MASS)
+    return [Column("reference", kind, blanks=True, chosen=choice) for kind in kinds]
+
+
+class Reference:
+    """Turns another meter's flow or total into its mass between two rows."""
+
+    def __init__(self, table: Table) -> None:
+        self._is_total = table.found["reference"].column.kind is units.MASS
+        self._last = nan
+
+    def mass_kg(self, dt_us: int, row: Row) -> float:
+        """NaN where a flow has no value. A total's next value makes up for a missing one."""
+        value: float = row["reference"]
+        last = self._last
+        if not self._is_total:
+            self._last = value
+            return 5e-7 * (last + value) * dt_us if dt_us > 0 else 0.0
+        if value != value:
+            return 0.0
+        self._last = value
+        if last != last:
+            return 0.0
+        return value if value < _RESET_SHARE * last and last > 0.0 else value - last
