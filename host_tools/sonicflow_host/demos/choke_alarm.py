@@ -29,6 +29,7 @@ def run(runtime: str) -> Outcome:
             notice(f"{now_us / 1e6:7.3f} s  the relay {'is energised' if level else 'drops'}")
 
     rig.wiring.output_watchers.append(watch)
+    assert pins["button"] is not None
     rig.wiring.digital_inputs[pins["button"]] = lambda t: False if t in _PRESSED_US else None
     with watched_board(rig, runtime) as watched:
         watched.run_until(lambda: False, ROUND_S)

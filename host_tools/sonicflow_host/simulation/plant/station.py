@@ -51,9 +51,8 @@ class Valve:
         self._open = pin is None
         self._orders: deque[tuple[int, bool]] = deque()
 
-    def watch(self, pin: int, level: bool | None, now_us: int) -> None:
-        if pin == self.pin:
-            self._orders.append((now_us + self.stroke_us, level is True))
+    def order(self, to_open: bool, now_us: int) -> None:
+        self._orders.append((now_us + self.stroke_us, to_open))
 
     def is_open(self, now_us: int) -> bool:
         while self._orders and self._orders[0][0] <= now_us:
@@ -99,7 +98,8 @@ class Station(Plant):
         self.vehicles = deque([Vehicle(tank.volume_m3, tank.start_pa, tank.target_pa)])
         self._nozzles, self._station, self._input_pin = nozzles, station, input_pin
         self._signal_pin = signal_pin
-        self._has_valves = any(pin is not None for pin in valve_pins)
+        self._valve_on = {valve.pin: valve for valve in self.valves if valve.pin is not None}
+        self._has_valves = bool(self._valve_on)
         self._isentropes = isentropes(nozzles.fluid)
         self._test: PressureTest | None = None
         if station.pressure_test:
@@ -145,7 +145,7 @@ class Station(Plant):
         self._input_closed = closed
 
     def connect(self, wiring: Wiring) -> None:
-        wiring.output_watchers += [self._see_board_start, *(valve.watch for valve in self.valves)]
+        wiring.output_watchers.append(self._watch_pin)
         if self._input_pin is not None:
             wiring.digital_inputs[self._input_pin] = lambda _: False if self._input_closed else None
         if self._signal_pin is not None:
@@ -168,9 +168,12 @@ class Station(Plant):
             if self._opened:
                 self._note_delivery(self._opened, self._totals(now_us))
 
-    def _see_board_start(self, pin: int, level: bool | None, now_us: int) -> None:
-        own = pin in (valve.pin for valve in self.valves) or not self._has_valves
-        if own and level is not None and self._due_us is None:
+    def _watch_pin(self, pin: int, level: bool | None, now_us: int) -> None:
+        """Work a valve. The first vehicle is due once the board has shown that it runs."""
+        valve = self._valve_on.get(pin)
+        if valve:
+            valve.order(level is True, now_us)
+        if self._due_us is None and level is not None and (valve or not self._has_valves):
             self._due_us = now_us + _FIRST_VEHICLE_US
 
     def _attend(self, now_us: int, through: bool) -> None:
