@@ -163,6 +163,7 @@ class DispenserSection(PartSection):
                 "longest_wait_us": max(round(1e6 * self.settle_time_s), shortest_us),
                 "rest_wait_us": round(1e6 * max(self.rest_wait_s, self.settle_time_s)),
             },
+            seat=self._seat_watch(site),
             flow_start=self._flow_start(),
             input_pin=self.input_pin(site),
             preset_kg=self.preset_kg,
@@ -176,6 +177,18 @@ class DispenserSection(PartSection):
             accuracy_class=self.accuracy_class,
             rest_tolerance_pa=self.rest_tolerance_pa,
             hose=self._hose(site),
+        )
+
+    def _seat_watch(self, site: Site) -> Plugin | None:
+        meter = site.runs[self.run_index(site)]
+        if not meter.throats_m or meter.meters_small_drops:
+            return None
+        pair = meter.pair
+        return plugin(
+            "sonicflow.parts.fills.seat_watch",
+            "SeatWatch",
+            tolerance_pa=self.rest_tolerance_pa or pair.limit_pa(),
+            **pair.changes_at_rest(),
         )
 
     def _flow_start(self) -> Plugin | None:

@@ -47,18 +47,26 @@ class Dispenser(Part):
         account: "dict[str, Any]",
         alarms: "dict[str, Any]",
         sequence: "dict[str, Any]",
+        seat: "dict[str, Any] | None",
         flow_start: "dict[str, Any] | None",
         input_pin: int | None,
         preset_kg: float,
     ) -> None:
-        """`stager` and `flow_start` are recipes; the other tables are their classes' settings."""
+        """`stager`, `seat` and `flow_start` are recipes; the other tables are settings."""
         self._computer = computer
         self._recorder: Recorder = computer.parts["records"]
         self._sale: Sale | None = computer.parts.get("sale")
         its_run = computer.runs[run]
         self.valves = Valves(computer, its_run, **valves)
         self._account = Account(its_run, computer.inputs.channels, **account)
-        self._alarms = FillAlarms(computer.parts["alarm"], its_run, self._account, **alarms)
+        self._alarms = FillAlarms(
+            computer.parts["alarm"],
+            its_run,
+            self._account,
+            plugins.build(seat, computer, its_run.reading) if seat else None,
+            [computer.inputs.channels[name] for name in account["inputs"][:2]],
+            **alarms,
+        )
         self._preset = Preset(computer, self.valves.stroke_us, sequence["longest_wait_us"])
         self._sequence = Sequence(
             computer,
