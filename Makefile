@@ -1,3 +1,6 @@
+# Without compiled modules, each of the tests' many processes would compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 PYTHON ?= python3
 BIN := .venv/bin
 
@@ -52,7 +55,7 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	@echo "Installing Sonicflow and its test tools into .venv; this takes a minute or two, once."
-	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@$(BIN)/python -m pip install --quiet $(PIP_OPTIONS) --editable '.[dev]'
 	@touch $@ .venv/.base
 
 # Only the libraries that Sonicflow names are held down. The test tools are the newest that fit.
@@ -68,4 +71,4 @@ $(BIN)/python:
 
 # Apart from the other libraries, because these stubs have the names of CPython's own modules.
 .venv/micropython-stubs: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --target $@ micropython-rp2-stubs==1.25.0.post3 micropython-stdlib-stubs==1.25.0
+	$(BIN)/python -m pip install --quiet --no-compile --target $@ micropython-rp2-stubs==1.25.0.post3 micropython-stdlib-stubs==1.25.0

@@ -1,5 +1,6 @@
 """Settings and fixtures that all tests share."""
 
+import contextlib
 import gc
 import os
 import re
@@ -8,7 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+
+from sonicflow_host import cli
 
 # As the command line does: it saves three seconds in each process.
 os.environ.setdefault("COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY", "1")
@@ -42,6 +46,12 @@ def pytest_sessionstart(session):
             pytest.exit("the set-up failed, as said above; put that right and run it again", 1)
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since a test with a live board spends much time waiting."""
+    return os.cpu_count() + 1
+
+
 def pytest_collection_modifyitems(config, items):
     if config.option.quick:
         slow = [i for i in items if i.get_closest_marker("slow") or EMULATED.search(i.name)]
@@ -58,12 +68,19 @@ def pytest_collection_finish():
 
 @pytest.fixture
 def sonicflow(tmp_path):
-    """Runs the command as a user would, in the test's own folder."""
+    """Runs the command in the test's own folder, and in this process, which is far quicker.
+
+    test_manual.py and test_package.py start it as a user does.
+    """
 
     def run(*arguments, status=0):
-        command = [sys.executable, "-m", "sonicflow_host", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
-        assert "Traceback" not in done.stderr, done.stderr
+        with contextlib.chdir(tmp_path), CliRunner().isolation() as (stdout, stderr, _):
+            with pytest.raises(SystemExit) as ended:
+                cli.main([str(argument) for argument in arguments])
+            sys.stdout.flush()
+            sys.stderr.flush()
+            texts = stdout.getvalue().decode(), stderr.getvalue().decode()
+        done = subprocess.CompletedProcess(arguments, ended.value.code or 0, *texts)
         assert done.returncode == status, done.stderr
         return done
 

@@ -92,7 +92,7 @@ def test_the_demo_runs_from_an_installed_package(tmp_path, source):
     )
     assert all(Path(path).is_relative_to(packages) for path in found.split())
     command = tmp_path / "env/bin/sonicflow"
-    result = json.loads(run(command, "demo", "hydrogen-ramp", "--json", folder=tmp_path))
+    result = json.loads(run(command, "demo", "blowdown", "--json", folder=tmp_path))
     metered_kg = result["measured_kg"] + result["estimated_kg"]
     assert metered_kg == pytest.approx(result["true_kg"], rel=5e-3)
     if source == "wheel":  # the templates, the boards, the loader and the emulator came too

@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-import platformdirs
-
 _PACKAGE = Path(__file__).resolve().parent
 
 
@@ -20,4 +18,6 @@ def board_names() -> list[str]:
 
 def cache() -> Path:
     """The per-user cache of runtimes and tables. Everything in it can be made again."""
+    import platformdirs  # not at the top: toolchain/system.py runs before any library is installed
+
     return Path(os.environ.get("SONICFLOW_CACHE") or platformdirs.user_cache_dir("sonicflow"))

@@ -82,6 +82,22 @@ _SPELLINGS = {
     EXPANSION: {f"{per}/deg{t.lower()}": f"{per}/deg{t}" for per in ("", "1", "ppm") for t in "CF"},
     ANGLE: {"°": "deg"},
 }
+# By SI unit. Loading pint takes a third of a short command's time, so these few are kept at hand.
+EVERYDAY = {
+    "Pa": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "mbar": 1e2, "bar": 1e5},
+    "K": {"K": 1.0, "degC": 1.0},
+    "m": {"m": 1.0, "mm": 1e-3},
+    "m^3": {"m3": 1.0, "L": 1e-3, "mL": 1e-6},
+    "s": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0},
+    "Hz": {"Hz": 1.0, "kHz": 1e3},
+    "kg": {"kg": 1.0, "g": 1e-3},
+    "kg/s": {"kg/s": 1.0, "g/s": 1e-3},
+    "1/K": {"/K": 1.0, "ppm/K": 1e-6},
+    "Pa/s": {"MPa/min": 16666.666666667},
+    "A": {"mA": 1e-3},
+    "V": {"V": 1.0, "mV": 1e-3},
+    "ohm": {"ohm": 1.0, "kohm": 1e3},
+}
 # NIST SP 811 (2008), B.8. Water at 68 degF is 998.2 kg/m3.
 _WATER_COLUMNS_PA = {"mmh2o": 9.80665, "inh2o4c": 249.082, "inh2o60f": 248.84, "inh2o68f": 248.64}
 _SHARES = {"1": 1.0, "-": 1.0, "%": 1e-2, "percent": 1e-2, "pct": 1e-2, "ppm": 1e-6}
@@ -122,7 +138,10 @@ def parse_unit(text: str, kind: Kind) -> Unit:
             "by the gas's density at yours, and give the mass flow, such as in kg/h."
         )
     spellings = {usual.lower(): usual for usual in kind.usual} | _SPELLINGS.get(kind, {})
-    scale, offset = _linear_map(spellings.get(name.lower(), name), kind)
+    name = spellings.get(name.lower(), name)
+    if name in EVERYDAY.get(kind.si_unit, ()):
+        return Unit(EVERYDAY[kind.si_unit][name], 273.15 if name == "degC" else 0.0, gauge)
+    scale, offset = _linear_map(name, kind)
     return Unit(scale, offset, gauge)
 
 

@@ -80,3 +80,10 @@ def test_what_is_ambiguous_or_wrong_is_refused(text, kind, message):
 def test_a_refusal_gives_a_fix_that_can_be_followed(text, kind, fix):
     with pytest.raises(units.UnitError, match=fix):
         units.parse(text, kind)
+
+
+@pytest.mark.parametrize("si_unit", units.EVERYDAY)
+def test_the_units_kept_at_hand_are_exactly_pints(si_unit):
+    kind = units.Kind("quantity", si_unit, ())
+    for name in units.EVERYDAY[si_unit]:
+        assert units.parse_unit(name, kind) == units.Unit(*units._linear_map(name, kind))

@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Sequence
 from typing import NoReturn
 
 import click
@@ -72,9 +73,9 @@ def sonicflow() -> None:
     """
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     try:
-        sys.exit(sonicflow.main(prog_name="sonicflow", standalone_mode=False))
+        sys.exit(sonicflow.main(arguments, prog_name="sonicflow", standalone_mode=False))
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)

@@ -22,7 +22,7 @@ from sonicflow_host.errors import suggest
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
     def known_keys(cls) -> list[str]:

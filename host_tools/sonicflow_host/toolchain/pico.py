@@ -23,7 +23,6 @@ from sonicflow_host.toolchain.compile import (
 )
 from sonicflow_host.toolchain.rp2 import port, tuning
 
-COMMANDS, DEBIAN_PACKAGES = port.COMMANDS, port.DEBIAN_PACKAGES
 TARGETS = {"pico": PICO, "pico2": PICO2}
 """The boards whose images are built here."""
 _PLAIN = (port.PLAIN_MANIFEST, port.PLAIN_OPTIONS, port.FREEZER_ALIGNMENT)

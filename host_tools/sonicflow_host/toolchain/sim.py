@@ -97,6 +97,9 @@ def build_interpreter(bits: int) -> Path:
         # Not in the cache, whose path may hold a space, which make cannot take.
         with tempfile.TemporaryDirectory(prefix="sonicflow-") as scratch:
             port = sources.unpack_micropython(Path(scratch), "unix") / "ports/unix"
+            # The debugging information is stripped in the end, so it need not be made.
+            makefile = port / "Makefile"
+            makefile.write_text(makefile.read_text().replace("\nCFLAGS += -g\n", "\n"))
             run_tool(
                 f"Building MicroPython {sources.VERSION}, {bits}-bit (once; about half a minute)",
                 ["make", JOBS, f"PYTHON={shlex.quote(sys.executable)}", *settings],

@@ -51,6 +51,14 @@ _DEBIAN_LIBRARIES = {
 }
 _EVERY_PORT = ("py", "extmod", "shared", "drivers", "tools", "mpy-cross")
 _EVERY_PORT_LIBRARIES = ("crypto-algorithms", "libm", "littlefs", "oofatfs", "re1.5", "uzlib")
+# These compile to nothing in every build of ours, but each would first read all the headers, twice.
+_NEVER_ENABLED = (
+    *(f"py/*{processor}*.c" for processor in ("xtensa", "rv32", "rv64", "mips", "powerpc")),
+    *(
+        f"extmod/{name}*.c"
+        for name in ("modbluetooth", "modbtree", "modlwip", "modtls", "network_")
+    ),
+)
 
 
 def unpack_micropython(folder: Path, port: str, libraries: Sequence[str] = ()) -> Path:
@@ -70,10 +78,22 @@ def unpack_micropython(folder: Path, port: str, libraries: Sequence[str] = ()) -
             subprocess.run(["dpkg-deb", "--extract", package, folder / name], check=True)
             (source,) = (folder / name / "usr/src").iterdir()
             source.rename(top / "lib" / name)
+    _shorten_the_build(top)
     # The build insists on this submodule, though no manifest of ours takes anything from it.
     (top / "lib/micropython-lib").mkdir(parents=True)
     (top / "lib/micropython-lib/README.md").touch()
     return top
+
+
+def _shorten_the_build(top: Path) -> None:
+    """Spare the build some work that has no effect on what it makes."""
+    for pattern in _NEVER_ENABLED:
+        for path in top.glob(pattern):
+            path.write_text("")
+    # Three passes look for names in 50 MB of preprocessed C. Few of its lines can hold one.
+    quicker = 'for line in (x for x in f if "MP_" in x or ".c" in x):'
+    for scanner in top.glob("py/makeqstrdefs.py"):
+        scanner.write_text(scanner.read_text().replace("for line in f:", quicker))
 
 
 def debian_mirror() -> str | None:

@@ -1,15 +1,21 @@
-"""The system packages that the builds need, installed where this user may install them."""
+"""The system packages that the builds need, installed where this user may install them.
+
+`python -m sonicflow_host.toolchain.system [PROGRAM]...` needs none of Sonicflow's libraries, so it
+can run while pip installs those.
+"""
 
 import os
 import platform
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
 
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.toolchain import emulator, pico
+from sonicflow_host.toolchain import emulator
 from sonicflow_host.toolchain.building import require, run_tool
+from sonicflow_host.toolchain.rp2 import port
 
 
 def install_missing(also: Sequence[str] = ()) -> None:
@@ -17,7 +23,7 @@ def install_missing(also: Sequence[str] = ()) -> None:
     if not shutil.which("apt-get"):
         require(
             "The test suite",
-            [*pico.COMMANDS, *emulator.COMMANDS, *also],
+            [*port.COMMANDS, *emulator.COMMANDS, *also],
             "Install them, and newlib for arm-none-eabi, with this system's package manager.",
         )
         return
@@ -40,7 +46,7 @@ def install_missing(also: Sequence[str] = ()) -> None:
 
 
 def _missing_packages(also: Sequence[str]) -> list[str]:
-    libraries = [*pico.DEBIAN_PACKAGES, *(["gcc-multilib"] * (platform.machine() == "x86_64"))]
+    libraries = [*port.DEBIAN_PACKAGES, *(["gcc-multilib"] * (platform.machine() == "x86_64"))]
     listing = subprocess.run(
         ["dpkg-query", "--show", "--showformat=${Package} ${db:Status-Status}\n", *libraries],
         capture_output=True,
@@ -64,3 +70,10 @@ def _privilege() -> list[str] | None:
     ):
         return sudo
     return None
+
+
+if __name__ == "__main__":
+    try:
+        install_missing(sys.argv[1:])
+    except SonicflowError as error:
+        sys.exit(f"error: {error}")

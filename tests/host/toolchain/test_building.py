@@ -46,7 +46,7 @@ def test_a_cache_that_cannot_be_written_names_the_setting(tmp_path):
 @pytest.fixture
 def debian_without_cmake(tmp_path, monkeypatch):
     """A PATH of stand-ins. The result is the file in which apt-get's calls are noted."""
-    packages = [*system.pico.DEBIAN_PACKAGES, "gcc-multilib"]
+    packages = [*system.port.DEBIAN_PACKAGES, "gcc-multilib"]
     listing = "\n".join(f"{name} installed" for name in packages if name != "cmake")
     scripts = {"dpkg-query": f"echo '{listing}'", "apt-get": f'echo "$@" >> {tmp_path}/calls'}
     for name, script in {**scripts, "node": "", "npm": "", "env": 'shift; "$@"'}.items():

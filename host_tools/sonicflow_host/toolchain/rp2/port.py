@@ -15,10 +15,7 @@ from sonicflow_host.toolchain.building import JOBS, require, run_tool
 from sonicflow_host.toolchain.compile import cross_compiler
 
 COMMANDS = ("make", "cmake", "arm-none-eabi-gcc", "arm-none-eabi-g++")
-DEBIAN_PACKAGES = (
-    *("make", "cmake", "g++", "gcc-arm-none-eabi"),
-    *("libnewlib-arm-none-eabi", "libstdc++-arm-none-eabi-newlib"),
-)
+DEBIAN_PACKAGES = ("make", "cmake", "g++", "gcc-arm-none-eabi", "libnewlib-arm-none-eabi")
 _ADVICE = (
     f"Debian, Ubuntu: sudo apt-get install {' '.join(DEBIAN_PACKAGES)}",
     "Or take a .uf2 file from micropython.org/download, which is slower and has less memory: "
@@ -41,6 +38,11 @@ PLAIN_OPTIONS = {
 # Cortex-M0+ code reads a large constant from the next whole word, so a function must start on
 # one. MicroPython's freezer may start it half-way, and the function then gets a wrong number.
 FREEZER_ALIGNMENT = ("aligned (2)", "aligned (4)")
+# Neither of these changes the image. Nothing reads debugging information, which is slow to make.
+_NO_DEBUGGING = ("    -g  # always", "    -g0  # always")
+# The SDK's one C++ file is never used, and would need a library that takes 1.5 GB on Debian.
+_NO_CXX = ("${CMAKE_CURRENT_LIST_DIR}/new_delete.cpp", "")
+_C_MATHS = "target_link_libraries(firmware m)\n"  # which the C++ linker would have added
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ class Port:
         options = [
             f"-DMICROPY_BOARD={self._recipe.board}",
             "-DPICO_NO_PICOTOOL=1",
+            "-DCMAKE_CXX_COMPILER_FORCED=1",  # it is not used, so it need not be tried
+            "-DCMAKE_RULE_MESSAGES=OFF",  # each message would start CMake again
             # Not a virtual environment's link, which a kept build would outlive.
             f"-DPython3_EXECUTABLE={Path(sys.executable).resolve()}",
             f"-DMICROPY_FROZEN_MANIFEST={self._folder / 'manifest.py'}",
@@ -102,7 +106,7 @@ class Port:
             f"Building MicroPython {sources.VERSION} (once; a minute or two)"
             if first
             else "Freezing the firmware into the image",
-            ["make", JOBS, "-C", self.output, "firmware"],
+            ["make", JOBS, "-C", self.output, "firmware", "VERBOSE=1"],
             environment=self._environment,
             lines=400 if first else 20,
             advice=_ADVICE,
@@ -111,9 +115,11 @@ class Port:
 
     def _edit_sources(self) -> None:
         recipe, port = self._recipe, self.source
-        lines = (port / "CMakeLists.txt").read_text().splitlines(keepends=True)
+        cxx = port.parents[1] / "lib/pico-sdk/src/rp2_common/pico_cxx_options/CMakeLists.txt"
+        cxx.write_text(edited(cxx, _NO_CXX))
+        lines = edited(port / "CMakeLists.txt", _NO_DEBUGGING).splitlines(keepends=True)
         kept = "".join(x for x in lines if not any(word in x for word in _TLS_IN_CMAKE))
-        (port / "CMakeLists.txt").write_text(kept + recipe.cmake)
+        (port / "CMakeLists.txt").write_text(kept + _C_MATHS + recipe.cmake)
         with (port / "mpconfigport.h").open("a") as header:
             for option, value in {**PLAIN_OPTIONS, **recipe.options}.items():
                 header.write(f"#undef {option}\n#define {option} ({value})\n")
