@@ -48,7 +48,7 @@ class Rig:
         if start:
             self.restart()
 
-    def can_wait(self, job_us):
+    def may_write_flash(self, job_us):
         return True
 
     def restart(self, cause="power", off_s=0):

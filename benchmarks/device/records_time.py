@@ -36,7 +36,7 @@ class Computer:
         self.bundle = self
         self.settings = {}
 
-    def can_wait(self, job_us):
+    def may_write_flash(self, job_us):
         return True
 
 
