@@ -101,6 +101,8 @@ def build_run(settings: "dict[str, Any]", gas: "Any", channels: "dict[str, Chann
     for correction in settings.get("corrections", ()):
         gas = plugins.build(correction, gas, sources)
     run = Run(settings["name"], plugins.build(settings["meter"], gas), sources)
+    if "variation" in settings:
+        run.reading.variation = plugins.build(settings["variation"])
     if "totals" in settings:
         run.totals = plugins.build(settings["totals"])
     return run

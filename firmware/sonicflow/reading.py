@@ -5,7 +5,7 @@ from sonicflow.status import FAULT, IDLE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from sonicflow.gas.variation import Variation
 
 VALUES = (
     "p1_pa",
@@ -51,7 +51,7 @@ class Reading:
         0.0  # d ln flow / d ln (p1 - p2) at the last flow, where small drops are metered
     )
     # How far a change of gas may put the flow out; None for a steady gas
-    variation: "Any" = None
+    variation: "Variation | None" = None
     # These exist only where a meter has them.
     frequency_hz: float
     indicated_m3_s: float

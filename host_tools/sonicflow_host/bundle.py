@@ -1,14 +1,18 @@
 """From a site to a bundle: plain SI settings, a table, and the hashes that a board checks."""
 
+import calendar
+import datetime
 import hashlib
 import json
 import struct
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_SUFFIX, index_check
 from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.hardware import board_feed, input_plan, site_board
+from sonicflow_host.site.line_fluid import inlet_range
 from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.pair_keeper import pair_keeper_plugin
 from sonicflow_host.site.plugin import plugin
@@ -34,9 +38,40 @@ def run_settings(site: Site, index: int, feed: Feed) -> Settings:
     }
     if meter.table != "gas":
         settings["table"] = meter.table
+    # A single point needs it only for its uncertainty, and working it out takes a second.
+    if site.gas and (meter.shows_uncertainty or not feed.single_point):
+        settings |= _variation(site, index, feed)
     if totals := meter.totals():
         settings["totals"] = totals
     return settings
+
+
+def _variation(site: Site, index: int, feed: Feed) -> Settings:
+    """The run's setting `variation`, unless its gas is steady."""
+    gas, grids = site.require_gas(), variation_grids(site, index, feed)
+    if not grids:
+        return {}
+    # On a board the part `gas_age` decides, so that a bundle is the same on any day.
+    is_stale = bool(gas.life_s) if feed.on_board else gas.is_stale(datetime.date.today())
+    settings = {"inlet_range": inlet_range(site, index), "is_stale": is_stale} | grids
+    return {"variation": plugin("sonicflow.gas.variation", "Variation", **settings)}
+
+
+def variation_grids(site: Site, index: int, feed: Feed) -> dict[str, str]:
+    """The two that the firmware's `Variation` takes, or none."""
+    gas, meter = site.require_gas(), site.runs[index]
+    responses, sigma = meter.gas_responses(feed.inputs), meter.molar_mass_sigma(gas)
+    if not responses or not (gas.may_vary or sigma):
+        return {}
+    from sonicflow_host.tables.variation import variation_grid
+
+    grid = partial(variation_grid, gas, inlet_range(site, index), responses, sigma)
+    return {"fresh": grid(stale=False), "stale": grid(stale=True) if gas.life_s else ""}
+
+
+def day_start_s(date: datetime.date) -> int:
+    """As Unix time, in UTC."""
+    return calendar.timegm(date.timetuple())
 
 
 def board_settings(site: Site) -> Settings:
@@ -49,6 +84,9 @@ def board_settings(site: Site) -> Settings:
     )
     if keeper := pair_keeper_plugin(site):
         recipes.append(("matching", keeper))
+    if site.gas and site.gas.date and site.gas.life_s:
+        age = {"analysed_s": day_start_s(site.gas.date), "life_s": round(site.gas.life_s)}
+        recipes.append(("gas_age", plugin("sonicflow.parts.gas_age", "GasAge", **age)))
     return {
         "board": {"period_us": board.period_us, "watchdog_ms": board.watchdog_ms},
         "hardware": board.hardware_settings(),

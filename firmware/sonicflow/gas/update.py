@@ -57,7 +57,13 @@ class Update:
 
     def apply(self, settings: "dict[str, Any]") -> None:
         """No other setting can be reached by an update."""
+        for run, grids in zip(settings["runs"], self._manifest.get("variations", ())):
+            if grids and "variation" in run:
+                for key in ("fresh", "stale"):
+                    run["variation"]["settings"][key] = grids[key]
         for name, recipe in settings["parts"]:
+            if name == "gas_age" and "analysed_s" in self._manifest:
+                recipe["settings"]["analysed_s"] = self._manifest["analysed_s"]
             if name == "gas_update":
                 recipe["settings"]["composition_ppm"] = self._manifest["composition_ppm"]
             for factor in OUTPUT_FACTORS if name == "outputs" else ():

@@ -82,6 +82,8 @@ class Account:
         self._sampled_ug = (0, 0, 0)  # the first three's rise, up to the last sample
         # The latest uncertainties that a reading has given, as shares of the flow
         self._measured_error, self._estimated_error = self._meter_error, thresholds.ESTIMATE_ERROR
+        if reading.variation:  # for a fill that ends before any reading has been sampled
+            self._measured_error += _K95 * reading.variation.sigma(reading.p1_pa, reading.t1_k)
         self._line_kg = self._line_holds_kg()
         self._ledgers = [pair.open_ledger() for pair in self._pairs]
         self._is_counting = True

@@ -37,14 +37,18 @@ class FillFinder:
         stop_kg_s: float,
         pause_us: int,
         rest_wait_us: int,
+        fresh_s: list[int] | None = None,
     ) -> None:
         """`columns` has each column's present `value`. That of `reference`, if there is one, is
         the mass in kg that another meter counted since the row before.
+
+        `fresh_s` is the part of the log, in seconds, in which the gas's analysis is good.
         """
         self._reading, self._totals = run.reading, run.totals
         self._account = Account(run, columns, **account)
         self._mark, self._reference = columns.get("fill"), columns.get("reference")
         self._terms = terms
+        self._fresh_s = fresh_s
         self._start_kg_s, self._stop_kg_s = start_kg_s, stop_kg_s
         self._pause_us, self._rest_wait_us = pause_us, rest_wait_us
         self.finished: list[dict[str, Any]] = []
@@ -117,6 +121,10 @@ class FillFinder:
             self._reference_ug = self._reference_ug + round(1e9 * kg) if abs(kg) < 1e9 else None
 
     def _open(self) -> None:
+        if self._fresh_s and (variation := self._reading.variation):
+            variation.is_stale = (
+                not self._fresh_s[0] <= self._now_us // 1_000_000 < self._fresh_s[1]
+            )
         self._account.open(Ticket(self._terms))
         self._is_open = True
         self._start_us = self._last_us = self._now_us

@@ -8,6 +8,7 @@ import click
 from sonicflow_host.board.modbus_address import Address
 from sonicflow_host.cli.common import json_option, show, site_argument
 from sonicflow_host.cli.link import board_options
+from sonicflow_host.errors import SonicflowError
 
 _SAID = {
     "updated": "runs the new tables",
@@ -27,6 +28,12 @@ _SAID = {
     type=click.Path(path_type=Path),
     help="The file of `sonicflow gas-key`.",
 )
+@click.option(
+    "--date",
+    "date_text",
+    metavar="YYYY-MM-DD",
+    help="The day of the analysis, from which its life runs; today by default.",
+)
 @click.option("--dry-run", is_flag=True, help="Build the tables and check the board; send nothing.")
 @click.option(
     "--wait",
@@ -42,6 +49,7 @@ def command(
     site_path: Path,
     analysis_path: Path,
     key_path: Path,
+    date_text: str | None,
     dry_run: bool,
     wait_s: int,
     port: str | None,
@@ -61,10 +69,15 @@ def command(
     from sonicflow_host.board.deploy.ports import find_port
     from sonicflow_host.board.gas_update import prepare_update, read_key, send_update
     from sonicflow_host.board.modbus_client import RegisterClient
+    from sonicflow_host.site.gas import analysis_date
     from sonicflow_host.site.load import load_site
 
+    try:
+        date = analysis_date(date_text) if date_text else None
+    except ValueError as error:
+        raise SonicflowError(f'--date "{date_text}": {error}') from None
     key = read_key(key_path)
-    update = prepare_update(load_site(site_path), analysis_path)
+    update = prepare_update(load_site(site_path), analysis_path, date)
     board = RegisterClient(address) if address else BoardConsole.open(find_port(port))
     with closing(board):
         outcome = send_update(board, update, key, dry_run, wait_s)

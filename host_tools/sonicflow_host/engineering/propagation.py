@@ -4,7 +4,7 @@ By the law of propagation of ISO/IEC Guide 98-3:2008 (on GTC), and by the Monte 
 its Supplement 1. Everything here is relative: a share of its quantity, or of the flow.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, combinations_with_replacement
 from math import inf, isfinite, sqrt
@@ -87,11 +87,10 @@ def simulate(budget: Budget, shares: Sequence[float], model: Model) -> Simulated
     """The trials are seeded. The model is too slow for them all, so it is run on the first few
     hundred, and a quadratic surface through those gives the rest.
     """
-    draws = _draw(budget) * np.asarray(shares)
     changes: dict[str, np.typing.NDArray[np.float64]] = {}
-    for source, column in zip(budget.sources, draws.T, strict=True):
-        if column.any():
-            changes[source.quantity] = changes.get(source.quantity, 0.0) + column
+    for source, share, draws in zip(budget.sources, shares, _draw(budget), strict=True):
+        if share:
+            changes[source.quantity] = changes.get(source.quantity, 0.0) + share * draws
     scaled = [column / column.std() for column in changes.values() if column.any()]
     pairs = list(combinations_with_replacement([np.ones(TRIALS), *scaled], 2))
     count, middle = 50 + 3 * len(pairs), model({})
@@ -115,16 +114,25 @@ def simulate(budget: Budget, shares: Sequence[float], model: Model) -> Simulated
     return Simulated(surface, float(low), float(high), float(gap))
 
 
-def _draw(budget: Budget) -> "np.typing.NDArray[np.float64]":
-    """Errors in units of each source's standard uncertainty, joined by a Gaussian copula."""
+def _draw(budget: Budget) -> "Iterator[np.typing.NDArray[np.float64]]":
+    """Each source's errors in turn, in units of its standard uncertainty.
+
+    Correlated sources are joined by a Gaussian copula. Only they are in memory together.
+    """
     from scipy.special import ndtr
 
     random = np.random.default_rng(9300)
-    values, vectors = np.linalg.eigh(budget.correlation)
-    draws = random.standard_normal((TRIALS, len(values))) @ (vectors * values.clip(0.0) ** 0.5).T
+    correlation = np.array(budget.correlation)
+    linked = np.flatnonzero(np.count_nonzero(correlation, axis=1) > 1).tolist()
+    values, vectors = np.linalg.eigh(correlation[np.ix_(linked, linked)])
+    mixing, shared = (
+        vectors * values.clip(0.0) ** 0.5,
+        random.standard_normal((len(linked), TRIALS)),
+    )
     for i, source in enumerate(budget.sources):
+        draws = mixing[linked.index(i)] @ shared if i in linked else random.standard_normal(TRIALS)
         if source.rectangular:
-            draws[:, i] = sqrt(12.0) * (ndtr(draws[:, i]) - 0.5)
+            draws = sqrt(12.0) * (ndtr(draws) - 0.5)
         elif source.dof < inf:  # Student's t: Supplement 1, 6.4.9
-            draws[:, i] /= np.sqrt(random.chisquare(source.dof, TRIALS) / source.dof)
-    return np.asarray(draws)
+            draws /= np.sqrt(random.chisquare(source.dof, TRIALS) / source.dof)
+        yield draws

@@ -9,15 +9,17 @@ import numpy as np
 from sonicflow_host.engineering import propagation
 from sonicflow_host.engineering.bench import Bench, Point, fixes, number, verdict
 from sonicflow_host.engineering.findings import Findings, Listing, Plot, flow_text
+from sonicflow_host.engineering.neglected import gas_notes, with_neglected_terms
 from sonicflow_host.engineering.nozzle.added_terms import with_added_terms
 from sonicflow_host.engineering.propagation import Combined, Model, Simulated
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.site.meters.budget import Budget
+from sonicflow_host.meter_inputs import flag
+from sonicflow_host.site.meters.budget import Budget, Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Disturb = Callable[[Bench[Any], Mapping[str, float]], tuple[Bench[Any], float]]
+Disturb = Callable[[Bench[Any], Mapping[str, float], Point], tuple[Bench[Any], float]]
 """Applies the shares that are not an input's. Gives the changed meter, and a factor on its flow."""
 
 _AGREEMENT = 0.05  # between the two methods' intervals
@@ -42,16 +44,18 @@ def point_uncertainty(
         )
     point = bench.point_of(options)
     reading = bench.at(point)
-    budget = budget_at(with_added_terms(bench, reading), point)
     if reading.status != "ok":
         raise SonicflowError(
             f"the reading here is {verdict(reading)}, and a budget holds only for one that is ok",
             *fixes(reading),
         )
+    budget = budget_at(
+        with_added_terms(with_neglected_terms(bench, point, reading), reading), point
+    )
     flow_kg_s = number(reading, "mass_flow_kg_s")
     model = _ideal_model(budget) if ideal else _model(bench, disturb, point)
     sizes = {name: quantity.value for name, quantity in budget.quantities.items()} | point
-    shares = [s.standard / (1.0 if s.relative else sizes[s.quantity]) for s in budget.sources]
+    shares = [_share(source, sizes[source.quantity], budget) for source in budget.sources]
     sensitivities = {
         name: budget.quantities[name].exponent if ideal else propagation.sensitivity(model, name)
         for name in dict.fromkeys(source.quantity for source in budget.sources)
@@ -76,6 +80,7 @@ def point_uncertainty(
         findings.notes.append(
             f"The budget has no term for {', '.join(left_out)}, whose error is taken to be zero."
         )
+    findings.notes += gas_notes(bench)
     findings.values["sensitivities"] = "ideal" if ideal else "real"
     findings.lines.append(
         ("sensitivities", "the flow equation's exponents" if ideal else "from the real gas")
@@ -103,11 +108,23 @@ def point_uncertainty(
     return findings
 
 
+def _share(source: Source, size: float, budget: Budget) -> float:
+    """A term's standard uncertainty as a share of its quantity, whose value is `size`."""
+    if source.relative or size:
+        return source.standard / (1.0 if source.relative else size)
+    if budget.quantities[source.quantity].exponent and source.standard:
+        raise SonicflowError(
+            f'{flag(source.quantity)} is zero, so the term "{source.name}" is no share of it',
+            "Choose a point at which it is above zero.",
+        )
+    return 0.0
+
+
 def _model(bench: Bench[Any], disturb: Disturb, point: Point) -> Model:
     plain = bench.changed(live_uncertainty=False)
 
     def flow_kg_s(shares: Mapping[str, float]) -> float:
-        changed, factor = disturb(plain, shares)
+        changed, factor = disturb(plain, shares, point)
         moved = {name: x * (1.0 + shares.get(name, 0.0)) for name, x in point.items()}
         try:
             return factor * (changed.at(moved).mass_flow_kg_s or nan)

@@ -41,7 +41,7 @@ class Calendar:
         self._last = Stamp("", {}, 0, None)
         self._last_us: int | None = None
         self._last_step_us = 0
-        self._day = 0  # since the first row
+        self._day = 0  # from the year 1; or from the first row, if its date is missing or in doubt
 
     def learn(self, text: str) -> None:
         """Look at a stamp ahead of reading it: a 13 or more tells the day from the month."""
@@ -85,6 +85,8 @@ class Calendar:
             if len(set(steps.values())) > 1:
                 orders = self._likely_orders(stamp, steps)
             self._day += steps[orders[0]]
+        elif len({stamp.days[order] for order in orders}) == 1:
+            self._day = stamp.days[orders[0]]
         self._orders = orders
 
     def _likely_orders(self, stamp: Stamp, steps: Mapping[str, int]) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from sonicflow_host import units
@@ -19,6 +20,7 @@ from sonicflow_host.readers.table import Column, Row, Table, open_best_sheet
 MOST_LISTED = 20  # gaps and notes; memory must not grow with the log
 _OWN_HEADING = "board flow [kg/s]"  # in the monitor's logs, whose pressures are absolute
 _SHARED_STAMPS = "rows with the time of the row before, so that no time passes (see --interval)"
+_UNIX_TIMES_S = (9e8, 4e9)  # from 1998 to 2096; no log's elapsed time is so long
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Log:
         self.notes = notes
         self.gaps: list[Gap] = []  # the first few
         self.gap_count = self.gap_us = self.elapsed_us = self.rows = 0
+        self.start_unix_s: float | None = None  # once a row has been read, if its time has a date
         interval = conventions().interval
         self._as_stamped = interval == pace.AS_STAMPED
         self._step_us = pace.interval_us(interval) if interval and not self._as_stamped else None
@@ -133,7 +136,7 @@ class Log:
             except (TimeError, NumberError, units.UnitError) as error:
                 raise table.error(row, name, str(error)) from None
             if last_row is None:
-                last_us = time_us
+                last_us, self.start_unix_s = time_us, _unix_s(time_us)
             elif time_us < last_us:
                 raise table.error(
                     row,
@@ -180,3 +183,11 @@ def _zero_watch(table: Table) -> ZeroWatch | None:
     if _OWN_HEADING in table.headings or not bare or bare[0] != min(pressures):
         return None
     return ZeroWatch(bare)
+
+
+def _unix_s(time_us: int) -> float | None:
+    """Of a stamp with a date, which counts from the year 1, or of a number that is a Unix time."""
+    for origin_s in (date(1970, 1, 1).toordinal() * 86_400, 0):
+        if _UNIX_TIMES_S[0] < (unix_s := time_us / US_PER_S - origin_s) < _UNIX_TIMES_S[1]:
+            return unix_s
+    return None

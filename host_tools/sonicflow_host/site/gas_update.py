@@ -78,6 +78,8 @@ class GasUpdateSection(PartSection):
         terms: list[Any] = [in_ppm(site.require_gas().composition), self.bounds_ppm(site)]
         terms += [recipe.inlet_range, recipe.method, recipe.frozen, recipe.error_ppm]
         terms += [[run.kind for run in site.runs]]
+        if (gas := site.require_gas()).varies is not None or gas.life_s:
+            terms += [gas.varies and list(map(in_ppm, gas.other_analyses())), gas.life_s]
         if outputs and outputs.base:
             terms += [outputs.base.pressure_pa, outputs.base.temperature_k]
         if outputs and (energy := outputs.energy):

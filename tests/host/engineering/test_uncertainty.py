@@ -96,8 +96,9 @@ def test_sensitivities_are_those_of_the_real_gas(budget):
     to_p, to_t = slope(1.001, 1), slope(1, 1.001)
     assert to_p > 1.05
     assert to_t < -0.7
-    assert [term["sensitivity"] for term in found["terms"][1:]] == approx([to_p, to_t], rel=2e-4)
-    expected_percent = hypot(to_p * 0.1, to_t * 0.5 / 2.8)
+    assert [term["sensitivity"] for term in found["terms"][1:3]] == approx([to_p, to_t], rel=2e-4)
+    supplied = [term["contribution_percent"] for term in found["terms"][3:]]
+    expected_percent = hypot(to_p * 0.1, to_t * 0.5 / 2.8, *supplied)
     assert found["standard_percent"] == approx(expected_percent, rel=2e-4)
     assert found["monte_carlo"]["high_percent"] == approx(1.96 * expected_percent, rel=0.01)
     assert found["monte_carlo"]["surface_error_ppm"] < 1
@@ -187,7 +188,9 @@ def test_only_an_ok_reading_has_a_live_uncertainty_and_the_flow_is_unchanged():
     terms = '[meter.uncertainty]\nthroat = { limit = "1 um" }\n' + NOTHING
     points = [(2e6, 300.0, p2_pa) for p2_pa in (1e5, 1.9e6, 1e5, 2e6, np.nan)]
     live, plain = (meter_points(nozzle_site(meter=text), points) for text in (terms, ""))
-    expected_ppm = 1.96 * hypot(2000 / sqrt(3), 500)  # the throat, and ISO 9300's C*
+    coupling_ppm = 1e6 * (live[0].values["cstar"] / 0.68473 - 1) * (1 - live[0].values["cd"])
+    # The throat, ISO 9300's C*, and Johnson and Wright's eq. 18
+    expected_ppm = 1.96 * hypot(2000 / sqrt(3), 500, coupling_ppm / sqrt(3))
     found = [reading.values["uncertainty_ppm"] for reading in live]
     stated = approx(expected_ppm, rel=1e-4)
     assert found == [stated, None, stated, None, None]

@@ -1,20 +1,23 @@
 """From a sealed site and a new analysis to the bytes of an update. No board is needed."""
 
+import datetime
 import hashlib
 import hmac
 import json
 import struct
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from sonicflow.gas import update
+from sonicflow_host.bundle import day_start_s, variation_grids
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.gases.analysis import Amount, resolve
-from sonicflow_host.gases.labels import C6_PLUS, component_key
+from sonicflow_host.gases.analysis import Amount
 from sonicflow_host.gases.state import Composition
 from sonicflow_host.progress import notice
 from sonicflow_host.readers.analysis import read_analysis
 from sonicflow_host.site.gas_update import GasUpdateSection, in_ppm
+from sonicflow_host.site.hardware import board_feed
 from sonicflow_host.site.outputs import OutputsSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_tables
@@ -40,8 +43,8 @@ class GasUpdate:
         return signed + hmac.digest(key, salt + self.site_id + signed, "sha256") + body
 
 
-def prepare_update(site: Site, analysis_path: Path) -> GasUpdate:
-    """`site` is as it was sealed."""
+def prepare_update(site: Site, analysis_path: Path, date: datetime.date | None = None) -> GasUpdate:
+    """`site` is as it was sealed. `date` is the new analysis's, and is today by default."""
     section = site.get(GasUpdateSection)
     if section is None:
         raise site.error(
@@ -51,15 +54,20 @@ def prepare_update(site: Site, analysis_path: Path) -> GasUpdate:
         )
     composition = _read_composition(site, analysis_path)
     _check_bounds(analysis_path, in_ppm(composition), section.bounds_ppm(site))
-    return build_update(site, composition)
+    return build_update(site, composition, date)
 
 
-def build_update(site: Site, composition: Composition) -> GasUpdate:
+def build_update(
+    site: Site, composition: Composition, date: datetime.date | None = None
+) -> GasUpdate:
     """The bounds are not checked here. The board checks them in any case."""
     sealed = site.require_gas()
+    # The supply may still have each analysis that the site lists, or go back to the sealed one.
+    others = [*sealed.other_analyses(), sealed.composition]
     changes = {
         "given_name": None,
-        "amounts": tuple(Amount(key, x, True) for key, x in composition),
+        "amounts": _amounts(composition),
+        "varies": sealed.varies and tuple(map(_amounts, others)),
         "analysis": (),
         "c6_split": (),
         "table": None,
@@ -69,10 +77,20 @@ def build_update(site: Site, composition: Composition) -> GasUpdate:
     changed = replace(site, gas=sealed.model_copy(update=changes))
     tables = site_tables(changed)
     data = b"".join(table.data for table in tables.values())
-    manifest = {
+    digest, renewal = hashlib.sha256(data), {}
+    if sealed.life_s:
+        # With the date in the hash, the same gas of a later day is another update.
+        analysed_s = day_start_s(date or datetime.date.today())
+        digest.update(str(analysed_s).encode())
+        renewal["analysed_s"] = analysed_s
+    manifest: dict[str, Any] = {
+        **renewal,
+        "variations": [
+            variation_grids(changed, i, board_feed(site, i)) for i in range(len(site.runs))
+        ],
         "composition_ppm": in_ppm(changed.require_gas().composition),
         "tables": [[name, len(table.data)] for name, table in tables.items()],
-        "tables_sha256": hashlib.sha256(data).hexdigest(),
+        "tables_sha256": digest.hexdigest(),
     }
     if outputs := site.get(OutputsSection):
         settings = outputs.plugin(changed)["settings"]
@@ -80,17 +98,20 @@ def build_update(site: Site, composition: Composition) -> GasUpdate:
     return GasUpdate(
         bytes.fromhex(site.require(GasUpdateSection).site_id(site)),
         composition,
-        hashlib.sha256(data).hexdigest(),
+        digest.hexdigest(),
         json.dumps(manifest, separators=(",", ":")).encode(),
         data,
     )
 
 
+def _amounts(composition: Composition) -> tuple[Amount, ...]:
+    return tuple(Amount(key, x, True) for key, x in composition)
+
+
 def _read_composition(site: Site, path: Path) -> Composition:
-    gas, amounts = site.require_gas(), read_analysis(path)
-    has_c6_plus = any(component_key(amount.label) == C6_PLUS for amount in amounts)
+    amounts = read_analysis(path)
     try:
-        composition, notes = resolve(amounts, gas.c6_split if has_c6_plus else (), gas.normalise)
+        composition, notes = site.require_gas().resolve_other(amounts)
         if len(composition) < 2:
             raise ValueError("it is a pure gas, and an update is to another mixture.")
     except ValueError as error:

@@ -2,17 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from math import nan, sqrt
+from contextlib import suppress
+from math import hypot, nan, sqrt
 from typing import Any
 
 from sonicflow_host import units
 from sonicflow_host.engineering.bench import Bench, Point
 from sonicflow_host.engineering.line.straight_lengths import SHORT_PENALTY, stretches
+from sonicflow_host.gases.fluid import recipe_fluid
+from sonicflow_host.gases.isentrope import follow
 from sonicflow_host.meter_inputs import INPUTS
 from sonicflow_host.site.line_fluid import line_recipe
 from sonicflow_host.site.meters.budget import Budget, Quantity, Term, sensor_terms
 from sonicflow_host.site.meters.differential import DifferentialSection
 from sonicflow_host.site.meters.volume import PulseSection, UltrasonicSection
+
+_WET_LIMIT = "0.3 %"  # beyond it the reading is `suspect`: see gases/wet_drop.py
 
 
 def line_budget(bench: Bench[Any], point: Point) -> Budget:
@@ -51,6 +56,9 @@ def line_budget(bench: Bench[Any], point: Point) -> Budget:
     if paths:
         quantities["pipe"] = Quantity(2.0, units.LENGTH, meter.pipe_m)
     try:
+        if differential:
+            terms |= _pipework_term(bench, Budget.of(terms, quantities))
+            terms |= {} if liquid else _condensation_term(bench, point)
         return Budget.of(terms, quantities)
     except ValueError as error:
         raise bench.site.error("[meter]", str(error)) from None
@@ -64,11 +72,10 @@ def _standard_terms(
     stated = {term.of or name for name, term in (meter.uncertainty or {}).items()}
     shares = {}
     if "cd" not in stated:
-        verdicts = {stretch.verdict for stretch in stretches(meter)}
-        if meter.cd or meter.equation == "iso5167" or "too short" in verdicts:
+        if meter.cd or meter.equation == "iso5167":
             raise bench.site.error(
                 "[meter.uncertainty]",
-                "there is no term for cd, and PTC 19.5 gives none for this meter or pipework",
+                "there is no term for cd, and PTC 19.5 gives none for this meter",
                 'Add it from the certificate or the standard, such as cd = { expanded = "0.5 %" }.',
             )
         slow = (bench.at(point).values["reynolds"] or 1e4) < 1e4
@@ -77,20 +84,61 @@ def _standard_terms(
             "flow-nozzle": 1.5 if beta > 0.7 else 1.0,
             "venturi": 0.7,
         }[meter.kind]
-        shares["cd"] = percent / 100 + SHORT_PENALTY * ("short" in verdicts)
+        shares["cd"] = percent / 100 + SHORT_PENALTY * ("short" in _verdicts(meter))
     if "expansibility" not in stated and not liquid:
         per_drop = {"orifice": 4.0, "flow-nozzle": 2.0, "venturi": 4.0 + 100.0 * beta**8}[
             meter.kind
         ]
-        p1_pa = point["p1"] if "p1" in point else point["p2"] + point["dp"]
-        shares["expansibility"] = per_drop * point["dp"] / p1_pa / 100
+        shares["expansibility"] = per_drop * point["dp"] / _p1_pa(point) / 100
     return {
         name: Term.model_validate({"expanded": f"{100 * share:.6g} %"})
         for name, share in shares.items()
     }
 
 
-def disturb(bench: Bench[Any], shares: Mapping[str, float]) -> tuple[Bench[Any], float]:
+def _verdicts(meter: DifferentialSection) -> set[str]:
+    return {stretch.verdict for stretch in stretches(meter)}
+
+
+def _pipework_term(bench: Bench[DifferentialSection], budget: Budget) -> dict[str, Term]:
+    """ASME PTC 19.5-2004, 7-1.2, adds 0.5 points to the uncertainty of C for a short pipe."""
+    verdicts, terms = _verdicts(bench.meter), bench.meter.uncertainty or {}
+    if "pipework" in terms:
+        return {}
+    if "too short" in verdicts:
+        raise bench.site.error(
+            "[meter.installation]",
+            "a straight length is too short for the standard to state any uncertainty",
+            "`sonicflow size` gives the lengths. If the meter was calibrated in this pipework, "
+            'say what is left, such as pipework = { of = "cd", expanded = "0.1 %" }.',
+        )
+    if "short" not in verdicts or all((term.of or name) != "cd" for name, term in terms.items()):
+        return {}  # a term for C that is supplied has them already
+    # The points add to C's own, so this term is what makes up that sum in quadrature.
+    own = 2.0 * hypot(*(source.standard for source in budget.sources if source.quantity == "cd"))
+    added = sqrt((own + SHORT_PENALTY) ** 2 - own**2)
+    return {"pipework (default)": Term(of="cd", expanded=f"{100 * added:.6g} %")}
+
+
+def _condensation_term(bench: Bench[DifferentialSection], point: Point) -> dict[str, Term]:
+    """A reading is still `ok` a little way past the dew line."""
+    fluid = recipe_fluid(line_recipe(bench.site))
+    inlet = fluid.single_phase(_p1_pa(point), point["t1"])
+    assert inlet  # the reading is `ok`
+    thinned = (1.0 - point["dp"] / inlet.p_pa) ** (1.0 / inlet.kappa)
+    with suppress(ValueError):
+        if fluid.is_gas(follow(fluid, inlet, thinned, inlet.entropy_j_kg_k)):
+            return {}
+    return {"condensation (default)": Term(of="flow", limit=_WET_LIMIT)}
+
+
+def _p1_pa(point: Point) -> float:
+    return point["p1"] if "p1" in point else point["p2"] + point["dp"]
+
+
+def disturb(
+    bench: Bench[Any], shares: Mapping[str, float], _point: Point
+) -> tuple[Bench[Any], float]:
     ratio = defaultdict(lambda: 1.0, {name: 1.0 + share for name, share in shares.items()})
     if min(ratio.values(), default=1.0) <= 0.0:
         return bench, nan

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from math import nan, sqrt
 
-from sonicflow_host.engineering.bench import Bench
+from sonicflow_host.engineering.bench import Bench, Point
+from sonicflow_host.gases.variation import molar_mass_exponent
 from sonicflow_host.site.meters.nozzle import NozzleSection
 
 
 def disturb(
-    bench: Bench[NozzleSection], shares: Mapping[str, float]
+    bench: Bench[NozzleSection], shares: Mapping[str, float], point: Point
 ) -> tuple[Bench[NozzleSection], float]:
     ratio = defaultdict(lambda: 1.0, {name: 1.0 + share for name, share in shares.items()})
     if min(ratio.values(), default=1.0) <= 0.0:
@@ -17,7 +18,8 @@ def disturb(
     meter = bench.meter
     # Gas properties act through Re as well. Drawing the whole meter to another scale moves Re in
     # the same way, and dividing by the scale's square takes its area out again.
-    flux = ratio["cstar"] * sqrt(ratio["molar_mass"])
+    exponent = _molar_mass_exponent(bench, point) if "molar_mass" in shares else 0.5
+    flux = ratio["cstar"] * ratio["molar_mass"] ** exponent
     scale = flux / ratio["viscosity"]
     widening = scale * ratio["throat"] * sqrt(ratio["area"])
     nozzles = [
@@ -38,3 +40,12 @@ def disturb(
         recovery_factor=meter.recovery_factor * ratio["recovery_factor"],
     )
     return changed, ratio["flow"] * ratio["cd"] * flux / scale**2
+
+
+def _molar_mass_exponent(bench: Bench[NozzleSection], point: Point) -> float:
+    """A natural gas that is heavier is also richer, and so has a higher C*."""
+    gas = bench.site.require_gas()
+    if not bench.meter.molar_mass_sigma(gas):
+        return 0.5
+    exponent = molar_mass_exponent(gas.composition, point["p1"], point["t1"])
+    return exponent if exponent > 0.5 else 0.5

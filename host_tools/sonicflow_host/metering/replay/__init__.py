@@ -5,14 +5,14 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from sonicflow.reading import VALUES
 from sonicflow_host import units
-from sonicflow_host.bundle import Settings
+from sonicflow_host.bundle import Settings, day_start_s
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import replacing
 from sonicflow_host.metering.replay import columns as extra
@@ -104,8 +104,11 @@ def replay(
     with _opened(Path(log_path), _columns(site, index), reference, options) as log:
         found = log.table.found
         feeder = _Feeder(site, index, log.table)
+        rows = iter(log)
+        first = list(islice(rows, 1))  # so that the log knows its date
+        feeder.set_start(site, log.start_unix_s)
         with open_session(site, feeder.settings, runtime) as session, _writer(rows_file) as write:
-            rows, elapsed_us = iter(log), 0
+            rows, elapsed_us = chain(first, rows), 0
             while batch := list(islice(rows, _BATCH_ROWS)):
                 values = feeder.values(batch)
                 if write is None:
@@ -247,6 +250,16 @@ class _Feeder:
         others += ["nozzles"] * nozzles.is_logged + ["reference"] * bool(self._reference)
         self.settings["columns"] += others
         self.settings["finder"] = finder_plugin(site, index, feed, self.settings["columns"])
+
+    def set_start(self, site: Site, unix_s: float | None) -> None:
+        """A log with dates is judged by them, and not by today's, against the analysis's life."""
+        gas, variation = site.gas, self.settings["runs"][0].get("variation")
+        if unix_s is None or not (variation and gas and gas.date and gas.life_s):
+            return
+        # An analysis tells as much of the days before it as of those after.
+        first_s, last_s = (day_start_s(gas.date) + x * gas.life_s - unix_s for x in (-1, 1))
+        variation["settings"]["is_stale"] = not first_s <= 0.0 < last_s
+        self.settings["finder"]["settings"]["fresh_s"] = [round(first_s), round(last_s)]
 
     def values(self, batch: Sequence[tuple[int, Row]]) -> list[list[float]]:
         read = self._read

@@ -1,9 +1,9 @@
 """What the section of every kind of meter has."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import PrivateAttr, model_validator
 
@@ -126,6 +126,23 @@ class MeterSection(Section):
     @abstractmethod
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
         """Raises MissingInputError if the feed lacks an input that nothing stands in for."""
+
+    @property
+    def shows_uncertainty(self) -> bool:
+        """Whether its readings have an `uncertainty_ppm`."""
+        return False
+
+    def gas_responses(self, inputs: Container[str]) -> tuple[str, ...]:
+        """How its flow rests on the gas being the site's: keys of `variation.RESPONSES`."""
+        return ()
+
+    def molar_mass_sigma(self, gas: GasSection) -> float:
+        """The budget's relative uncertainty of the molar mass, where C* moves with that."""
+        return 0.0
+
+    def neglected_limits(self, gas: GasSection, values: Mapping[str, Any]) -> dict[str, float]:
+        """What it neglects at a reading with these values, as shares of the flow by name."""
+        return {}
 
     def check_for_service(self) -> None:
         """Raise ValueError, with the cause and the fix, if it is unsafe on a running board."""

@@ -16,6 +16,7 @@ from sonicflow_host.site.meters.calibration import OPTIONS
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sensors import Sensor
 
+_MOST_TERMS = 200
 _Amount = Annotated[str, BeforeValidator(str)]
 
 
@@ -82,10 +83,15 @@ class Budget:
     @classmethod
     def of(cls, terms: Mapping[str, Term], quantities: Mapping[str, Quantity]) -> Self:
         """Raises ValueError, for a section's validator."""
+        if len(terms) > _MOST_TERMS:
+            raise ValueError(
+                f"uncertainty: a budget has at most {_MOST_TERMS} terms, with those that are "
+                f"supplied, and this has {len(terms)}. Join small terms of one quantity into one."
+            )
         sources = [_source(name, term, quantities) for name, term in terms.items()]
         return cls(quantities, sources, _correlation(terms))
 
-    def option(self) -> Plugin:
+    def option(self, neglected: Sequence[float]) -> Plugin:
         """A nozzle's live uncertainty; the firmware's class explains the factors."""
         exponents: dict[str, float] = {}
         for quantity in self.quantities.values():
@@ -113,6 +119,7 @@ class Budget:
             sensitivities=list(exponents.values()),
             covariances=[(*pair, weight) for pair, weight in covariances.items() if weight],
             quartics=[quartic**0.25 for quartic in quartics],
+            neglected=neglected,
         )
 
 

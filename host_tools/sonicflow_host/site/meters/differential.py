@@ -1,7 +1,9 @@
 """An orifice plate, a subsonic flow nozzle or a venturi."""
 
 import re
+from collections.abc import Container, Mapping
 from itertools import pairwise
+from math import hypot
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -170,6 +172,17 @@ class DifferentialSection(LineSection):
     @property
     def beta(self) -> float:
         return self.bore_m / self.pipe_m
+
+    def gas_responses(self, inputs: Container[str]) -> tuple[str, ...]:
+        return ("differential",)
+
+    def neglected_limits(self, gas: GasSection, values: Mapping[str, Any]) -> dict[str, float]:
+        beta_4 = self.beta**4
+        unknown_pipe = self.pipe_alpha_per_k and not (
+            self.pipe_material or self.pipe_expansion_per_k
+        )
+        exponent = 2.0 * hypot(not self.material_is_stated, beta_4 * bool(unknown_pipe))
+        return self.material_limit(exponent / (1.0 - beta_4), values["t1_k"])
 
     def pipe_growth(self, gas: GasSection | None) -> Growth:
         """A pipe of no stated material is stainless, or rigid if the bore is."""

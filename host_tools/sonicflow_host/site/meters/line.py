@@ -12,6 +12,7 @@ from sonicflow_host.site.fields import Number, one_of
 from sonicflow_host.site.meters.base import Abilities, Feed, MissingInputError
 from sonicflow_host.site.meters.budget import Term
 from sonicflow_host.site.meters.materials import MaterialKeys
+from sonicflow_host.site.meters.neglected import UNSTATED_MATERIAL_PER_K
 from sonicflow_host.site.meters.pressures import pressure_floors
 
 
@@ -42,6 +43,11 @@ class LineSection(MaterialKeys):
 
     def example_inputs(self, p1_pa: float, ratio: float) -> dict[str, float]:
         return super().example_inputs(p1_pa, ratio) | self.example_signals(1.0 - ratio, p1_pa)
+
+    def material_limit(self, exponent: float, t1_k: float) -> dict[str, float]:
+        """The term for an unstated metal. The flow goes as its length to the `exponent`."""
+        limit = exponent * UNSTATED_MATERIAL_PER_K * abs(t1_k - self.reference_k)
+        return {} if "material" in (self.uncertainty or {}) else {"material": limit}
 
     def line_settings(self, feed: Feed) -> dict[str, Any]:
         """Of the firmware's `LineMeter`. Raises MissingInputError unless every input is fed."""

@@ -1,5 +1,6 @@
 """What a meter's throat or bore is made of, and how far it expands."""
 
+from math import inf
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -13,7 +14,7 @@ from sonicflow_host.site.meters.base import MeterSection
 USUAL_MATERIAL = "stainless"
 
 # The mean expansion from 20 degC is a + b t + c t^2 + d t^3 ppm/K, with t in degC: ASME PTC
-# 19.5-2004, eq. 2-4.3. The last number is the highest temperature of its Table 2-4.2-2, in K.
+# 19.5-2004, eq. 2-4.3. Beside them is the highest temperature of its Table 2-4.2-2, in K.
 _MATERIALS = {
     "stainless": (defaults.STAINLESS_PPM_PER_K, defaults.STAINLESS_RANGE_K[1]),  # 304, 316
     # The figure d is printed ten times too large; this one gives the standard's own table.
@@ -26,6 +27,9 @@ _MATERIALS = {
     "monel": ((13.172, 1.1153e-2, -1.5037e-5, 1.2012e-8), 1033.15),
     "titanium": ((8.3586, 2.5606e-3, 1.2413e-6, -2.1562e-9), 1033.15),
 }
+# Young's modulus in GPa: typical values at room temperature, which serve only to bound a small term
+_MODULI_GPA = {"aluminium": 69, "brass": 100, "bronze": 100, "copper": 115, "titanium": 105}
+_STEEL_GPA = 193
 _COLDEST_K = defaults.STAINLESS_RANGE_K[0]
 _COLDEST_COPPER_K = 220.0  # its row starts at 20 degC; assumed: it holds in any weather
 
@@ -88,3 +92,13 @@ class MaterialKeys(MeterSection):
     def alpha_per_k(self) -> list[float]:
         """At ordinary temperatures."""
         return self.growth(None).alpha_per_k
+
+    @property
+    def material_is_stated(self) -> bool:
+        return bool(self.material) or self.expansion_per_k is not None
+
+    @property
+    def modulus_pa(self) -> float:
+        """`expansion = "0 ppm/K"` means rigid in every way."""
+        gpa = _MODULI_GPA.get(self.material or USUAL_MATERIAL, _STEEL_GPA)
+        return inf if self.expansion_per_k == 0 else 1e9 * gpa

@@ -1,6 +1,6 @@
 """A sonic nozzle, or up to four in parallel."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from math import hypot
 from typing import Annotated, Any, ClassVar, Self
 
@@ -13,6 +13,7 @@ from sonicflow.meters.nozzle.defaults import STANDARD_BETA as STANDARD_BETA
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import Fluid
+from sonicflow_host.gases.named import is_natural_gas
 from sonicflow_host.site.fields import (
     Length,
     Number,
@@ -27,6 +28,7 @@ from sonicflow_host.site.meters.calibration import OPTIONS, STANDARD_CURVES
 from sonicflow_host.site.meters.gas_corrections import GasCorrections
 from sonicflow_host.site.meters.inspection import Installation
 from sonicflow_host.site.meters.materials import RIGID, Growth, MaterialKeys
+from sonicflow_host.site.meters.neglected import ThroatLimits, throat_limits
 from sonicflow_host.site.meters.nozzle_budget import nozzle_budget
 from sonicflow_host.site.meters.pair_options import PairKeys, stated_pair_sigma
 from sonicflow_host.site.meters.pressures import pressure_floors, unchoked_floor_pa
@@ -105,6 +107,39 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
     def growth(self, gas: GasSection | None) -> Growth:
         return RIGID if self.transients.body_reference_k else super().growth(gas)
 
+    @property
+    def shows_uncertainty(self) -> bool:
+        return self.live_uncertainty and self.uncertainty is not None
+
+    def gas_responses(self, inputs: Container[str]) -> tuple[str, ...]:
+        if self.densitometer:
+            return ("inlet densitometer",) + ("thin densitometer",) * ("p_densitometer" in inputs)
+        return ("choked",) + ("differential",) * self.meters_small_drops
+
+    def molar_mass_sigma(self, gas: GasSection) -> float:
+        """With a densitometer, such a term is that sensor's error, and C* does not follow it."""
+        budget = is_natural_gas(gas.composition) and not self.densitometer and self.budget()
+        sources = budget.sources if budget else ()
+        return hypot(*(each.standard for each in sources if each.quantity == "molar_mass"))
+
+    def neglected_limits(self, gas: GasSection, values: Mapping[str, Any]) -> dict[str, float]:
+        return self._limits(gas).at(
+            *(values[key] for key in ("p1_pa", "t1_k", "cstar", "reynolds"))
+        )
+
+    def _limits(self, gas: GasSection) -> ThroatLimits:
+        terms, alpha_per_k = self.uncertainty or {}, self.growth(gas).alpha_per_k
+        return throat_limits(
+            gas,
+            {*terms, *(term.of for term in terms.values() if term.of == "cstar")},
+            alpha_per_k=alpha_per_k[-1] if alpha_per_k else 0.0,
+            material_is_stated=self.material_is_stated,
+            modulus_pa=self.modulus_pa,
+            reference_k=self.reference_k,
+            calibrated=all(nozzle.is_calibrated for nozzle in self.nozzles),
+            calibrated_in_gas=all(nozzle.is_calibrated_in(gas) for nozzle in self.nozzles),
+        )
+
     def budget(self) -> Budget | None:
         return None if self.uncertainty is None else nozzle_budget(self, self.uncertainty)
 
@@ -149,8 +184,8 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
         # On a board that meters no small drop, holding p2 back would only delay its alarms.
         if self.meters_small_drops or not feed.on_board:
             options = delay_options(feed) + options
-        if self.live_uncertainty and budget:
-            options.append(budget.option())
+        if self.live_uncertainty and budget and gas:
+            options.append(budget.option(self._limits(gas).settings()))
         meter = self._plain_plugin(gas, feed, budget)
         if not options:
             return meter

@@ -2,6 +2,7 @@
 
 import re
 from abc import abstractmethod
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from math import cos, pi, radians
@@ -76,6 +77,13 @@ class VolumeSection(LineSection):
                     "their difference. Check both, and average repeated points into one."
                 )
         return self
+
+    def gas_responses(self, inputs: Container[str]) -> tuple[str, ...]:
+        return ("volume",)
+
+    def neglected_limits(self, gas: GasSection, values: Mapping[str, Any]) -> dict[str, float]:
+        unknown = self.alpha_per_k and not self.material_is_stated
+        return self.material_limit(3.0 * bool(unknown), values["t1_k"])
 
     @property
     def high_flow_m3_s(self) -> float:

@@ -31,6 +31,18 @@ def student_95(per_dof: float) -> float:
     )
 
 
+def coupling(cstar_ratio: float, reynolds: float) -> float:
+    """The limit on Cd in a real gas, by Johnson and Wright (2008), eq. 18.
+
+    `cstar_ratio` is C* over the ideal gas's. The rest of Cd's deficit is that of the standard's
+    toroidal throat. For a dense gas whose C* is 38 % above the ideal gas's:
+
+    >>> round(coupling(1.38, 4e7), 4)
+    0.0017
+    """
+    return abs(cstar_ratio - 1.0) * (0.0041 + 2.72 / sqrt(reynolds))
+
+
 class LiveUncertainty:
     """Finds the flow's sensitivity S to each input x by metering a nearby state.
 
@@ -46,17 +58,22 @@ class LiveUncertainty:
         sensitivities: list[float],
         covariances: "list[tuple[int, int, float]]",
         quartics: list[float],
+        neglected: list[float],
     ) -> None:
         """`fields` are the inputs, and `sensitivities` their values until they have been found.
 
         The variance in ppm^2 is the sum of weight * factor[i] * factor[j] over `covariances`.
         `quartics` gives each factor's sum of u^4 / dof, as its fourth root.
+
+        `neglected` has limits on the flow: a fixed one, one for each K from a reference, and one
+        for each Pa of p1. Then come that reference and the ideal gas's C*, or 0 for no `coupling`.
         """
         self._meter = meter
         self._fields = fields
         self._sensitivities = sensitivities
         self._covariances = covariances
         self._quartics = quartics
+        self._neglected = neglected
         self._state = [NAN] * len(fields)
         self._probe = Reading()
         self._stale = 0  # how many sensitivities are still to be found for this state
@@ -73,6 +90,7 @@ class LiveUncertainty:
         status, added_sigma = reading.status, reading.added_sigma
         if status != OK and (status > UNCHOKED or not added_sigma):
             reading.uncertainty_ppm = NAN
+            self._outdated = True  # the gas's analysis may pass its life meanwhile
             return
         if self._pause and reading.dt_us:
             self._pause -= 1
@@ -98,7 +116,7 @@ class LiveUncertainty:
                 self._stale = len(fields)
         if 0 < reading.dt_us < _SHORT_CYCLE_US:
             if self._outdated and not (self._stale and self._just_combined):
-                self._combine()
+                self._combine(reading)
             elif self._stale:
                 self._find_sensitivity(reading)
             else:
@@ -109,7 +127,7 @@ class LiveUncertainty:
             if self._stale:
                 self._find_sensitivity(reading)
         if self._outdated:
-            self._combine()
+            self._combine(reading)
 
     def _find_sensitivity(self, reading: Reading) -> None:
         """Meter one nearby state. If it leaves the table or unchokes, the next call steps back."""
@@ -136,12 +154,19 @@ class LiveUncertainty:
         self._next = (i + 1) % len(self._fields)
         self._stale -= 1
 
-    def _combine(self) -> None:
+    def _combine(self, reading: Reading) -> None:
         self._outdated, self._just_combined = False, True
         factors = [1.0]
         for sensitivity, value in zip(self._sensitivities, self._state):
             factors += (sensitivity, sensitivity / value)
-        variance = 0.0
+        fixed, per_k, per_pa, reference_k, ideal_cstar = self._neglected
+        thermal, stretch = per_k * (reading.t1_k - reference_k), per_pa * reading.p1_pa
+        coupled = ideal_cstar and coupling(reading.cstar / ideal_cstar, reading.reynolds)
+        variance = (fixed * fixed + thermal * thermal + stretch * stretch + coupled * coupled) / 3.0
+        if reading.variation:
+            sigma = reading.variation.sigma(reading.p1_pa, reading.t1_k)
+            variance += sigma * sigma
+        variance *= 1e12
         for i, j, weight in self._covariances:
             variance += weight * factors[i] * factors[j]
         variance = max(variance, 1.0)  # correlated terms can cancel
