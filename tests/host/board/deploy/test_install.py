@@ -264,7 +264,8 @@ def test_the_wrong_chip_is_refused(make_board, old, new):
 
 def test_too_little_flash_is_refused(make_board, old, new):
     board = make_board(old)
-    board.flash.write_files({"photos": bytes(1200 * 1024)})
+    held_bytes = sum(map(len, board.flash.read_files().values()))
+    board.flash.write_files({"photos": bytes(1280 * 1024 - held_bytes)})  # of 1408 kB
     refused(board, new, r"needs \d+ kB of flash; \d+ kB are free.*Files of your own take")
 
 
