@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sonicflow.parts.modbus.device import TEST_VALUE
+from sonicflow.totals import COUNTER_NAMES
 from sonicflow_host.board.console import BoardRefusal, LinkError
 from sonicflow_host.board.modbus_address import Address
 from sonicflow_host.board.modbus_bus import Bus, PortError
@@ -14,6 +15,7 @@ from sonicflow_host.registers import map as regs
 __all__ = ["Address", "ExceptionReply", "RegisterClient"]
 
 _MOST_REGISTERS = 125
+_MASS_TOTALS = COUNTER_NAMES[:3]
 _READ_REGISTERS, _WRITE_COIL, _WRITE_REGISTERS = 4, 5, 16
 
 
@@ -50,7 +52,10 @@ class RegisterClient:
         wanted = [r for r in block.registers if 0 <= r.offset - start <= _MOST_REGISTERS - r.size]
         count = wanted[-1].offset + wanted[-1].size - start
         words = self.read_words(block.bases[index] + start, count)
-        return {r.name: self._decode(r.code, words[r.offset - start :][: r.size]) for r in wanted}
+        values = {r.name: self._decode(r.code, words[r.offset - start :][: r.size]) for r in wanted}
+        for name in values.keys() & _MASS_TOTALS:
+            values[name] += values.get(name + "_high", 0) << 64
+        return values
 
     def read_one(self, block: regs.Block, index: int, name: str) -> Any:
         register = block[name]

@@ -132,6 +132,10 @@ RUN = block(
     (118, "uint16", "more_alarms_warning", "alarm.more_warnings", "Likewise"),
     (119, "uint16", "more_alarms_unacknowledged", "alarm.more_unacknowledged", "Likewise"),
     (120, "uint32", "alarms_active", "alarm.active", "The alarms whose cause is still there"),
+    *(
+        (122 + i, "uint16", f"{name}_high", "totals", f"Bits 64 to 79 of `{name}`")
+        for i, name in enumerate(COUNTER_NAMES[:3])
+    ),
     (130, "uint64", "standard_volume_ml", "equivalents.volume_ml", "Measured plus estimated mass"),
     (134, "uint64", "energy_exact_j", "equivalents.energy_j", "Measured plus estimated mass"),
     (140, "uint32", "cycle_median_us", "cycle_times", "The median of the last 64 cycles"),

@@ -130,6 +130,27 @@ def test_a_sealed_board_then_reads_as_one_deployed_with_the_new_gas(tmp_path, st
     assert station.command("status")["sealed"]
 
 
+def test_the_energy_and_volume_totals_carry_on_and_only_later_gas_counts_anew(station, richer):
+    def totals():
+        report, run = station.report("outputs"), station.totals
+        mass_ug = run["measured_ug"] + run["estimated_ug"]
+        return mass_ug, report["standard_volume_ml"], report["energy_j"]
+
+    station.board.computer.runs[0].totals.measured.add(7_000_000 * 10**9)
+    before = totals()
+    send_update(station.link(), richer, KEY)
+    station.run(0.1)
+    station.board.restart()
+    assert totals() == before
+    station.board.computer.runs[0].totals.measured.add(7000 * 10**9)
+    _, volume, energy = (
+        (new - old) * 1000 / old for new, old in zip(totals(), before, strict=True)
+    )
+    # Nitrogen fell from 5 to 2 mol %, so the molar mass fell from 16.641 to 16.282 g/mol.
+    assert volume == pytest.approx(16.641 / 16.282, rel=2e-4)
+    assert energy == pytest.approx(16.641 / 16.282 * 98 / 95, rel=2e-4)
+
+
 def test_the_log_has_the_update_and_each_component_but_never_the_key(station, richer):
     send_update(station.link(), richer, KEY)
     events = station.records(layout.EVENT)

@@ -5,7 +5,7 @@ dictionary or an object: the map says which of its values goes where.
 from sonicflow import __version__
 from sonicflow.commands import Refused
 from sonicflow.parts.modbus.protocol import DEVICE_FAILURE, ILLEGAL_FUNCTION, ILLEGAL_VALUE, Illegal
-from sonicflow.totals import UG_PER_KG
+from sonicflow.totals import COUNTER_NAMES, UG_PER_KG
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 TEST_VALUE = 1234.5678
 MAP_VERSION = 3
+_HIGH_WORDS = [(name, name + "_high") for name in COUNTER_NAMES[:3]]  # of the three masses
 PART_NAMES = ("records", "alarm", "dispenser", "sale")  # the bits of the `parts` register
 
 
@@ -65,17 +66,20 @@ class Device:
         return self._computer.runs[run].reading
 
     def totals(self, run: int) -> "dict[str, Any]":
-        return self._computer.runs[run].totals.report()
+        totals = self._computer.runs[run].totals.report()
+        for name, high_name in _HIGH_WORDS:
+            totals[high_name] = totals[name] >> 64
+        return totals
 
     def equivalents(self, index: int) -> "dict[str, Any]":
         outputs, run = self._parts.get("outputs"), self._computer.runs[index]
         if not outputs:
             return {}
-        mass_ug = run.totals.measured.parts() + run.totals.estimated.parts()
+        volume_ml, energy_j = outputs.lifetime(index)
         flow_kg_s, (ml_per_kg, j_per_kg) = run.reading.mass_flow_kg_s, self._per_kg
         return {
-            "volume_ml": outputs.volume_ml(mass_ug),
-            "energy_j": outputs.energy_j(mass_ug),
+            "volume_ml": volume_ml,
+            "energy_j": energy_j,
             "flow_ml_s": ml_per_kg and ml_per_kg * flow_kg_s,
             "flow_w": j_per_kg and j_per_kg * flow_kg_s,
         }

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # The types. The second and third floats are of a value in billionths and millionths.
 FORMATS = (">f", ">f", ">f", ">H", ">h", ">I", ">i", ">Q", ">q", "16s", "32s", "96s", "160s")
 _FIRST_INTEGER = const(3)
+_UINT64 = const(7)
 _FIRST_TEXT = const(9)
 _MARGIN = const(160)  # bytes: a read can begin or end inside the longest field
 _COILS = const(16)  # can be read, since many clients ask for 8 or 16 at a time
@@ -89,6 +90,8 @@ class Registers:
                     continue
                 elif kind >= _FIRST_TEXT:
                     value = _swap_bytes(value.encode() + b"\0") if swap else value.encode()
+                elif kind == _UINT64:
+                    value &= 0xFFFFFFFFFFFFFFFF  # a total has another register for the rest
                 put(formats[kind], image, at, value)
         if discrete:
             return (bits >> 32 & (1 << count) - 1).to_bytes((count + 7) // 8, "little")

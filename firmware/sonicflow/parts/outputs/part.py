@@ -15,6 +15,19 @@ if TYPE_CHECKING:
 _LONGEST_TEST_S = const(1000)  # in microseconds, this is still a small integer
 
 
+class _WideSlot:
+    """A signed integer of 62 bits, in two slots."""
+
+    def __init__(self, computer: "Computer", name: str) -> None:
+        self._high, self._low = computer.slot(name + "_high"), computer.slot(name)
+        self.value = (self._high.value << 30) + self._low.value
+
+    def keep(self, value: int) -> None:
+        self.value = value
+        self._high.keep(value >> 30)
+        self._low.keep(value & 0x3FFFFFFF)
+
+
 class Outputs(Part):
     def __init__(
         self,
@@ -26,13 +39,16 @@ class Outputs(Part):
         energy_j_per_kg: int | None,
     ) -> None:
         """The two factors are integers, so that a large total keeps all of its digits."""
-        self._totals = computer.runs[run].totals
+        self._run = run
+        self._totals = [each.totals for each in computer.runs]
         self._signals = [
             plugins.build(recipe, computer.hardware, computer.runs[run]) for recipe in signals
         ]
         self._steps = [signal.cycle for signal in self._signals]
         self._base_ul_per_kg = base_ul_per_kg
         self._energy_j_per_kg = energy_j_per_kg
+        self._carried_ml = self._carry(computer, "volume", base_ul_per_kg, 1000 * UG_PER_KG)
+        self._carried_j = self._carry(computer, "energy", energy_j_per_kg, UG_PER_KG)
         self._commands = computer.commands
         self._test_us = 0  # how much longer a loop test lasts
         self.current: Any = None
@@ -40,6 +56,27 @@ class Outputs(Part):
             if hasattr(signal, "hold"):
                 self.current = signal
                 computer.commands.add("loop_test", self._loop_test, METROLOGICAL)
+
+    def _carry(self, computer: "Computer", name: str, factor: int | None, per: int) -> list[int]:
+        """For each run, what to add to its mass at this factor to get its lifetime total.
+
+        A new gas brings a new factor, which must count only for the mass that comes after it. So
+        the last factor is saved, and at a change the difference for the mass so far is carried.
+        """
+        if not factor:
+            return [0] * len(self._totals)
+        saved_factor = _WideSlot(computer, name + "_factor")
+        old = saved_factor.value or factor
+        saved_factor.keep(factor)
+        carried = []
+        for run in range(len(self._totals)):
+            slot, mass_ug = _WideSlot(computer, f"{name}_carried_{run}"), self._mass_ug(run)
+            slot.keep(slot.value + mass_ug * old // per - mass_ug * factor // per)
+            carried.append(slot.value)
+        return carried
+
+    def _mass_ug(self, run: int) -> int:
+        return self._totals[run].measured.parts() + self._totals[run].estimated.parts()
 
     def cycle(self, dt_us: int) -> None:
         if self._test_us > 0:
@@ -76,9 +113,18 @@ class Outputs(Part):
         """None if the site states no calorific value."""
         return self._energy_j_per_kg and mass_ug * self._energy_j_per_kg // UG_PER_KG
 
+    def lifetime(self, run: int) -> "tuple[int | None, int | None]":
+        """A run's standard volume in mL and its energy in J, each part at the factor of its day."""
+        mass_ug = self._mass_ug(run)
+        volume_ml, energy_j = self.volume_ml(mass_ug), self.energy_j(mass_ug)
+        return (
+            None if volume_ml is None else volume_ml + self._carried_ml[run],
+            None if energy_j is None else energy_j + self._carried_j[run],
+        )
+
     def report(self) -> "Any":
-        mass_ug = self._totals.measured.parts() + self._totals.estimated.parts()
-        report = {"standard_volume_ml": self.volume_ml(mass_ug), "energy_j": self.energy_j(mass_ug)}
+        volume_ml, energy_j = self.lifetime(self._run)
+        report = {"standard_volume_ml": volume_ml, "energy_j": energy_j}
         for signal in self._signals:
             report.update(signal.report())
         return report

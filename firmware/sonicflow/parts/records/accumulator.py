@@ -3,7 +3,7 @@
 from struct import pack, pack_into, unpack_from
 
 from sonicflow.compat import NAN, const
-from sonicflow.parts.records.layout import TICKET
+from sonicflow.parts.records.layout import HIGH, HIGH_BYTES, TICKET
 from sonicflow.reading import Reading
 from sonicflow.status import IDLE
 from sonicflow.totals import UG_PER_KG, Totals
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 LIVE_BYTES = const(88)  # totals, extremes and recent sums: saved every cycle
 SLOW_BYTES = const(160)  # three opening totals and two periods' sums: saved when they change
 _SAMPLE_US = const(200_000)
+_SMALL_INT = const(0x3FFFFFFF)  # the largest that takes no heap on a board
 
 
 class Accumulator:
@@ -24,30 +25,44 @@ class Accumulator:
     float32 then takes more than 1,440 additions, which keeps an average within 0.01 %.
     """
 
-    def __init__(self, run: "Run | None", live: bytearray, at: int, slow: bytes) -> None:
-        """`run` is None for one that the site no longer has."""
+    def __init__(
+        self, run: "Run | None", live: bytearray, at: int, high_at: int, slow: bytes, high: bytes
+    ) -> None:
+        """`run` is None for one that the site no longer has.
+
+        Its share of `live` is at `at`, and its totals' high words (layout.HIGH) are at `high_at`.
+        `slow` starts with its share of the slow part, and `high` with its openings' high words.
+        """
         self._totals = run.totals if run else Totals()
         self._reading = run.reading if run else Reading()
         self._live = live
         self._at = at
+        self._high_at = high_at
+        self.opening_highs = bytearray((high + bytes(3 * HIGH_BYTES))[: 3 * HIGH_BYTES])
         self._openings = list(unpack_from("40s40s40s", slow))
         self._sums = list(unpack_from("<10f", slow, 120))
         self._extremes = list(unpack_from("<7f", live, at + 40))
         self._unsampled_us = 0
         self._was_idle = False
 
-    def raise_totals(self, saved: "bytes | bytearray") -> None:
-        """Bring each total up to its value in a saved copy of `live`."""
+    def raise_totals(self, saved: bytes, high: bytes) -> None:
+        """Bring each total up to its value in a saved copy of `live` with these high words."""
         if len(saved) > self._at + LIVE_BYTES:
+            highs = unpack_from(HIGH, high + bytes(HIGH_BYTES)) + (0, 0)
             for index, counter in enumerate(self._totals.counters):
-                found = unpack_from("<2I", saved, self._at + 8 * index)
+                low, part = unpack_from("<2I", saved, self._at + 8 * index)
+                found = highs[index] << 32 | low, part
                 counter.whole, counter.part = max(found, (counter.whole, counter.part))
 
     def copy_totals(self) -> None:
         a, b, c, d, e = self._totals.counters
+        a_kg, b_kg, c_kg = a.whole, b.whole, c.whole
+        if a_kg | b_kg | c_kg > _SMALL_INT:
+            pack_into(HIGH, self._live, self._high_at, a_kg >> 32, b_kg >> 32, c_kg >> 32)
+            a_kg, b_kg, c_kg = a_kg & 0xFFFFFFFF, b_kg & 0xFFFFFFFF, c_kg & 0xFFFFFFFF
         pack_into(
             "<10I", self._live, self._at,
-            a.whole, a.part, b.whole, b.part, c.whole, c.part, d.whole, d.part, e.whole, e.part,
+            a_kg, a.part, b_kg, b.part, c_kg, c.part, d.whole, d.part, e.whole, e.part,
         )  # fmt: skip
 
     def totals(self) -> bytes:
@@ -69,6 +84,8 @@ class Accumulator:
     def ticket_masses_ug(self) -> tuple[int, int]:
         """The measured and the estimated mass since the ticket opened."""
         kg, ug, estimated_kg, estimated_ug = unpack_from("<4I", self._openings[TICKET])
+        high, estimated_high, _ = unpack_from(HIGH, self.opening_highs)
+        kg, estimated_kg = high << 32 | kg, estimated_high << 32 | estimated_kg
         return (
             self._totals.measured.parts() - kg * UG_PER_KG - ug,
             self._totals.estimated.parts() - estimated_kg * UG_PER_KG - estimated_ug,
@@ -115,6 +132,7 @@ class Accumulator:
 
     def open(self, kind: int) -> None:
         self._openings[kind] = self.totals()
+        self.opening_highs[kind * HIGH_BYTES : (kind + 1) * HIGH_BYTES] = self._high()
         if kind == TICKET:
             self._extremes = [NAN] * 7
             pack_into("<7f", self._live, self._at + 40, *self._extremes)
@@ -131,6 +149,13 @@ class Accumulator:
             floats = pack("<4f", flowing_s, *[weighted / kg if kg else NAN for weighted in sums])
         opening: bytes = self._openings[kind]
         return opening + self.totals() + floats
+
+    def section_highs(self, kind: int) -> bytes:
+        """The high words of the totals in the last `section`."""
+        return bytes(self.opening_highs[kind * HIGH_BYTES : (kind + 1) * HIGH_BYTES] + self._high())
+
+    def _high(self) -> bytearray:
+        return self._live[self._high_at : self._high_at + HIGH_BYTES]
 
     def pack_slow(self) -> bytes:
         return b"".join(self._openings) + pack("<10f", *self._sums)

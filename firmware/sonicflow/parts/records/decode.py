@@ -15,6 +15,8 @@ from sonicflow.parts.records.layout import (
     ALARM,
     BODY_AT,
     HEAD,
+    HIGH,
+    HIGH_BYTES,
     SECTIONS_AT,
     SECTIONS_HEAD,
     TAIL_BYTES,
@@ -58,7 +60,8 @@ def decode(record: bytes, dispensing_run: int | None = None) -> "dict[str, Any]"
         return fields
     fields["opened_s"], count, size = unpack_from(SECTIONS_HEAD, record, BODY_AT)
     floats = EXTREMES if kind == TICKET else AVERAGES
-    fields["runs"] = [_run(record, SECTIONS_AT + run * size, floats) for run in range(count)]
+    starts = [SECTIONS_AT + run * size for run in range(count)]
+    fields["runs"] = [_run(record[at : at + size], floats) for at in starts]
     if kind == TICKET:
         fields.update(TICKET_CODEC.unpack(_ticket_body(record), version))
         if version == 1:
@@ -101,13 +104,20 @@ def _complete_version_1(ticket: "dict[str, Any]", index: int | None) -> None:
     ticket["delivered_ug"] = ticket_of(ticket).net_ug()
 
 
-def _run(record: bytes, at: int, floats: tuple[str, ...]) -> "dict[str, Any]":
-    words = unpack_from("<20I", record, at)
+def _run(section: bytes, floats: tuple[str, ...]) -> "dict[str, Any]":
+    words = list(unpack_from("<20I", section))
+    highs_at = 2 * TOTALS_BYTES + 4 * len(floats)
+    if len(section) > highs_at:
+        for first_word, at in ((0, highs_at), (10, highs_at + HIGH_BYTES)):
+            for index, high in enumerate(unpack_from(HIGH, section, at)):
+                words[first_word + 2 * index] |= high << 32
     run = {}
     for index, (name, opening_key, closing_key) in enumerate(_RUN_KEYS):
         scale = UG_PER_KG if name.endswith("_ug") else US_PER_S
         run[opening_key] = opening = words[2 * index] * scale + words[2 * index + 1]
         run[closing_key] = closing = words[2 * index + 10] * scale + words[2 * index + 11]
         run[name] = closing - opening
-    run.update(zip(floats, unpack_from(f"<{len(floats)}f", record, at + 2 * TOTALS_BYTES)))
+        if closing < opening:  # before version 3, a total went back to 0 at 2^32 kg
+            run[name] += scale << 32
+    run.update(zip(floats, unpack_from(f"<{len(floats)}f", section, 2 * TOTALS_BYTES)))
     return run

@@ -40,6 +40,10 @@ TAIL_BYTES = const(12)  # the link and the CRC
 SECTIONS_HEAD = "<IBB"  # starts a ticket's or a period's body: opened, runs, size of a section
 SECTIONS_AT = const(19)
 TOTALS_BYTES = const(40)  # a section holds the opening totals, the closing ones, and floats
+# Those totals hold the low 32 bits of their kilograms. Once a mass is past that, its record's
+# sections end with the next 16 bits of each of the three masses: at the opening, and at the close.
+HIGH = "<3H"
+HIGH_BYTES = const(6)
 _CRC_OF_ANY_FRAME = const(0x2144DF1C)  # what CRC-32 gives for data followed by its own CRC
 
 

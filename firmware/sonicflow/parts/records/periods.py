@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sonicflow.parts.records.state import State
     from sonicflow.parts.records.store import Store
 
-_LONGEST_PERIOD_BYTES = const(415)  # with four runs, which is all that the FRAM has room for
+_LONGEST_PERIOD_BYTES = const(463)  # with four runs, which is all that the FRAM has room for
 _MOST_CLOSINGS = const(3)  # that can be saved up: two early ones, and the one that is due
 _EARLY_SHARE = const(32)  # one early closing is earned in this many periods
 

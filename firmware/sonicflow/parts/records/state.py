@@ -1,8 +1,8 @@
 """The saved state: the totals, the records that are still open, and the parts' slots.
 
 Its live part is saved after every cycle in which it changes, and its slow part when that does.
-The first release reads both, so a board can go back to it: all that came later is in an
-extension at the end of the slow part, which that firmware passes over.
+The first release reads both, so a board can go back to it: all that came later is at the end of
+one part or the other, where that firmware passes over it.
 """
 
 from binascii import unhexlify
@@ -14,6 +14,7 @@ from sonicflow.parts.records.fields import RECORD_VERSION, TICKET_CODEC
 from sonicflow.parts.records.layout import (
     CLOCK_UNTRUSTED,
     HASH_NAMES,
+    HIGH_BYTES,
     SECTIONS_HEAD,
     STATE_VERSION,
     TICKET,
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from sonicflow.run import Run
 
 _TIME_AT = const(11)  # in the live part, after the frame's head and the two numbers that order it
-_RUNS_AT = const(15)
+_RUNS_AT = const(15)  # each run's share, and then each run's high words, which earlier states lack
 # The slow part starts with when the ticket (0 for none) and each period opened, their flags,
 # the fixed slots, and the open ticket's preset and hashes. Each run's share follows.
 _HEAD = "<3I3B8i"
@@ -38,7 +39,8 @@ _HEAD_BYTES = const(47)
 _TERMS_BYTES = const(40)
 _LEAST_SHARES = const(2)  # or the first release would take the extension for a second run's
 # The extension starts with the record version of the open ticket, and the sizes of the named
-# slots and of that ticket's fields, which follow. A later release may append more.
+# slots and of that ticket's fields, which follow. The high words of the runs' opening totals come
+# last, with no zeros at their end.
 _EXTENSION = "<BHH"
 
 
@@ -59,17 +61,18 @@ class State:
         """Each total takes the higher of its two saved values. A run that is gone keeps its own."""
         self._store = store
         self.changed = on_change
-        size = max(len(saved_live), len(other_live), _RUNS_AT + len(runs) * LIVE_BYTES + 4)
+        saved_runs = _runs_in(saved_live)
+        count = max(saved_runs, _runs_in(other_live), len(runs))
+        highs_at = _RUNS_AT + count * LIVE_BYTES
+        size = highs_at + count * HIGH_BYTES + 4
         store.live = live = bytearray(size)
-        live[: len(saved_live)] = saved_live
-        pack_into("<I", live, max(len(saved_live) - 4, 0), 0)
+        kept = saved_live[: _RUNS_AT + saved_runs * LIVE_BYTES]
+        live[: len(kept)] = kept
         pack_into("<HB", live, 0, size, STATE_VERSION)
         self.saved_s: int = unpack_from("<I", live, _TIME_AT)[0]
 
-        shares_at, count = _HEAD_BYTES + _TERMS_BYTES, (size - _RUNS_AT) // LIVE_BYTES
-        end = shares_at + SLOW_BYTES * max(
-            _LEAST_SHARES, (len(saved_live) - _RUNS_AT) // LIVE_BYTES
-        )
+        shares_at = _HEAD_BYTES + _TERMS_BYTES
+        end = shares_at + SLOW_BYTES * max(_LEAST_SHARES, saved_runs)
         slow = store.slow[:end] + bytes(shares_at + count * SLOW_BYTES)
         extension = store.slow[end:] or pack(_EXTENSION, 1, 0, 0)
         version, slots_size, ticket_size = unpack_from(_EXTENSION, extension)
@@ -84,9 +87,12 @@ class State:
         for index in range(count):
             run = runs[index] if index < len(runs) else None
             share = slow[shares_at + index * SLOW_BYTES :]
-            accumulator = Accumulator(run, live, _RUNS_AT + index * LIVE_BYTES, share)
-            accumulator.raise_totals(saved_live)
-            accumulator.raise_totals(other_live)
+            high = extension[5 + slots_size + ticket_size + 3 * HIGH_BYTES * index :]
+            at, high_at = _RUNS_AT + index * LIVE_BYTES, highs_at + index * HIGH_BYTES
+            accumulator = Accumulator(run, live, at, high_at, share, high)
+            for saved in (saved_live, other_live):
+                saved_high_at = _RUNS_AT + _runs_in(saved) * LIVE_BYTES + index * HIGH_BYTES
+                accumulator.raise_totals(saved, saved[saved_high_at:-4])
             self.accumulators.append(accumulator)
 
     def saved_ticket(self) -> "dict[str, Any]":
@@ -120,6 +126,9 @@ class State:
     def close(self, kind: int, time_s: int, fields: bytes, version: int = RECORD_VERSION) -> bytes:
         """Queue the record of a ticket or a period, as it stands at the present totals."""
         sections = [accumulator.section(kind) for accumulator in self.accumulators]
+        highs = [accumulator.section_highs(kind) for accumulator in self.accumulators]
+        if any(b"".join(highs)):
+            sections = [section + high for section, high in zip(sections, highs)]
         head = pack(SECTIONS_HEAD, self.opened_s[kind], len(sections), len(sections[0]))
         self.changed(True)
         body = head + b"".join(sections) + fields
@@ -148,5 +157,10 @@ class State:
             pack(_EXTENSION, self.ticket_version, len(slots), len(self._ticket)),
             slots,
             self._ticket,
+            b"".join([bytes(each.opening_highs) for each in self.accumulators]).rstrip(b"\0"),
         )
         return b"".join(pieces)
+
+
+def _runs_in(live: bytes) -> int:
+    return max(0, len(live) - _RUNS_AT) // LIVE_BYTES

@@ -155,7 +155,7 @@ def _payload(values: Values, read_at_s: float, *, with_types: bool) -> Any:
         metric = payload.metrics.add(name=name, timestamp=round(1e3 * read_at_s))
         if with_types:
             metric.datatype = datatype
-        if value is None:
+        if value is None or (type(value) is int and value >= 2**63):  # too large for Int64
             metric.is_null = True
         else:  # a negative integer goes as its two's complement
             setattr(metric, field, value % 2**64 if type(value) is int else value)
@@ -191,4 +191,6 @@ def _board_values(state: BoardState) -> Values:
         values[f"runs/{number}/status"] = run.status
         for name, value in (*run.measurements.items(), *run.totals.items()):
             values[f"runs/{number}/{name}"] = value
+        for name, mass_ug in run.totals.items():
+            values[f"runs/{number}/{name.replace('_ug', '_kg')}"] = mass_ug / 1e9
     return values

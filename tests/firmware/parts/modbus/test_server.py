@@ -10,6 +10,7 @@ from sonicflow.parts.records.decode import decode
 from sonicflow.parts.records.layout import EVENT
 from sonicflow_host.board.modbus_client import Address, RegisterClient
 from sonicflow_host.board.monitor.modbus_link import ModbusLink
+from sonicflow_host.registers import map as regs
 from tests.modbus_rig import DISPENSER, START_S, Master, framed, request, write_request
 
 START, STOP, ACKNOWLEDGE = range(3)
@@ -162,6 +163,15 @@ def test_a_point_of_sale_authorises_once_and_reads_the_result(tmp_path):
     )
     master.board.run(0.1)
     assert (master.read(2700, ">H"), "forced input" in master.text(2800, 80)) == (1, True)
+
+
+@pytest.mark.parametrize("order", ["high-first", "low-first"])
+def test_a_total_past_64_bits_is_read_whole(tmp_path, order):
+    master = Master(tmp_path, word_order=order)
+    master.computer.runs[0].totals.unmetered.add(mass_ug := 5 * 2**64 + 7)
+    page = RegisterClient(Address("bus"), master).read(regs.RUN)
+    assert (page["unmetered_ug"], page["unmetered_ug_high"]) == (mass_ug, 5)
+    assert page["unmetered_kg"] == pytest.approx(mass_ug / 1e9)
 
 
 def test_the_valve_coil_holds_its_level(tmp_path):

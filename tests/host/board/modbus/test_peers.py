@@ -116,6 +116,7 @@ def expected_run(status):
             **{name: status[name] for name in ("cycle", "uptime_us", "overruns")},
             **{name: status[name] for name in ("cycle_median_us", "cycle_max_us")},
             "current_ma": None, "current_held": 0,
+            "measured_ug_high": 0, "estimated_ug_high": 0, "unmetered_ug_high": 0,
         }
     )  # fmt: skip
 
