@@ -64,11 +64,9 @@ def test_the_ticket_on_a_pico_is_the_hosts_replay(sonicflow_board):
     board.play(LOG)
     board.run_until(board.tickets)
     [ticket] = board.tickets()
-    host = replay(load_site(SITE), LOG)
+    [fill] = replay(load_site(SITE), LOG).fills
     # The flow of 21 g/s starts and stops between two samples, which are 20 ms apart. So the board
     # and the host may differ by 0.42 g at each end.
     tolerance_kg = 0.00084
-    assert ticket["delivered_ug"] / 1e9 == pytest.approx(
-        host.measured_kg + host.estimated_kg, abs=tolerance_kg
-    )
+    assert ticket["delivered_ug"] / 1e9 == pytest.approx(fill.delivered_kg, abs=tolerance_kg)
     assert ticket["runs"][0]["fault_us"] == 0

@@ -1,6 +1,6 @@
 """Operates a running board, from values as a user writes them.
 
-`sonicflow control` and the test interface both use these. Each gives the board's state afterwards.
+`sonicflow control` and the test interface both use these.
 """
 
 import re
@@ -18,6 +18,9 @@ from sonicflow_host import units
 from sonicflow_host.board.console import LinkError
 from sonicflow_host.board.monitor.snapshot import Link, Snapshot
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.meter_inputs import read_option
+
+LOOP_TEST_TIMEOUT = "5 min"
 
 
 def check_preset(written: str) -> None:
@@ -46,6 +49,20 @@ def authorise(link: Link, transaction: int, preset: str = "none") -> Snapshot:
     return carry_out(
         link, "authorise", transaction=transaction, preset_kg=preset_kg, preset_amount=amount
     )
+
+
+def read_loop_test(current: str, timeout: str) -> tuple[float | None, float]:
+    """The current in mA, or None for "off", and the timeout in seconds."""
+    try:
+        current_ma = None if current.lower() == "off" else 1e3 * units.parse(current, units.CURRENT)
+    except units.UnitError as error:
+        raise SonicflowError(f'"{current}": {error}', 'Give a current, or "off".') from None
+    return current_ma, read_option("timeout", timeout, units.TIME)
+
+
+def loop_test(link: Link, current_ma: float | None, timeout_s: float) -> dict[str, Any]:
+    now = carry_out(link, "loop_test", current_ma=current_ma, timeout_s=timeout_s)
+    return {"current_ma": now.current_ma, "current_held": now.current_held}
 
 
 def fill_result(snapshot: Snapshot) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from sonicflow_host.board.monitor.snapshot import Snapshot
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.cli.common import json_option, show
 from sonicflow_host.cli.link import Connect, link_options, over_usb
-from sonicflow_host.errors import SonicflowError
 
 
 @click.group("control")
@@ -129,7 +128,12 @@ def set_clock(connect: Connect, as_json: bool, when: str | None) -> None:
 
 @command.command("loop-test")
 @click.argument("written", metavar="CURRENT")
-@click.option("--timeout", default="5 min", show_default=True, help="When it ends by itself.")
+@click.option(
+    "--timeout",
+    default=control.LOOP_TEST_TIMEOUT,
+    show_default=True,
+    help="When it ends by itself.",
+)
 @click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
 @json_option
 def loop_test(written: str, timeout: str, port: str | None, as_json: bool) -> None:
@@ -142,20 +146,11 @@ def loop_test(written: str, timeout: str, port: str | None, as_json: bool) -> No
       sonicflow control loop-test "12 mA"
       sonicflow control loop-test off
     """
-    from sonicflow_host import units
-    from sonicflow_host.meter_inputs import read_option
-
-    try:
-        current_ma = None if written.lower() == "off" else 1e3 * units.parse(written, units.CURRENT)
-    except units.UnitError as error:
-        raise SonicflowError(f'"{written}": {error}', 'Give a current, or "off".') from None
-    timeout_s = read_option("timeout", timeout, units.TIME)
+    current_ma, timeout_s = control.read_loop_test(written, timeout)
     with closing(over_usb(port)) as link:
-        link.command("loop_test", current_ma=current_ma, timeout_s=timeout_s)
-        now = link.snapshot()
-    source = f"held for {timeout_s:g} s" if now.current_held else "following the mass flow"
-    result = {"current_ma": now.current_ma, "current_held": now.current_held}
-    show(as_json, result, [("output", f"{now.current_ma:.3f} mA, {source}")])
+        result = control.loop_test(link, current_ma, timeout_s)
+    source = f"held for {timeout_s:g} s" if result["current_held"] else "following the mass flow"
+    show(as_json, result, [("output", f"{result['current_ma']:.3f} mA, {source}")])
 
 
 @command.command("repair-store")

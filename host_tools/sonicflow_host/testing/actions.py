@@ -43,6 +43,10 @@ def _set_clock(link: Link, time: object = None) -> _Result:
     return dict(asdict(control.carry_out(link, "set_clock", unix_s=unix_s))["records"])
 
 
+def _loop_test(link: Link, current: str, timeout: str = control.LOOP_TEST_TIMEOUT) -> _Result:
+    return control.loop_test(link, *control.read_loop_test(str(current), str(timeout)))
+
+
 def _repair_store(link: Link) -> _Result:
     return dict(asdict(control.carry_out(link, "repair_store"))["records"])
 
@@ -55,6 +59,7 @@ ACTIONS: dict[str, Callable[..., _Result]] = {
     "authorise": _authorise,
     "acknowledge": _acknowledge,
     "set-clock": _set_clock,
+    "loop-test": _loop_test,
     "repair-store": _repair_store,
 }
 

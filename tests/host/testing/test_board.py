@@ -112,6 +112,13 @@ def test_pins_and_faults(board):
     assert board.control("set-clock", "2040-01-01T00:00:00Z")["time_s"] == 2_208_988_800
 
 
+def test_a_loop_test_holds_the_current(sonicflow_board):
+    board = sonicflow_board(example("hydrogen-dispenser"), "cpython")
+    board.drive(SEAL, None)
+    held = board.control("loop-test", "12 mA", timeout="1 s")
+    assert held == {"current_ma": pytest.approx(12, abs=0.01), "current_held": True}
+
+
 def test_sensors_that_are_not_set_feel_a_room_and_a_differential_cell_follows(sonicflow_board):
     cell = '[channels.dp]\nconverter = "adc"\ninput = 2\nkind = "current"\nshunt = "82.5 ohm"\n'
     site = example("pico-meter", f'[meter]\nvalve_signal = true\n{cell}span = ["0 MPa", "2 MPa"]')
