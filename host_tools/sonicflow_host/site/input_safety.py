@@ -8,6 +8,9 @@ from sonicflow_host.site.site import Site
 
 # Half of this difference remains as a delay: 1 kPa on the steepest ramp of a hydrogen fill.
 _MOST_UNEQUAL_SHOT_US = 4000
+# Of p1 and p2, in a dispenser that meters small drops. A simulated top-off was 0.1 % out with a
+# scan of 46 ms, and 1.2 % out with one of 100 ms, which misreads each step of the valve.
+_LONGEST_SCAN_US = 60_000
 _LEAST_FLOOR = 0.002  # of the signal's range; assumed to be clear of a converter's offset and noise
 
 
@@ -19,6 +22,7 @@ def check_inputs(site: Site) -> None:
         if channel.kind == "voltage" and site.converters[channel.converter].chip == "ads1115":
             _check_divider(site, name, channel)
     _check_on_chip(site)
+    _check_pace(site)
     for pair in plan.pairs:
         quick, slow = sorted(pair, key=lambda name: plan.driver_of(name).shot_us)
         quick_us, slow_us = (plan.driver_of(name).shot_us for name in (quick, slow))
@@ -54,6 +58,19 @@ def _check_live_zero(site: Site, name: str, channel: ChannelSection) -> None:
         "a broken wire gives no signal, and that would pass for a healthy reading",
         *advice,
     )
+
+
+def _check_pace(site: Site) -> None:
+    plan = input_plan(site)
+    for run in site.runs if "dispenser" in site.sections else ():
+        for name in (run.channels.get(each, each) for each in run.aligned_inputs):
+            if name in site.channels and plan.driver_of(name).scan_us > _LONGEST_SCAN_US:
+                raise site.error(
+                    f"[converters.{site.channels[name].converter}] rate",
+                    f"{name} is read only every {plan.driver_of(name).scan_us / 1e3:.0f} ms, "
+                    "which is too seldom to follow a fill's valve",
+                    f"Raise the rate, so that a scan takes {_LONGEST_SCAN_US // 1000} ms or less.",
+                )
 
 
 def _check_on_chip(site: Site) -> None:

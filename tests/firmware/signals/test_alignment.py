@@ -91,16 +91,17 @@ def test_only_a_site_that_meters_small_drops_waits_for_alignment(example, aligne
     assert any("alignment" in recipe for recipe in plan.settings["converters"]) == aligned
 
 
-@pytest.mark.parametrize(("cycle", "converter"), [("10 Hz", "20 Hz"), ("21.54 Hz", "45 Hz")])
+@pytest.mark.parametrize(("cycle", "converter"), [("21.54 Hz", "45 Hz"), ("42.90 Hz", "90 Hz")])
 def test_a_top_off_is_right_when_the_scan_keeps_step_with_the_cycle(cycle, converter):
     """The same pressure is then always the later one, which unaligned costs 1.1 %."""
     path = shipped("examples/hydrogen-ramp.toml")
     document = read_document(path)
     del document["modbus"], document["display"], document["outputs"]
+    del document["station"]["sensors"]  # so that only the timing is judged
     document["board"]["rate"], document["converters"]["adc"]["rate"] = cycle, converter
     document["dispenser"]["vent_volume"] = "0 L"  # so slow a board misreads the rush into a hose
     with running_station(with_simulated_curves(parse_site(document, path)), seed=1) as station:
-        assert abs(station.fill(station.top_off).error) < 0.005
+        assert abs(station.fill(station.top_off).error) < 0.003
 
 
 def two_converters(second, others=0, aligned=("a", "b")):

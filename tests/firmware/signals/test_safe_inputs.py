@@ -49,6 +49,12 @@ def test_the_on_chip_converter_may_watch_a_choke_but_not_meter_a_flow():
         check_for_service(example("pico-meter", on_chip))
 
 
+def test_a_scan_too_slow_to_follow_a_fill_is_refused():
+    check_for_service(example("hydrogen-ramp", '[converters.adc]\nrate = "45 Hz"'))
+    with pytest.raises(SonicflowError, match=r"adc\] rate: p1 is read only every 10\d ms"):
+        check_for_service(example("hydrogen-ramp", '[converters.adc]\nrate = "20 Hz"'))
+
+
 def test_unequal_conversions_of_a_pair_are_refused():
     second = '[converters.two]\nchip = "ads1115"\nrate = "16 Hz"\n[channels.p2]\nconverter = "two"'
     with pytest.raises(SonicflowError, match=r"converters.two\] rate.*false drop"):
