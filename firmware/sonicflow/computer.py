@@ -25,7 +25,11 @@ TIMED_CYCLES = const(64)
 
 
 class Computer:
-    """Nothing runs while a cycle does, so whatever reads it between cycles sees one snapshot."""
+    """The runs and parts of one site, stepped once a cycle.
+
+    Nothing else runs during a cycle, so code that reads it between cycles sees one consistent
+    state.
+    """
 
     def __init__(
         self,

@@ -8,7 +8,11 @@ if TYPE_CHECKING:
 
 
 class Contact:
-    """A broken wire reads as open. The state at start-up is no change, so it starts nothing."""
+    """A button or a contact on an input pin.
+
+    A broken wire reads as open. The state found at start-up does not count as a change, so it
+    cannot start anything.
+    """
 
     def __init__(self, hardware: "Hardware", pin: int) -> None:
         self.level: Callable[[], int] = hardware.input(pin).value
@@ -17,7 +21,7 @@ class Contact:
         self._differed = False
 
     def changed(self) -> bool:
-        """Call it once a cycle. A change must last for two, which outlasts a contact's bounce."""
+        """Call it once a cycle. A change counts after two cycles, by when any bounce is over."""
         if self.level() != self.closed:  # low is closed
             self._differed = False
             return False

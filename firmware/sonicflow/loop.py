@@ -118,7 +118,7 @@ class Loop:
         """Collect the garbage if there is time, which forestalls a collection inside a cycle."""
         taken_us = self._last_collection_us
         needed_us = taken_us
-        # When the heap may be nearly full, it may make a cycle late, but not start on a late one.
+        # Once the heap may be nearly full, collect even if that makes the next cycle late.
         if -self._collect_in >= self._collect_every // 2:
             needed_us = min(taken_us, self._period_us // 3)
         if not (slack_us > needed_us and self._computer.can_wait(taken_us)):

@@ -31,12 +31,12 @@ class Run:
         self._join_valves()
 
     def signal_valve(self, is_open: bool) -> None:
-        """The same of a valve that another controller works, from a pin or a command."""
+        """A pin or a command says whether another controller's valve lets gas pass."""
         self._signalled_valve = float(is_open)
         self._join_valves()
 
     def _join_valves(self) -> None:
-        """The two are in series, so either one shuts the gas off."""
+        """The board's valve and the other controller's are in series, so either shuts the gas off."""
         valves = (self._own_valve, self._signalled_valve)
         self.reading.valve = 0.0 if 0.0 in valves else 1.0
 

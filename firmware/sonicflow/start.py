@@ -97,7 +97,7 @@ def _load(
 
 
 def _tries_gas(folder: str) -> bool:
-    """If a gas update is on trial, a reset brings back the old tables, and the seal with them."""
+    """Whether a gas update is on trial. A reset then brings back the old tables."""
     try:
         return bool(os.stat(folder + "/gas-update.trial"))
     except OSError:
@@ -130,7 +130,10 @@ def _discard_other(bundle_folder: str) -> "dict[str, bool]":
 
 
 def _report_failure(clock: "Clock", port: "UsbPort", failure: str) -> bool:
-    """True if `update` was asked for. With no computer there is no seal, so that is open."""
+    """Keep the console alive to report a failed start. True if `update` was asked for.
+
+    The seal is not checked, since the part that reads it was never built.
+    """
     run = {"name": "", "status": "fault", "flags": ["corrupt_settings"], "mass_flow_kg_s": None}
     updates: list[bool] = []
     commands = Commands()

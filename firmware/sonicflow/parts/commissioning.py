@@ -74,7 +74,7 @@ class Commissioning(Part):
         self._commands.add(name, lambda **arguments: self._adjusting(name, arguments), METROLOGICAL)
 
     def _adjusting(self, method: str, arguments: "dict[str, Any]") -> "Any":
-        """That code is seldom needed and the heap is small, so it is loaded only for the moment."""
+        """Load the code for field adjustments for one command only, to spare the heap."""
         try:
             from sonicflow.signals.adjustments import Adjustments
 

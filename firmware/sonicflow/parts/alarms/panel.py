@@ -114,7 +114,11 @@ class Panel(Part):
         self._raised &= ~mask
 
     def cycle(self, dt_us: int) -> None:
-        """It is in small pieces because a bytecode frame of over 11 words comes from the heap."""
+        """Update the alarms and the relay.
+
+        The work is split into small methods, since MicroPython takes a frame of over 11 words from
+        the heap.
+        """
         for watch in self._watches:
             if watch.update(dt_us):
                 self._found = -1
@@ -286,7 +290,7 @@ class Panel(Part):
         return found
 
     def _follow_faults(self, dt_us: int) -> None:
-        """One alarm stands for every fault, but each of them has its own start and end."""
+        """Log the start and the end of each sensor's fault, although they share one alarm."""
         known, now = self._faults, self._faults_now()
         begun = {name: cause for name, cause in now.items() if name not in known}
         ended = {name: "" for name in known if name not in now}

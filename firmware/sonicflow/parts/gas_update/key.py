@@ -22,7 +22,10 @@ def hmac_sha256(key: bytes, message: bytes) -> bytes:
 
 
 class Key:
-    """It outlives a bundle. The salt is this board's, so that an update serves no other."""
+    """The secret that authenticates gas updates. It is kept when a new bundle is deployed.
+
+    The salt is this board's own, so an update for it cannot be used on another.
+    """
 
     def __init__(self, data_folder: str) -> None:
         self._path = data_folder + _FILE
@@ -40,7 +43,7 @@ class Key:
         return bool(self._secret)
 
     def has_signed(self, message: bytes, mac: bytes) -> bool:
-        """It takes as long whichever byte is wrong."""
+        """Whether the signature is right. The check takes as long whichever byte is wrong."""
         differences = 0
         for a, b in zip(hmac_sha256(self._secret, self.salt + message), mac):
             differences |= a ^ b

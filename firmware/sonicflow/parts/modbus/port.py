@@ -113,11 +113,11 @@ class Port:
             return self._clock.ticks_diff(self._sent_by_us, self._clock.ticks_us()) > job_us
         if 0 < self._count < _LONGEST_READ and self._buffer[0] == self._unit:  # a read is coming in
             return False
-        # A busy master's next reply will hide the job, if it is as long as the last.
+        # A long job is better done while the next reply is on the wire, if that will cover it.
         return self._recent_reply_us < job_us + _WORK_IN_A_REPLY_US
 
     def release(self) -> None:
-        """Let go of the wire, even in mid-reply."""
+        """Switch the RS-485 driver off, even in the middle of a reply."""
         self.sending = False
         if self._driver:
             self._driver.value(0)
@@ -136,7 +136,7 @@ class Port:
             self._heard_us = self._clock.ticks_us()
 
     def _finish(self, left_us: int, slack_us: int) -> bool:
-        """Whether the reply, with `left_us` to go, is out."""
+        """Whether the reply has been sent whole. `left_us` is the time that it still needs."""
         block_us = _LAST_WAIT_US if self._driver else 0
         if self._driver and slack_us < _QUIET_WAIT_US:
             block_us = max(block_us, slack_us + self._hold_us)

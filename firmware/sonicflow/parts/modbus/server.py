@@ -80,7 +80,11 @@ class Server(Part):
         return port.wait_us
 
     def _may_answer_held(self, slack_us: int) -> bool:
-        """After the next cycle; or the one after, if a long cycle has used up its period."""
+        """Whether a request that was held back for a cycle may now be answered.
+
+        That is after the next cycle, or after the one beyond it if a long cycle has used up its
+        period.
+        """
         waited_cycles = (self._computer.cycles - self._held_in) & 0x3FFFFFFF
         return waited_cycles > (0 if slack_us > _LEAST_SLACK_US else 1)
 

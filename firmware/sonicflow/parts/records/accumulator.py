@@ -70,7 +70,7 @@ class Accumulator:
         return bytes(self._live[self._at : self._at + 40])
 
     def update(self, dt_us: int) -> bool:
-        """Take in the last cycle. False if it cannot have changed the live part."""
+        """Add the last cycle's reading. False if it changed nothing that has to be saved."""
         reading, added_ug = self._reading, self._totals.added_ug
         status = reading.status
         if status == IDLE and self._was_idle and not added_ug:

@@ -45,7 +45,10 @@ class _Merged:
 
 
 class AuditTrail:
-    """`calibration` counts the changes that bear on the measurement, `configuration` the others."""
+    """Writes the event log, and keeps the two counters that an inspector reads.
+
+    `calibration` counts the changes that bear on the measurement, and `configuration` all others.
+    """
 
     def __init__(self, store: "Store", state: "State", clock: "WallClock") -> None:
         self._store = store
@@ -66,13 +69,13 @@ class AuditTrail:
         }
 
     def raise_counters(self, event: "dict[str, Any]") -> None:
-        """Every event holds them, so the last one restores them if the state has been lost."""
+        """Restore the counters from the last event, in case the saved state was lost."""
         for name in self.counters():
             slot = self._state.slots.declare(name)
             slot.keep(max(slot.value, event[name] or 0))
 
     def check_adjustments(self, digest: str) -> None:
-        """Their file can also change with no command: by damage, or through the REPL."""
+        """Log a change to the file of adjustments that no command made, as through the REPL."""
         old, new = self._adjustments.value, int(digest[:7], 16)
         self._adjustments.keep(new)
         if old and old != new:
@@ -91,7 +94,7 @@ class AuditTrail:
         self._write(EVENT, {"source": source, "name": name, "old": old, "new": new})
 
     def log_command(self, source: str, name: str, old: object, new: object) -> None:
-        """One that changes no value is not logged again until something else has happened."""
+        """Log a command. A repeat that changes no value is left out until something else happens."""
         seen: tuple[int, ...] = ()
         if old is None or old == new:
             key = crc32((source + name + (str(new) if old is None else "")).encode())
@@ -114,11 +117,11 @@ class AuditTrail:
             due = merged.quiet_s >= _QUIET_S or merged.age_s >= _LONGEST_MERGE_S
             if due and self._may_write(key):
                 self._write(merged.kind, self._merged.pop(key).fields)
-                if merged.quiet_s < _QUIET_S:  # the flood goes on, so it gets no fresh start
+                if merged.quiet_s < _QUIET_S:  # entries are still flooding in, so allow no burst
                     self._rations[key].spend()
 
     def grant(self) -> None:
-        """Each fill may bring its own preset, start and stop. A flood gains nothing by it."""
+        """Allow a few more entries for each fill, which needs its own preset, start and stop."""
         for key, ration in self._rations.items():
             if key not in self._merged or self._merged[key].quiet_s >= _QUIET_S:
                 ration.grant(_ENTRIES_A_TICKET)
@@ -133,7 +136,7 @@ class AuditTrail:
         return 2 * sum(self._store.numbers) + bool(self._state.opened_s[0])
 
     def _log_rationed(self, key: str, kind: int, fields: "dict[str, Any]") -> bool:
-        """Whether it was written at once."""
+        """Log an entry, or merge it if its ration is used up. True if it was written at once."""
         if key in self._merged:
             self._merged[key].add(fields)
         elif self._may_write(key):

@@ -27,7 +27,11 @@ _CALIBRATION = ("runs", "inputs", "gas", "line", "tables_hash")
 
 
 def log_changes(recorder: "Recorder", hashes: dict[str, str], settings: "dict[str, Any]") -> None:
-    """The copy is replaced last, so a power cut can repeat entries but cannot leave any out."""
+    """Log each setting in which this bundle differs from the last one.
+
+    The saved copy of the settings is replaced last, so a power cut can repeat entries but cannot
+    lose any.
+    """
     store = recorder.store
     digests = {name + "_hash": hashes[name][:16] for name in ("firmware", "settings", "tables")}
 

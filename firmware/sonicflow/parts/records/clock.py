@@ -45,7 +45,7 @@ class WallClock:
         return seconds
 
     def allow_correction(self, step_s: int) -> bool:
-        """Whether a sealed clock may take this step. One that is not trusted can only be behind."""
+        """Whether a sealed clock may take this step. An untrusted one may go forward freely."""
         seconds = abs(step_s) if self.trusted else max(0, -step_s)
         if not self._corrections.has(seconds):
             return False
@@ -74,7 +74,11 @@ class WallClock:
         return 0
 
     def write_chip(self) -> None:
-        """`pending_us` runs on, or a master that set the clock at every scan would stop time."""
+        """Set the clock chip to `unix_s`.
+
+        The part of a second in `pending_us` is kept. Otherwise a master that set the clock at every
+        scan would stop time.
+        """
         if self._chip:
             try:
                 self._chip.write_unix_s(self.unix_s)

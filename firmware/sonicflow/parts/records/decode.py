@@ -35,7 +35,7 @@ _RUN_KEYS = [(name, "opening_" + name, "closing_" + name) for name in COUNTER_NA
 
 
 def readable(record: bytes) -> bool:
-    """A later release's record is not, since its new fields may change what the old ones mean."""
+    """False for a later release's record, whose new fields may change what the old ones mean."""
     return bool(record) and 1 <= record[2] <= RECORD_VERSION
 
 

@@ -69,7 +69,7 @@ class FlashWriter:
         urgent = len(store.queue) >= URGENT_BYTES
         save = False
         if not store.fram:
-            # A queue that waited would make every checkpoint cost an erase, so none waits.
+            # Write queued records at once: each checkpoint that held them would cost an erase.
             save = self.save_now or (self._unsaved and self._unsaved_s >= self._save_interval_s)
             if urgent and not store.health & FLASH_UNWRITABLE:
                 save = False

@@ -51,7 +51,7 @@ class FramStore:
         return self._frame(copy * STATE_BYTES, STATE_BYTES)
 
     def unused(self) -> bool:
-        """Whether no state was ever stored whole: the second copy is written last."""
+        """Whether no state was ever stored whole, as the copy that is written last shows."""
         return self._read(STATE_BYTES, 32) in (bytes(32), b"\xff" * 32)
 
     def commit(self, state: bytes) -> None:
@@ -59,7 +59,7 @@ class FramStore:
         self._chip.write((1 - self._spare) * STATE_BYTES, state)
 
     def save(self, live: bytearray, generation: int) -> None:
-        """`live` is the same buffer at every call."""
+        """Store the live part of the state. `live` must be the same buffer at every call."""
         checked = self._checked
         if checked is None:
             self._checked = checked = memoryview(live)[:-4]

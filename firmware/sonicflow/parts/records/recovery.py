@@ -35,9 +35,10 @@ _LIVE_AT = const(97)
 
 
 def recover(store: "Store") -> tuple[bytes, bytes, bool]:
-    """Fill the store from FRAM or flash.
+    """Fill the store from FRAM or flash, whichever is newer.
 
-    Gives the live part, that of the copy that lost, and whether the FRAM is refilled from flash.
+    Returns the live part that was chosen, the live part of the other copy, and whether the FRAM is
+    being refilled from flash.
     """
     try:
         with open(store.folder + "/state", "rb") as file:
@@ -74,7 +75,7 @@ def recover(store: "Store") -> tuple[bytes, bytes, bool]:
     store.publish()
     if not store.fram:
         store.epoch += 1
-        # The checkpoint may be older than the archive; cut after cut, the queue would only grow.
+        # Drop what is archived already, or repeated power cuts would make the queue grow.
         waiting = [one for one in frames(store.queue) if number_of(one) > store.archived[one[3]]]
         store.queue = b"".join(waiting)
     elif state is not held:
@@ -140,7 +141,7 @@ def _meet_archive(store: "Store", kind: int) -> None:
 
 
 def _readable(state: bytes) -> bytes:
-    """A later firmware's state is not understood, so it is left alone as a damaged one is."""
+    """Whether this firmware understands a state. A later one's is treated as damaged."""
     return state if state and state[2] == STATE_VERSION else b""
 
 

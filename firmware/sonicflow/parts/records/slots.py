@@ -37,7 +37,10 @@ class _SavedSlot(Slot):
 
 
 class Slots:
-    """A stored slot that no part declares is kept, for as long as there is room."""
+    """The named integers that parts keep across a reset.
+
+    A stored slot that no part declares is kept too, for as long as there is room.
+    """
 
     def __init__(
         self, fixed: "Sequence[int]", named: bytes, on_change: "Callable[[bool], None]"

@@ -135,7 +135,7 @@ class State:
         return self._store.add(kind, time_s, self.flags[kind], body, version)
 
     def flag(self, flag: int) -> None:
-        """Set it on every open record."""
+        """Set a flag on the open ticket, and on the open hourly and daily records."""
         flags = [found | flag for found in self.flags]
         if flags != self.flags:
             self.flags = flags
