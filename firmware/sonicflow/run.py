@@ -36,7 +36,7 @@ class Run:
         self._join_valves()
 
     def _join_valves(self) -> None:
-        """The board's valve and the other controller's are in series, so either shuts the gas off."""
+        """The board's valve and the other controller's are in series: either shuts the gas off."""
         valves = (self._own_valve, self._signalled_valve)
         self.reading.valve = 0.0 if 0.0 in valves else 1.0
 

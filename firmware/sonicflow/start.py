@@ -97,7 +97,7 @@ def _load(
 
 
 def _tries_gas(folder: str) -> bool:
-    """Whether a gas update is on trial. A reset then brings back the old tables."""
+    """Whether a gas update is on trial. A reset then restores the old tables and the seal."""
     try:
         return bool(os.stat(folder + "/gas-update.trial"))
     except OSError:

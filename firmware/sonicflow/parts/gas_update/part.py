@@ -163,7 +163,7 @@ class GasUpdate(Part):
         self._accepted_us = self._computer.hardware.clock.ticks_us()
 
     def _is_within_bounds(self, manifest_bytes: int) -> bool:
-        """Whether the manifest's composition is within the bounds, and each table is made for it."""
+        """Whether the manifest's composition is within bounds, and each table is made for it."""
         try:
             with open(self._folder + update.ARRIVING, "rb") as file:
                 file.seek(update.HEADER_BYTES)

@@ -94,7 +94,7 @@ class AuditTrail:
         self._write(EVENT, {"source": source, "name": name, "old": old, "new": new})
 
     def log_command(self, source: str, name: str, old: object, new: object) -> None:
-        """Log a command. A repeat that changes no value is left out until something else happens."""
+        """Log a command. A repeat that changes no value is left out until something happens."""
         seen: tuple[int, ...] = ()
         if old is None or old == new:
             key = crc32((source + name + (str(new) if old is None else "")).encode())
