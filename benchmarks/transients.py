@@ -46,6 +46,7 @@ pipe = "14 mm"
 exit = "2 mm"
 cd = { a = 0.9959, b = 2.72, reynolds = [2e4, 3e6], basis = "theoretical" }
 back_pressure = "80 kPa"
+expansion = "0 ppm/K"  # the rig's own `body_per_k` holds all that its throat does
 [meter.transients]
 """
 

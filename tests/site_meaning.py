@@ -31,6 +31,8 @@ def meaning(path):
         settings = board_settings(site)
         settings["parts"] = dict(settings["parts"])
         settings["parts"].get("modbus", {}).get("settings", {}).pop("tables", None)  # the map
+        for run in settings["runs"]:  # its last digits follow the property libraries' versions
+            run.get("variation", {}).get("settings", {}).pop("fresh", None)
         found["on the board"] = settings
     return dict(_flatten("", found))
 

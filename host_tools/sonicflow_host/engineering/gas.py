@@ -1,14 +1,18 @@
 """What a site's gas is, where it condenses, and how far the standards' methods are from `exact`."""
 
+import datetime
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import product
+from math import isnan
 from statistics import median
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sonicflow_host.engineering.findings import Findings, Listing, Plot, pressure_text
+from sonicflow_host.engineering.neglected import gas_notes
 from sonicflow_host.gases.condensation import UNKNOWN_SHIFT
 from sonicflow_host.gases.energy import base_density_kg_m3, calorific_value_j_kg
 from sonicflow_host.gases.exact import exact_gas, properties, stand_ins
@@ -19,6 +23,7 @@ from sonicflow_host.gases.methods.iso9300 import ANNEX_E_BETA, annex_e
 from sonicflow_host.gases.methods.method import Method
 from sonicflow_host.gases.recipe import Recipe
 from sonicflow_host.metering.calc import calc
+from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.boundaries import lowest_dry_k
@@ -47,6 +52,7 @@ def describe_gas(site: Site, point: Point | None) -> Findings:
     fluid, recipe = gas.fluid(), gas.recipe
     findings = Findings(f"The gas of {site.name}")
     _add_constants(findings, fluid, recipe)
+    _add_variation(findings, gas, point)
     _add_dew_line(findings, fluid, recipe)
     exact = cache(lambda p_pa, t_k: (found := properties(fluid, p_pa, t_k)) and found.cstar)
     if point:
@@ -98,6 +104,21 @@ def _add_constants(findings: Findings, fluid: Fluid, recipe: Recipe) -> None:
     if len(fluid.composition) > 1:
         rows = [(key, f"{100 * x:.6g}") for key, x in fluid.composition]
         findings.listings.append(Listing("Composition", ("component", "mol%"), rows))
+
+
+def _add_variation(findings: Findings, gas: GasSection, point: Point | None) -> None:
+    """The most that a change of gas moves a choked flow, at the point or over the ranges."""
+    if not gas.may_vary:
+        return
+    axes = (gas.recipe.pressure_range_pa, gas.recipe.temperature_range_k)
+    states = [point] if point else product(*(np.linspace(*x, _LATTICE).tolist() for x in axes))
+    stale = gas.is_stale(datetime.date.today())
+    shifts = [gas.flow_shift(p_pa, t_k, stale=stale) for p_pa, t_k in states]
+    most = max((shift for shift in shifts if not isnan(shift)), default=None)
+    findings.values["variation_percent"] = most and 100.0 * most
+    if most is not None:
+        findings.lines.append(("a change of gas", f"moves the flow by up to {100.0 * most:.2g} %"))
+    findings.notes += gas_notes(gas)
 
 
 def _add_dew_line(findings: Findings, fluid: Fluid, recipe: Recipe) -> None:

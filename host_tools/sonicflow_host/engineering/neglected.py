@@ -8,6 +8,7 @@ from typing import Any
 from sonicflow_host.engineering.bench import Bench, Point, number
 from sonicflow_host.gases.named import is_natural_gas
 from sonicflow_host.metering.runtimes.result import Reading
+from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.budget import Term
 
 _LEAST = 5e-5  # a smaller limit is below the tables' own error, and is not listed
@@ -22,12 +23,11 @@ def with_neglected_terms(bench: Bench[Any], point: Point, reading: Reading) -> B
         stale = gas.is_stale(datetime.date.today())
         shift = gas.flow_shift(p1_pa, t1_k, meter.gas_responses(point), stale=stale)
         limits = {"gas": _MOST if isnan(shift) else shift} | limits
-    return bench.changed(uncertainty={**meter.uncertainty, **_terms(limits)})
+    return bench.changed(uncertainty={**meter.uncertainty, **supplied_terms(limits)})
 
 
-def gas_notes(bench: Bench[Any]) -> list[str]:
+def gas_notes(gas: GasSection) -> list[str]:
     """What the user can do about a term `gas` that rests on an assumption."""
-    gas = bench.site.require_gas()
     if gas.is_stale(datetime.date.today()):
         return [
             f"The analysis of {gas.date} is past its life, so the gas is assumed to have moved."
@@ -40,7 +40,7 @@ def gas_notes(bench: Bench[Any]) -> list[str]:
     return []
 
 
-def _terms(limits: Mapping[str, float]) -> dict[str, Term]:
+def supplied_terms(limits: Mapping[str, float]) -> dict[str, Term]:
     return {
         f"{name} (default)": Term(of="flow", limit=f"{100 * min(limit, _MOST):.4g} %")
         for name, limit in limits.items()

@@ -80,7 +80,7 @@ def point_uncertainty(
         findings.notes.append(
             f"The budget has no term for {', '.join(left_out)}, whose error is taken to be zero."
         )
-    findings.notes += gas_notes(bench)
+    findings.notes += gas_notes(bench.site.require_gas())
     findings.values["sensitivities"] = "ideal" if ideal else "real"
     findings.lines.append(
         ("sensitivities", "the flow equation's exponents" if ideal else "from the real gas")

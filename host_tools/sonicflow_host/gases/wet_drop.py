@@ -10,30 +10,37 @@ from math import ceil, exp, floor, log
 
 from sonicflow.meters.differential.expansibility import LARGEST_DROP
 from sonicflow_host.gases.isentrope import follow
+from sonicflow_host.gases.named import bulk_of
 from sonicflow_host.gases.recipe import Recipe
 from sonicflow_host.gases.state import Fluid, LibraryError, State
 
-DROPS = (0.0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 1.001 * LARGEST_DROP)  # dp / p1
+DROPS = (*(0.02 * i for i in range(13)), 0.3, 1.001 * LARGEST_DROP)  # dp / p1
 # How far condensing may move the flow of a reading that is `ok`. The coarse grid takes the rest of
 # the 0.3 % that a sonic nozzle allows.
 _MOST_SHIFT = 0.002
-_ROW_STEP = 0.2  # in ln p
-_PURE_STEP, _MIXTURE_STEP = 0.02, 0.1  # in ln p along the dew line; a mixture's is slow to find
+# A row is at most these shares above the one before: of its own pressure, and of the highest. The
+# second keeps the rows close round a critical point, where the line bends sharply.
+_ROW_SHARE, _ROW_SHARE_OF_TOP = 0.2, 0.03
+_PURE_STEP, _MIXTURE_STEP = 0.01, 0.1  # in ln p along the dew line; a mixture's is slow to find
 _COLDEST_SHARE = 0.81  # of the inlet temperature: a monatomic gas after the largest drop
 _PROBE = 0.98  # of the density at the dew point, where the effect of condensing is sampled
 
 
 def row_pressures_pa(recipe: Recipe) -> list[float]:
     low_pa, high_pa = recipe.grid_pressures_pa
-    steps = max(4, ceil(log(high_pa / low_pa) / _ROW_STEP))
-    return [low_pa * (high_pa / low_pa) ** (i / steps) for i in range(steps + 1)]
+    rows_pa = [low_pa]
+    while rows_pa[-1] < high_pa:
+        rows_pa.append(rows_pa[-1] + min(_ROW_SHARE * rows_pa[-1], _ROW_SHARE_OF_TOP * high_pa))
+    return rows_pa
 
 
 @cache
 def wet_row_k(fluid: Fluid, recipe: Recipe, p1_pa: float) -> list[float]:
     """For each of DROPS. Below each of these inlet temperatures the gas condenses."""
     floor_k = _COLDEST_SHARE * recipe.temperature_range_k[0]
-    step = _PURE_STEP if len(fluid.composition) < 2 else _MIXTURE_STEP
+    step = (
+        _PURE_STEP if len(fluid.composition) < 2 or bulk_of(fluid.composition)[0] else _MIXTURE_STEP
+    )
     first, last = floor(log((1.0 - DROPS[-1]) * p1_pa) / step), ceil(log(p1_pa) / step) + 1
     # Each dew point that an expansion can pass, as the lowest p2 that its isentrope may reach and
     # the inlet temperature of that isentrope.
@@ -66,6 +73,8 @@ def _dew_point(fluid: Fluid, p_pa: float, floor_k: float) -> tuple[State, float]
         return None
     try:
         past = follow(fluid, dew, _PROBE, dew.entropy_j_kg_k)
+        if fluid.is_gas(past):  # as in humid air, whose water the standards take to stay a vapour
+            return None
         thinning = 1.0 - fluid.settle(past).density_kg_m3 / past.density_kg_m3
     except (ValueError, LibraryError):
         return dew, 0.0

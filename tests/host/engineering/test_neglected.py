@@ -1,7 +1,7 @@
 """What the meter neglects or cannot see is in its budget, and on a board."""
 
 import datetime
-from math import sqrt
+from math import pi, sqrt
 
 import pytest
 from pytest import approx  # noqa: PT013
@@ -10,6 +10,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.calc import calc
 from sonicflow_host.site.load import load_site
 from tests.engineering_rig import result_of, write
+from tests.firmware.meters.differential.test_wet_throat import flux_at_equilibrium
 from tests.sites import nozzle_site, site_text
 
 USUAL = "{ methane = 93, ethane = 3.8, propane = 1, iC4 = 0.15, nC4 = 0.3, N2 = 1, CO2 = 0.75 }"
@@ -208,7 +209,20 @@ def test_an_orifice_in_saturated_steam_budgets_its_metal_and_condensation(budget
     text = ORIFICE.format(gas="steam", straight="8 m")
     found = limits(budget(text, p1="1 MPa", t1="180.4 degC", dp="20 kPa"))
     plate = 100 * 2 / (1 - 0.7**4) * 8e-6 * 160.4
-    assert found == {"material": approx(plate, rel=0.04), "condensation": approx(0.3)}
+    assert found["material"] == approx(plate, rel=0.04)
+    assert 0.03 < found["isentrope"] < 0.3
+
+
+def test_a_flow_nozzle_near_the_critical_point_budgets_the_true_isentrope(budget):
+    text = (
+        '[gas]\nname = "co2"\npressure_range = ["9 MPa", "12 MPa"]\n[meter]\nkind = "flow-nozzle"\n'
+    )
+    text += 'type = "low-beta"\nequation = "ptc195"\nbore = "25 mm"\npipe = "50 mm"\n'
+    text += 'cd = 1\nexpansion = "0 ppm/K"\nuncertainty.cd = { limit = "0.1 %" }'
+    found = budget(text, p1="10.2 MPa", t1="323.5 K", dp="2 MPa")
+    true_kg_s = flux_at_equilibrium(10.2e6, 323.5, 8.2e6, "CO2") * pi * 0.0125**2
+    error = 100 * (found["mass_flow_kg_s"] / true_kg_s - 1)
+    assert 0.5 < error == approx(limits(found)["isentrope"], rel=0.01)
 
 
 def test_a_term_on_an_input_that_is_zero_names_it(budget):

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from math import hypot, nan, sqrt
 from typing import Any
 
+from sonicflow.meters.differential.expansibility import isentropic
 from sonicflow_host import units
 from sonicflow_host.engineering.bench import Bench, Point
 from sonicflow_host.engineering.line.straight_lengths import SHORT_PENALTY, stretches
+from sonicflow_host.engineering.neglected import supplied_terms
 from sonicflow_host.gases.fluid import recipe_fluid
 from sonicflow_host.gases.isentrope import follow
 from sonicflow_host.meter_inputs import INPUTS
@@ -17,7 +18,8 @@ from sonicflow_host.site.meters.budget import Budget, Quantity, Term, sensor_ter
 from sonicflow_host.site.meters.differential import DifferentialSection
 from sonicflow_host.site.meters.volume import PulseSection, UltrasonicSection
 
-_WET_LIMIT = "0.3 %"  # beyond it the reading is `suspect`: see gases/wet_drop.py
+_LEAST_DROP = 1e-4  # of p1; the equation of state cannot resolve the error of a smaller one
+_UNKNOWN_SHIFT = 0.05  # assumed, for a gas that cannot be followed to p2
 
 
 def line_budget(bench: Bench[Any], point: Point) -> Budget:
@@ -58,7 +60,7 @@ def line_budget(bench: Bench[Any], point: Point) -> Budget:
     try:
         if differential:
             terms |= _pipework_term(bench, Budget.of(terms, quantities))
-            terms |= {} if liquid else _condensation_term(bench, point)
+            terms |= {} if liquid else _isentrope_term(bench, point)
         return Budget.of(terms, quantities)
     except ValueError as error:
         raise bench.site.error("[meter]", str(error)) from None
@@ -120,16 +122,32 @@ def _pipework_term(bench: Bench[DifferentialSection], budget: Budget) -> dict[st
     return {"pipework (default)": Term(of="cd", expanded=f"{100 * added:.6g} %")}
 
 
-def _condensation_term(bench: Bench[DifferentialSection], point: Point) -> dict[str, Term]:
-    """A reading is still `ok` a little way past the dew line."""
-    fluid = recipe_fluid(line_recipe(bench.site))
-    inlet = fluid.single_phase(_p1_pa(point), point["t1"])
+def _isentrope_term(bench: Bench[DifferentialSection], point: Point) -> dict[str, Term]:
+    """The expansion factors take one phase, with the inlet's isentropic exponent all the way.
+
+    That fails near a critical point and past a dew line. The limit is how far a nozzle's flow on
+    the true isentrope, at equilibrium, is from its expansion factor's.
+    """
+    fluid, beta = recipe_fluid(line_recipe(bench.site)), bench.meter.beta
+    p1_pa, dp_pa = _p1_pa(point), point["dp"]
+    inlet = throat = fluid.single_phase(p1_pa, point["t1"])
     assert inlet  # the reading is `ok`
-    thinned = (1.0 - point["dp"] / inlet.p_pa) ** (1.0 / inlet.kappa)
-    with suppress(ValueError):
-        if fluid.is_gas(follow(fluid, inlet, thinned, inlet.entropy_j_kg_k)):
-            return {}
-    return {"condensation (default)": Term(of="flow", limit=_WET_LIMIT)}
+    assert throat
+    if "isentrope" in (bench.meter.uncertainty or {}) or dp_pa < _LEAST_DROP * p1_pa:
+        return {}
+    try:
+        for _ in range(12):
+            ratio = ((p1_pa - dp_pa) / throat.p_pa) ** (1.0 / throat.kappa)
+            throat = follow(fluid, throat, ratio, inlet.entropy_j_kg_k)
+        settled = throat if fluid.is_gas(throat) else fluid.settle(throat)
+        approach = 1.0 - beta**4 * (settled.density_kg_m3 / inlet.density_kg_m3) ** 2
+        speed_m_s = sqrt(2.0 * (inlet.enthalpy_j_kg - settled.enthalpy_j_kg) / approach)
+        incompressible = sqrt(2.0 * inlet.density_kg_m3 * dp_pa / (1.0 - beta**4))
+        assumed = incompressible * isentropic(beta, dp_pa / p1_pa, inlet.kappa)
+        limit = abs(assumed / (settled.density_kg_m3 * speed_m_s) - 1.0)
+    except ValueError:
+        limit = _UNKNOWN_SHIFT
+    return supplied_terms({"isentrope": limit})
 
 
 def _p1_pa(point: Point) -> float:

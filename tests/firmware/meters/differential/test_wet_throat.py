@@ -31,10 +31,10 @@ def test_dense_carbon_dioxide_that_turns_a_third_liquid_is_suspect(runtime):
     assert verdict(wet) == ("suspect", "throat_supersaturated")
 
 
-def flux_at_equilibrium(p1_pa, t1_k, p2_pa):
+def flux_at_equilibrium(p1_pa, t1_k, p2_pa, fluid="Water"):
     """Through a throat with beta = 0.5, by CoolProp's own flash."""
-    inlet = ("P", p1_pa, "T", t1_k, "Water")
-    throat = ("P", p2_pa, "S", coolprop.PropsSI("S", *inlet), "Water")
+    inlet = ("P", p1_pa, "T", t1_k, fluid)
+    throat = ("P", p2_pa, "S", coolprop.PropsSI("S", *inlet), fluid)
     density_1, density_2 = (coolprop.PropsSI("D", *state) for state in (inlet, throat))
     fall_j_kg = coolprop.PropsSI("H", *inlet) - coolprop.PropsSI("H", *throat)
     return density_2 * sqrt(2 * fall_j_kg / (1 - 0.5**4 * (density_2 / density_1) ** 2))
