@@ -6,6 +6,10 @@ from binascii import unhexlify
 from sonicflow.compat import const
 from sonicflow.gas.grid import Grids
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 PRESSURES = const(13)  # nodes, spread evenly over the inlet's range
 TEMPERATURES = const(7)
 UNIT = 1e-5  # of the flow, for each count in a grid
@@ -27,7 +31,7 @@ class Variation:
         self._bounds = (1.00001 * low_pa, 0.99999 * high_pa, 1.00001 * low_k, 0.99999 * high_k)
         names = ("fresh", "stale") if stale else ("fresh",)
         axes = _axis(low_pa, high_pa, PRESSURES), _axis(low_k, high_k, TEMPERATURES)
-        arrays = {}
+        arrays: dict[str, Sequence[float]] = {}
         for name, counts in zip(names, (fresh, stale)):
             arrays[name] = array("H", unhexlify(counts))
             arrays[name + ".p"], arrays[name + ".t"] = axes

@@ -58,5 +58,5 @@ class ExactFluid:
         pressures_pa = row_pressures_pa(self._recipe)
         first = find_interval(pressures_pa, p1_pa)
         around_pa = pressures_pa[first : first + 2]
-        rows = [wet_row_k(self._fluid, self._recipe, p_pa) for p_pa in around_pa]
+        rows = [wet_row_k(self._recipe, p_pa) for p_pa in around_pa]
         return t1_k < along_line(around_pa, [along_line(DROPS, row, drop) for row in rows], p1_pa)

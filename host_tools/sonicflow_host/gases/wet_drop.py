@@ -9,6 +9,7 @@ from itertools import pairwise
 from math import ceil, exp, floor, log
 
 from sonicflow.meters.differential.expansibility import LARGEST_DROP
+from sonicflow_host.gases.fluid import recipe_fluid
 from sonicflow_host.gases.isentrope import follow
 from sonicflow_host.gases.named import bulk_of
 from sonicflow_host.gases.recipe import Recipe
@@ -35,9 +36,9 @@ def row_pressures_pa(recipe: Recipe) -> list[float]:
 
 
 @cache
-def wet_row_k(fluid: Fluid, recipe: Recipe, p1_pa: float) -> list[float]:
+def wet_row_k(recipe: Recipe, p1_pa: float) -> list[float]:
     """For each of DROPS. Below each of these inlet temperatures the gas condenses."""
-    floor_k = _COLDEST_SHARE * recipe.temperature_range_k[0]
+    fluid, floor_k = recipe_fluid(recipe), _COLDEST_SHARE * recipe.temperature_range_k[0]
     step = (
         _PURE_STEP if len(fluid.composition) < 2 or bulk_of(fluid.composition)[0] else _MIXTURE_STEP
     )
@@ -46,7 +47,7 @@ def wet_row_k(fluid: Fluid, recipe: Recipe, p1_pa: float) -> list[float]:
     # the inlet temperature of that isentrope.
     points, dews_k = [], []
     for index in range(first, last + 1):
-        if found := _dew_point(fluid, exp(step * index), floor_k):
+        if found := _dew_point(recipe, exp(step * index), floor_k):
             dew, past_share = found
             points.append((dew.p_pa * (1.0 - past_share), _isentrope_k(fluid, dew, p1_pa)))
             dews_k.append(dew.t_k)
@@ -65,8 +66,9 @@ def _warmest_k(points: list[tuple[float, float]], p2_pa: float, dry_k: float) ->
 
 
 @cache
-def _dew_point(fluid: Fluid, p_pa: float, floor_k: float) -> tuple[State, float] | None:
+def _dew_point(recipe: Recipe, p_pa: float, floor_k: float) -> tuple[State, float] | None:
     """Its state, and the share of its pressure by which the gas may expand beyond it."""
+    fluid = recipe_fluid(recipe)
     t_k = fluid.boiling_k(p_pa, floor_k)
     dew = fluid.single_phase(p_pa, t_k + 0.05) if t_k > floor_k else None
     if dew is None:

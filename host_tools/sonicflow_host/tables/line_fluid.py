@@ -34,7 +34,7 @@ def line_contents(fluid: Fluid, recipe: LineRecipe, error_ppm: float, advance: A
     for name, fit in fits.items():
         arrays |= fit.arrays(name)
     if recipe.sensitivity.per_kappa:
-        arrays |= _wet_arrays(fluid, recipe)
+        arrays |= _wet_arrays(recipe)
     effects = zip(_shares(recipe).values(), fits.values(), strict=True)
     flow_error = sum(share * fit.worst_effect for share, fit in effects)
     of_check = {
@@ -45,10 +45,10 @@ def line_contents(fluid: Fluid, recipe: LineRecipe, error_ppm: float, advance: A
     return Contents({"phase": "liquid" if recipe.liquid else "gas"}, of_check, arrays)
 
 
-def _wet_arrays(fluid: Fluid, recipe: LineRecipe) -> dict[str, ArrayLike]:
+def _wet_arrays(recipe: LineRecipe) -> dict[str, ArrayLike]:
     """For a gas in a differential meter. Empty if it stays dry over the whole range."""
     pressures_pa = row_pressures_pa(recipe)
-    rows_k = np.array([wet_row_k(fluid, recipe, p_pa) for p_pa in pressures_pa])
+    rows_k = np.array([wet_row_k(recipe, p_pa) for p_pa in pressures_pa])
     if rows_k.max() < recipe.temperature_range_k[0]:
         return {}
     return {"wet_k.p": pressures_pa, "wet_k.t": DROPS, "wet_k": rows_k.ravel()}
