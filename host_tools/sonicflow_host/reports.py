@@ -1,6 +1,7 @@
 """One HTML file with its tables and plots inside it, to open with no network."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,9 @@ h1 { font-size: 1.6em } h2 { font-size: 1.15em; margin: 1.6em 0 0.3em }
 table { border-collapse: collapse } svg { width: 100%; max-width: 40em; height: auto }
 td { white-space: pre-wrap } h1, p { overflow-wrap: break-word } .scroll { overflow-x: auto }
 th, td { text-align: left; padding: 0.25em 1.5em 0.25em 0; border-bottom: 1px solid #dde2e8 }
+.verdict { padding: 0.6em 1em; border: 3px solid; border-radius: 6px; font-size: 1.3em }
+.verdict { font-weight: 700; color: #ad1f26 } .verdict.passed { color: #136636 }
+.whole { white-space: nowrap }
 @media (max-width: 480px) {
   body { margin: 1em auto; padding: 0 0.6em } table { font-size: 13px }
   th, td { padding-right: 0.7em }
@@ -39,6 +43,11 @@ _PLOT_STYLE: dict[Any, Any] = {
 }
 
 
+def _cell(text: str) -> str:
+    """A browser would break a date at its hyphens."""
+    return re.sub(r"\d{4}-\d\d-\d\d", r'<span class="whole">\g<0></span>', escape(text))
+
+
 class Report:
     """Every method takes plain text."""
 
@@ -52,9 +61,13 @@ class Report:
     def paragraph(self, text: str) -> None:
         self._blocks.append(f"<p>{escape(text)}</p>")
 
+    def verdict(self, text: str, passed: bool) -> None:
+        tone = "verdict passed" if passed else "verdict"
+        self._blocks.append(f'<p class="{tone}">{escape(text)}</p>')
+
     def table(self, rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
         def line(tag: str, cells: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            return "<tr>" + "".join(f"<{tag}>{_cell(cell)}</{tag}>" for cell in cells) + "</tr>"
 
         lines = [line("th", header)] if header else []
         lines += [line("td", row) for row in rows]

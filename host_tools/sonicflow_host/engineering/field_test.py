@@ -53,6 +53,7 @@ class Fill:
     metered_kg: float  # the part of `indicated_kg` that a meter factor scales
     meter_factor: float
     remarks: tuple[str, ...]  # anything that makes it unfit to set a factor by
+    closed: str = ""  # as exported, like 2030-06-01T08:30:00Z; empty if the tickets do not say
 
     @property
     def error(self) -> float:
@@ -88,12 +89,14 @@ def field_test(site: str, fills: Sequence[Fill], limits: Limits) -> Findings:
         },
         lines=[
             ("result", result),
+            *_dates(fills),
             ("limits", _limits_text(limits)),
             ("fills judged", f"{len(judged)} of {len(fills)}"),
             ("largest error", f"{100 * worst.error:+.2f} %, ticket {worst.ticket}"),
         ],
         listings=[_fills_listing(rows), _tests_listing(tests)],
         plots=[Plot("Errors", "weighed, kg", "error, %", lambda a: _draw(a, judged, limits))],
+        passed=result.replace("pass", "PASS"),
     )
     _propose_factor(findings, judged, limits)
     if not any(fill.test for fill in fills):
@@ -109,6 +112,15 @@ def field_test(site: str, fills: Sequence[Fill], limits: Limits) -> Findings:
     return findings
 
 
+def _dates(fills: Sequence[Fill]) -> list[tuple[str, str]]:
+    times = sorted(_time_text(fill.closed) for fill in fills if fill.closed)
+    return [("tickets closed", f"{times[0]} to {times[-1]} UTC")] if times else []
+
+
+def _time_text(closed: str) -> str:
+    return printable(closed[:16].replace("T", " "))
+
+
 def _is_judged(fill: Fill, limits: Limits) -> bool:
     return max(fill.weighed_kg, fill.indicated_kg) >= _NEAR_MINIMUM * limits.minimum_kg
 
@@ -119,6 +131,7 @@ def _fill_result(fill: Fill, limits: Limits) -> dict[str, Any]:
     is_judged = _is_judged(fill, limits)
     return {
         "ticket": fill.ticket,
+        "closed": fill.closed or None,
         "test": fill.test,
         "weighed_kg": round(fill.weighed_kg, 9),
         "indicated_kg": round(fill.indicated_kg, 9),
@@ -212,9 +225,11 @@ def _verdict(passed: bool | None) -> str:
 
 
 def _fills_listing(rows: Sequence[dict[str, Any]]) -> Listing:
+    header = ("ticket", "test", "weighed kg", "ticket kg", "error %", "limit %", "result")
+    is_dated = any(row["closed"] for row in rows)
     return Listing(
         "Fills",
-        ("ticket", "test", "weighed kg", "ticket kg", "error %", "limit %", "result", "remarks"),
+        (*header, *["closed, UTC"] * is_dated, "remarks"),
         [
             (
                 str(row["ticket"]),
@@ -224,6 +239,7 @@ def _fills_listing(rows: Sequence[dict[str, Any]]) -> Listing:
                 f"{row['error_percent']:+.2f}",
                 f"{row['limit_percent']:.2f}",
                 _verdict(row["passed"]),
+                *[_time_text(row["closed"] or "")] * is_dated,
                 printable(", ".join(row["remarks"])),
             )
             for row in rows

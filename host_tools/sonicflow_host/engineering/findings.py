@@ -34,6 +34,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     site_lines: list[str] = field(default_factory=list)  # to put under [meter]
     failure: SonicflowError | None = None  # of a check, whose findings are shown all the same
+    passed: str = ""  # what a report says first if its check has no failure
 
     def reset_meter_factor(self, meter_factor: float) -> None:
         """A new calibration gives the true flow by itself, so an old factor would count twice."""
@@ -47,8 +48,12 @@ class Findings:
         from sonicflow_host.reports import Report
 
         report = Report(self.title)
+        if self.failure or self.passed:
+            report.verdict(
+                f"FAIL: {self.failure}" if self.failure else self.passed, not self.failure
+            )
         report.table(self.lines)
-        for note in (*self.notes, *([f"Failed: {self.failure}"] if self.failure else [])):
+        for note in self.notes:
             report.paragraph(note)
         if self.site_lines:
             report.heading("For the site file, under [meter]")

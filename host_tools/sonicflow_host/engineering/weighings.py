@@ -35,7 +35,7 @@ _TICKET_SHEET = (
     Column("fault", units.TIME),
     Column("meter_factor", required=False, blanks=True),
     *(Column(name, text=True) for name in ("end", "flags")),
-    *(Column(name, required=False, text=True) for name in ("run", "dispensing_run")),
+    *(Column(name, required=False, text=True) for name in ("run", "dispensing_run", "closed")),
 )
 _USUAL_ENDS = {"stopped", "preset", "no_flow", "time_limit"}
 _UNSOUND_FLAGS = {"restarted", "implausible_flow", "reverse_pressure", "sensor_suspect"}
@@ -60,6 +60,7 @@ class _Ticket(BaseModel):
     flags: list[str]
     runs: list[_Run] = Field(min_length=1)
     dispensing_run: str = ""
+    closed: str = ""
 
 
 def read_fills(weighings: Path, export: Path, choices: Sequence[str]) -> tuple[str, list[Fill]]:
@@ -131,6 +132,7 @@ def _fill(ticket: _Ticket, run: _Run, test: str, weighed_kg: float) -> Fill:
         metered_kg=(run.measured_ug + run.estimated_ug) / 1e9,
         meter_factor=ticket.meter_factor or 1.0,
         remarks=tuple(remarks),
+        closed=ticket.closed,
     )
 
 
@@ -182,6 +184,7 @@ def _from_sheet(path: Path) -> Iterator[_Ticket]:
             end=first["end"],
             flags=first["flags"].split(),
             dispensing_run=first.get("dispensing_run", ""),
+            closed=first.get("closed", ""),
             runs=[
                 _Run(
                     run=row.get("run", ""),

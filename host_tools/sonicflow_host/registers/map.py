@@ -211,6 +211,13 @@ FILL = block(
     (1, "uint16", "ticket_flags", "fill", "Of the open or last fill"),
     (2, "int64", "delivered_ug", "fill", "Of that fill"),
     (6, "uint64", "vented_ug", "fill", "Of that fill"),
+    # These five repeat a run's registers, so that one read has all of the fill from one cycle.
+    (60, "uint16", "fill_state", "fill.state", "As at 100"),
+    (61, "int16", "fill_end", "fill.end", "As at 101"),
+    (62, "uint16", "valves", "fill", "As at 116"),
+    (64, "uint64", "fill_ug", "fill.mass_ug", "As at 104"),
+    (68, "float32/1e6", "fill_s", "fill.time_us", "As at 108"),
+    (70, "uint64", "fill_preset_ug", "fill.preset_ug", "That fill's own preset; 0 for none"),
 )
 SALE = block(
     (2700,),
@@ -228,8 +235,10 @@ SALE = block(
     (32, "uint32", "preset_amount", "fill", "Of the next sale; 0 for none"),
     (34, "uint16", "current_price_decimals", "fill", ""),
     (35, "uint16", "preset_amount_decimals", "fill", ""),
+    (36, "uint32", "fill_preset_amount", "fill", "Of the open or last sale; 0 for none"),
     (40, "text(8)", "currency", "fill", ""),
 )
+FILL_AND_SALE = Block(FILL.bases, sorted([*FILL.registers, *SALE.registers]))
 BLOCKED = block((2800,), (0, "text(80)", "blocked_by", "blocked", "Why a start would be refused"))
 FILL_END = 2900
 CAUSES = block(

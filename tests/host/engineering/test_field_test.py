@@ -115,6 +115,7 @@ def test_each_form_of_an_export_and_of_the_weighings_reads_alike(judge, tmp_path
         errors = [fill["error_percent"] for fill in result["fills"]]
         assert errors == pytest.approx([2 / 1.98, 1 / 1.99], abs=1e-4)
         assert result["meter_factor"] == 0.9925
+        assert result["fills"][0]["closed"] == "2027-01-01T12:01:06Z"
 
 
 def test_a_huge_file_of_tickets_is_refused_unread(tmp_path):

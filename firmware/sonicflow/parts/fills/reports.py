@@ -24,6 +24,7 @@ def fill_report(
         "end": ticket.end,
         "delivered_ug": ticket.delivered_ug,
         "vented_ug": ticket.vented_ug,
+        "fill_preset_ug": ticket.preset_ug,
         "flags": flag_names(ticket.ticket_flags),
         "sale": sale and sale_texts(ticket, sale),
     }
@@ -40,6 +41,7 @@ def sale_texts(ticket: "Ticket", sale: "Sale") -> "dict[str, Any]":
         "currency": shown.currency,
         "current_price": sale.price_text(sale.price),
         "preset_amount": sale.amount_text(sale.preset_amount),
+        "fill_preset_amount": decimal_text(shown.preset_amount, shown.amount_decimals),
         "transaction": shown.transaction,
         "ticket": shown.number,
     }
@@ -50,6 +52,7 @@ def fill_registers(ticket: "Ticket", sale: "Sale | None", is_complete: bool) -> 
     values = dict(ticket.__dict__)
     values["mass_ug"], values["time_us"] = ticket.metered_ug(), ticket.time_us
     values["end"] = -1 if ticket.end is None else ticket.end
+    values["preset_ug"], values["fill_preset_amount"] = ticket.preset_ug, ticket.preset_amount
     if sale:
         if ticket.unit:
             values["sale_ticket"] = ticket.number

@@ -132,8 +132,10 @@ class ModbusLink:
 
     def _fill(self, live: dict[str, Any]) -> Fill:
         client = self._client
+        more = client.read(regs.FILL_AND_SALE)
+        if self._board["map_version"] >= 3:
+            live = live | more  # so that all of the fill is from one cycle
         state = _word(live["fill_state"], dispenser.STATE_NAMES)
-        more = client.read(regs.FILL)
         refused = more["blocked"] and state == "ready"
         return Fill(
             state=state,
@@ -145,8 +147,9 @@ class ModbusLink:
             refusal=client.read_one(regs.BLOCKED, 0, "blocked_by") or None if refused else None,
             delivered_ug=more["delivered_ug"],
             vented_ug=more["vented_ug"],
+            fill_preset_ug=more["fill_preset_ug"],
             flags=codes.flag_names(more["ticket_flags"]),
-            sale=_sale(client.read(regs.SALE)) if "sale" in self._parts else None,
+            sale=_sale(more) if "sale" in self._parts else None,
         )
 
 
@@ -166,6 +169,7 @@ def _sale(values: dict[str, Any]) -> dict[str, Any]:
     figures = ("quantity", "price", "amount", "current_price", "preset_amount")
     return {
         **{key: decimal_text(values[key], values[f"{key}_decimals"]) for key in figures},
+        "fill_preset_amount": decimal_text(values["fill_preset_amount"], values["amount_decimals"]),
         "unit": _word(values["unit"], codes.UNIT_NAMES),
         "currency": values["currency"],
         "transaction": values["transaction"],

@@ -68,6 +68,7 @@ class Fill:
     refusal: str | None = None  # why a start would be refused
     delivered_ug: int | None = None
     vented_ug: int = 0
+    fill_preset_ug: int = 0  # of the open or last fill; `preset_kg` is for those to come
     flags: list[str] = field(default_factory=list)
     sale: dict[str, Any] | None = None
 

@@ -36,6 +36,7 @@ class View:
     link: str
     stale: bool
     notice: str
+    faults: list[str]  # what is wrong now, in a few words each
     badges: list[Row]
     runs: list[RunView]
     tables: list[Table]
@@ -54,12 +55,13 @@ def view_of(state: State) -> View:
     if snapshot.fill:
         tables.append(_tickets(state.tickets))
     if snapshot.alarms:
-        tables.append(_alarms(snapshot.alarms, state.alarm_log))
+        tables.append(_alarms(snapshot.alarms, state.alarm_log, snapshot.records is not None))
     return View(
         title=printable(snapshot.site) or "Sonicflow",
         link=printable(state.link),
         stale=state.stale,
         notice=printable(_notice(state)),
+        faults=_faults(snapshot),
         badges=_badges(snapshot),
         runs=[run_view(state, index) for index in runs],
         tables=tables,
@@ -77,6 +79,15 @@ def _notice(state: State) -> str:
         f"{heard} The board does not answer. Check its cable and its power, and that no other "
         "program has its port. The readings will come back by themselves."
     )
+
+
+def _faults(snapshot: Snapshot) -> list[str]:
+    """Each broken input, and each alarm that has tripped. The alarm `fault` repeats the inputs."""
+    found = [f"{each.name}: {words([each.fault])}" for each in snapshot.channels if each.fault]
+    if alarms := snapshot.alarms:
+        trips = [name for name in alarms.trips if name != "fault" or not found]
+        found += [f"alarm {_with_cause(name, alarms.causes.get(name, ''))}" for name in trips]
+    return list(map(printable, found))
 
 
 def _badges(snapshot: Snapshot) -> list[Row]:
@@ -122,14 +133,31 @@ def _fill(fill: Fill, snapshot: Snapshot) -> Table:
         rows.append(row("Quantity", f"{sale['quantity']} {unit}"))
         rows.append(row("Price", f"{sale['price']} {currency}/{unit}"))
         rows.append(row("Amount", f"{sale['amount']} {currency}"))
+    if (preset := _preset(fill, fill.fill_preset_ug / 1e9, "fill_preset_amount")) != "none":
+        rows.append(row("Preset", preset))
     rows += [row("Flagged", words([flag]), tone="warn") for flag in fill.flags]
     rows += [
-        row("Preset", f"{fill.preset_kg:,.4f} kg" if fill.preset_kg else "none"),
         row("Time", f"{fill.time_us / 1e6:.1f} s"),
         row("Open valves", ", ".join(valves) or "none"),
+        *_next_fill(fill),
     ]
     advice = printable(f"Fills are refused: {refusal}.") if refusal else ""
     return Table(f"Fill {ticket}" if ticket else "Fill", rows, advice=advice)
+
+
+def _next_fill(fill: Fill) -> list[Row]:
+    """The price and the preset that stand for the fills to come."""
+    rows = []
+    if (sale := fill.sale) and sale["current_price"] != sale["price"]:
+        rows.append(row("Next price", f"{sale['current_price']} {sale['currency']}/{sale['unit']}"))
+    return [*rows, row("Next preset", _preset(fill, fill.preset_kg, "preset_amount"))]
+
+
+def _preset(fill: Fill, mass_kg: float, amount_key: str) -> str:
+    """Older firmware does not give the amount of the open or last sale."""
+    if fill.sale and float(fill.sale.get(amount_key, 0)):
+        return f"{fill.sale[amount_key]} {fill.sale['currency']}"
+    return f"{mass_kg:,.4f} kg" if mass_kg else "none"
 
 
 def _channel(channel: Channel) -> Row:
@@ -154,7 +182,7 @@ def _tickets(history: History) -> Table:
     return Table("Tickets", rows, heads, "None yet", older=_older("tickets", history))
 
 
-def _alarms(alarms: Alarms, history: History) -> Table:
+def _alarms(alarms: Alarms, history: History, has_records: bool) -> Table:
     rows = []
     for name in alarms.trips:
         what = _with_cause(name, alarms.causes.get(name, ""))
@@ -174,7 +202,8 @@ def _alarms(alarms: Alarms, history: History) -> Table:
         rows.append(row(_record_time(record), _with_cause(record["name"], cause), state))
     advice = _HOW_TO_ACKNOWLEDGE if alarms.unacknowledged else ""
     heads = ("When, UTC", "Alarm", "State")
-    return Table("Alarms", rows, heads, "None", advice, _older("alarms", history))
+    empty = "None" if has_records else "None now. Without [records], the board keeps no history."
+    return Table("Alarms", rows, heads, empty, advice, _older("alarms", history))
 
 
 def _with_cause(name: str, cause: str) -> str:

@@ -15,17 +15,20 @@ from sonicflow_host.board.records.text import printable
 
 Lines = list[tuple[str, str]]
 
+_LONGEST_UNBROKEN = 23  # characters: a date with its time, which then stays on one line
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>{title}</title>
 <style>
-body {{ font: 11pt/1.4 system-ui, sans-serif; max-width: 120mm; margin: 10mm auto }}
+body {{ font: 11pt/1.4 system-ui, sans-serif; max-width: 120mm; margin: 10mm auto; padding: 0 3mm }}
 table {{ width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }}
 th, td {{ border-top: 1px solid #ccc; padding: 2px 0; vertical-align: top }}
-th {{ text-align: left; font-weight: normal; white-space: nowrap; padding-right: 1em }}
+th {{ text-align: left; font-weight: normal; padding-right: 1em }}
 td {{ text-align: right; overflow-wrap: anywhere }}
+td.whole {{ white-space: nowrap }}
 </style>
 <h1>{title}</h1>
 <table>
@@ -153,5 +156,8 @@ def ticket_page(number: int, lines: Lines) -> str:
 
 
 def page(title: str, lines: Lines, note: str) -> str:
-    rows = (f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in lines)
+    rows = []
+    for label, text in lines:
+        cell = '<td class="whole">' if len(text) <= _LONGEST_UNBROKEN else "<td>"
+        rows.append(f"<tr><th>{escape(label)}</th>{cell}{escape(text)}</td></tr>")
     return _PAGE.format(title=escape(title), rows="\n".join(rows), note=escape(note))

@@ -113,7 +113,7 @@ def expected_run(status):
             "fill_state": 0, "fill_end": 1, "fill_ug": fill["mass_ug"], "preset_kg": 0.02,
             "fill_kg": fill["mass_ug"] / 1e9, "fill_s": fill["time_us"] / 1e6,
             "open_ticket": 0, "last_ticket": 1, "time_s": parts["records"]["time_s"],
-            **{name: status[name] for name in ("cycle", "uptime_us", "overruns")},
+            **{name: status[name] for name in ("cycle", "uptime_us", "overruns", "flash_overruns")},
             **{name: status[name] for name in ("cycle_median_us", "cycle_max_us")},
             "current_ma": None, "current_held": 0,
             "measured_ug_high": 0, "estimated_ug_high": 0, "unmetered_ug_high": 0,

@@ -3,13 +3,24 @@
 import re
 import shutil
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
+from click.testing import CliRunner
 from playwright.sync_api import expect, sync_playwright
 
+from sonicflow.tickets.ticket import Ticket
+from sonicflow_host.board.modbus_client import Address, RegisterClient
+from sonicflow_host.board.monitor.modbus_link import ModbusLink
+from sonicflow_host.board.monitor.watcher import Watcher
 from sonicflow_host.board.monitor.web import serving
+from sonicflow_host.board.records.export import export, write_receipt, write_ticket
+from sonicflow_host.board.records.folder import ExportFolder
+from sonicflow_host.cli import field_test
 from sonicflow_host.reports import Report
-from tests.dispenser_rig import flowing, released
+from tests import records_rig
+from tests.dispenser_rig import SEAL, flowing, released
+from tests.modbus_rig import DISPENSER, Master
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
@@ -27,6 +38,19 @@ BADGE_COLOURS = """() => [...document.querySelectorAll('.badge')].map((badge) =>
   paint(getComputedStyle(badge.closest('.card, body')).backgroundColor);
   return [paint(getComputedStyle(badge).backgroundColor), paint(getComputedStyle(badge).color)];
 })"""
+# How many lines each date is drawn on
+DATE_LINES = r"""() => {
+  const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), counts = [];
+  while (texts.nextNode()) {
+    for (const date of texts.currentNode.data.matchAll(/\d{4}-\d\d-\d\d(T\S+)?/g)) {
+      const range = new Range();
+      range.setStart(texts.currentNode, date.index);
+      range.setEnd(texts.currentNode, date.index + date[0].length);
+      counts.push(range.getClientRects().length);
+    }
+  }
+  return counts;
+}"""
 OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll('.scroll')]
   .filter((node) => node.scrollWidth > node.clientWidth).map((node) => node.innerText)"""
 
@@ -175,10 +199,11 @@ def test_older_tickets_can_be_paged_back_to(look, station):
     numbers = card(page, "Tickets").locator("td:first-child")
     expect(numbers).to_have_text(list("87654"))
     with page.expect_response(re.compile("tickets=")):
-        page.get_by_role("button", name="Show older tickets").click()
+        page.get_by_role("button", name="Show older tickets").press("Enter")
     cable.poll()
     expect(numbers).to_have_text(list("87654321"))
     expect(card(page, "Tickets").get_by_role("button")).to_have_count(0)
+    expect(card(page, "Tickets")).to_be_focused()
     fill(board, 0.3)
     cable.poll()
     expect(numbers).to_have_text(list("987654321"))
@@ -197,6 +222,70 @@ def test_a_selected_value_stays_selected(look, station, title):
     cable.poll()
     expect(card(page, "Fill 2")).to_be_visible()
     assert page.evaluate("getSelection().toString()") == value
+
+
+def test_a_selected_figure_does_not_outlive_a_fault(look, meter):
+    page = look(meter)
+    flow = page.locator(".figure").first
+    flow.select_text()
+    meter.rig.instruments.break_wire("p1")
+    meter.poll(2)
+    expect(page.locator(".run .badge")).to_have_text("fault")
+    assert flow.inner_text() == "--"
+
+
+def test_a_money_preset_and_a_new_price_are_shown(look, station):
+    board, cable = station
+    board.command("authorise", transaction=1, preset_amount="40.00")
+    cable.poll()
+    fill_card = card(look(cable), "Fill 1")
+    expect(fill_card).to_contain_text("Preset\t40.00 EUR", use_inner_text=True)
+    board.command("stop")
+    board.finish()
+    board.command("price", price="15.10")
+    board.command("preset_amount", amount="5.00")
+    cable.poll()
+    expect(fill_card).to_contain_text("Next price\t15.10 EUR/kg", use_inner_text=True)
+    assert {"Price\t14.50 EUR/kg", "Next preset\t5.00 EUR"} <= set(
+        fill_card.inner_text().split("\n")
+    )
+
+
+def test_over_modbus_the_fill_card_is_of_one_moment(look, tmp_path):
+    """The board fills on while it is polled. With no hose to vent, the quantity is the mass."""
+    sale = {"unit": "kg", "price": "14.50", "currency": "EUR"}
+    dispenser = DISPENSER["dispenser"] | {"vent_volume": "0 L", "input": "none"}
+    master = Master(tmp_path, DISPENSER | {"sale": sale, "dispenser": dispenser})
+    master.computer.commands.execute("test", "authorise", {"transaction": 1, "preset_amount": "90"})
+    master.board.run(1)
+    watcher = Watcher(lambda: ModbusLink(RegisterClient(Address("bus"), master)), 60.0)
+    text = card(look(SimpleNamespace(state=watcher.state, watcher=watcher)), "Fill").inner_text()
+    mass_kg, sold_kg = (float(re.search(rf"{n}\t([\d.]+)", text)[1]) for n in ("Mass", "Quantity"))
+    assert 0.01 < mass_kg == pytest.approx(sold_kg, abs=0.0006)
+    assert "Preset\t90.00 EUR" in text
+
+
+def test_a_site_with_no_records_says_that_it_keeps_no_history(look, bench):
+    _, cable = bench(released("choke-alarm"), 8e5, 4e5)
+    cable.poll(6)
+    expect(card(look(cable), "Alarms")).to_contain_text("keeps no history")
+
+
+def test_on_a_phone_a_fault_s_cause_and_the_stale_banner_stay_in_view(look, station):
+    board, cable = station
+    page = look(cable, viewport=PHONE)
+    board.rig.instruments.break_wire("p1")
+    cable.poll(2)
+    cause = page.get_by_role("status")
+    expect(cause).to_have_text("p1: signal low")
+    expect(cause).to_be_in_viewport(ratio=1)
+    card(page, "Alarms").scroll_into_view_if_needed()
+    expect(page.locator("h1")).not_to_be_in_viewport()
+    expect(cause).to_be_in_viewport(ratio=1)
+    cable.plugged = False
+    cable.poll()
+    expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
+    expect(cause).to_be_hidden()
 
 
 def test_a_pulled_cable_is_said_in_plain_words(look, meter, servers):
@@ -221,8 +310,9 @@ def luminance(colour):
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_the_page_fits_a_phone(look, bench, scheme):
-    site = released("hydrogen-dispenser", SALE, without=["records.clock"])
-    board, cable = bench(site, 60e6, 60e6)
+    unflagged = SALE + '[dispenser]\nclass = "10 %"\n'
+    board, cable = bench(released("hydrogen-dispenser", unflagged, ["records.clock"]), 60e6, 60e6)
+    board.contact(SEAL, True)
     fill(flowing(board))
     cable.poll()
     page = look(cable, viewport=PHONE, color_scheme=scheme)
@@ -250,3 +340,50 @@ def test_a_report_fits_a_phone_in_any_script(browser, tmp_path):
     assert page.locator("svg text", has_text="東京").count() == 1
     assert page.locator("svg text", has_text="time, s").bounding_box()["height"] >= 10
     page.close()
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """An export of one sale of 2 kg, on 1 January 2027."""
+    folder = tmp_path_factory.mktemp("export")
+    rig = records_rig.Rig(folder / "board")
+    rig.run(1)
+    rig.recorder.open_ticket(Ticket(records_rig.SALE | {"uncertainty_ppm": 4560}))
+    rig.run(64, 1 / 32)
+    rig.run(1)
+    rig.recorder.close_ticket(0)
+    rig.run(3)
+    export(rig, ExportFolder(folder))
+    return folder
+
+
+@pytest.fixture
+def phone(browser):
+    """As a phone does, it shrinks a page that does not ask for the phone's own width."""
+    page = browser.new_page(viewport=PHONE, is_mobile=True)
+    yield page
+    page.close()
+
+
+@pytest.mark.parametrize("write", [write_ticket, write_receipt])
+def test_a_ticket_and_a_receipt_can_be_read_on_a_phone(phone, exported, write):
+    phone.goto(write(ExportFolder(exported), 1)[0].as_uri())
+    assert phone.evaluate("[innerWidth, visualViewport.scale]") == [PHONE["width"], 1]
+    assert phone.evaluate(OVERFLOWING) == []
+    assert set(phone.evaluate(DATE_LINES)) == {1}
+
+
+@pytest.mark.parametrize(("weighed_kg", "verdict"), [(2.01, "PASS"), (2.2, "FAIL")])
+def test_a_field_test_s_report_starts_with_its_verdict_and_has_dates(
+    phone, exported, tmp_path, weighed_kg, verdict
+):
+    weighings, report = tmp_path / "weighings.csv", tmp_path / "report.html"
+    weighings.write_text(f"ticket,mass [kg]\n1,{weighed_kg}\n")
+    CliRunner().invoke(field_test.command, [str(weighings), str(exported), "--report", str(report)])
+    phone.goto(report.as_uri())
+    banner = phone.locator("h1 + p")
+    expect(banner).to_contain_text(verdict)
+    expect(banner).to_have_css("font-weight", "700")
+    expect(banner).to_be_in_viewport(ratio=1)
+    assert "2027-01-01 12:01 to 2027-01-01 12:01 UTC" in phone.inner_text("body")
+    assert phone.evaluate(DATE_LINES) == [1, 1, 1]

@@ -34,6 +34,7 @@ function table({ title, heads, rows, empty, advice, older }) {
   if (heads.length) lines.unshift(line('th', heads));
   const body = rows.length ? html('div', 'scroll', html('table', '', ...lines)) : html('p', 'quiet', empty);
   const card = html('section', 'card', html('h3', '', title), body);
+  card.tabIndex = -1; // it takes the focus when its button goes
   if (advice) card.append(keyed('advice', html('p', 'advice', advice)));
   if (older) {
     const button = html('button', '', `Show older ${title.toLowerCase()}`);
@@ -142,17 +143,32 @@ function show(id, ...children) {
   const selection = getSelection();
   const isShort = !selection.isCollapsed && selection.toString().length < LONGEST_HELD;
   const nodes = [...html('div', '', ...children).childNodes];
+  const focused = document.activeElement;
+  const itsCard = focused?.closest('.card');
   patchChildren(document.getElementById(id), nodes, isShort ? selection.getRangeAt(0) : null);
+  if (focused && !focused.isConnected) itsCard?.focus({ preventScroll: true });
+}
+
+// A value that is held still must not outlive the status that it was read under.
+let drawnCondition = '';
+function releaseOnChange({ runs, faults }) {
+  const condition = JSON.stringify([runs.map((each) => each.status), faults]);
+  if (condition !== drawnCondition) getSelection().removeAllRanges();
+  drawnCondition = condition;
 }
 
 function warn(notice, stale) {
   show('notice', notice);
   document.getElementById('notice').hidden = !notice;
   document.body.classList.toggle('stale', stale);
+  const faults = document.getElementById('faults');
+  faults.hidden = stale || !faults.textContent;
 }
 
 function draw(view) {
   document.title = `${view.title} - Sonicflow`;
+  releaseOnChange(view);
+  show('faults', view.faults.join('; '));
   show('title', view.title);
   show('link', view.link);
   show('badges', ...view.badges.map(({ cells, tone }) => html('span', `badge ${tone}`, cells[0])));
