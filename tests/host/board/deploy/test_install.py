@@ -265,7 +265,7 @@ def test_the_wrong_chip_is_refused(make_board, old, new):
 def test_too_little_flash_is_refused(make_board, old, new):
     board = make_board(old)
     held_bytes = sum(map(len, board.flash.read_files().values()))
-    board.flash.write_files({"photos": bytes(1280 * 1024 - held_bytes)})  # of 1408 kB
+    board.flash.write_files({"photos": bytes(1336 * 1024 - held_bytes)})  # nearly all the rest
     refused(board, new, r"needs \d+ kB of flash; \d+ kB are free.*Files of your own take")
 
 
