@@ -7,7 +7,7 @@ BIN := .venv/bin
 .PHONY: demo test quick lowest lint tables image dist bench
 
 demo: .venv/.base
-	$(BIN)/sonicflow demo hydrogen-ramp
+	$(BIN)/sonicflow demo hydrogen-station
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto --dist worksteal

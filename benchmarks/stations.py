@@ -3,9 +3,9 @@
 python -m benchmarks.stations [STATIONS [FIRST_SEED]]
 
 Ramps run from 2.6 to 28.5 MPa/min. Every second station is sized for all of those, and the others
-for their own. Each has had its pressure test, and has seen no fill yet. The whole firmware runs on
-CPython, at 25 Hz to be quick. Exits with 1 unless 95 % of the fills are within 0.5 %, and all are
-within 1 % or flagged.
+for their own. The highest bank can fill the tank alone. Each board has seen the pressure test, and
+no fill. The whole firmware runs on CPython, at 25 Hz to be quick. Exits with 1 unless 95 % of the
+fills are within 0.5 %, and all are within 1 % or flagged.
 """
 
 import random
@@ -40,8 +40,8 @@ def _station(chance: random.Random, seed: int) -> dict[str, Any]:
     station = {
         "ambient": f"{chance.uniform(0, 40)} degC",
         "banks": [
-            {"pressure": f"{p} MPa", "volume": f"{litres * chance.uniform(8, 16)} L"}
-            for p in (chance.uniform(45, 65), chance.uniform(88, 93))
+            {"pressure": f"{p} MPa", "volume": f"{litres * chance.uniform(16, 30)} L"}
+            for p in (chance.uniform(45, 65), chance.uniform(90, 95))
         ],
         "bank_change": f"{chance.uniform(0, 3)} s",
         "control_valve": valve,

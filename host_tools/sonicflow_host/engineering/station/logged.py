@@ -22,6 +22,7 @@ from sonicflow_host.progress import progress
 from sonicflow_host.simulation.plant.logged import LoggedFill
 from sonicflow_host.simulation.plant.scenarios.common import highest_pa
 from sonicflow_host.simulation.plant.scenarios.fills import logged_station
+from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.station import StationSection, dispensing_run
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def add_logged_fills(
         for seed in range(DRAWS):
             plant = logged_station(site)
             with trial_station(site, plant, seed) as bench:
+                plant.step_us = site_board(site).period_us
                 for index, fill in enumerate(fills):
                     plant.play(fill)
                     bench.station.settle()

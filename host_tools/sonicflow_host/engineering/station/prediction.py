@@ -12,14 +12,13 @@ from sonicflow_host.simulation.rig.fills import Fill, RunningStation, running_st
 from sonicflow_host.simulation.rig.in_process import InProcessBoard
 from sonicflow_host.simulation.rig.sensor_limits import sensor_limits
 from sonicflow_host.simulation.virtual.sensor_errors import drawn_errors
-from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.sensors import ASSUMED_GRADE
 from sonicflow_host.site.site import Site
 from sonicflow_host.site.station import StationSection, dispensing_run
 
 DRAWS = 2  # sets of sensors, each drawn within the datasheets
 FILL_NAMES = {"full": "full fill", "top_off": "top-off", "slow": "slowest top-off"}
-_LONGEST_STEP_US = 100_000
+_LONGEST_STEP_US = 80_000
 _NOT_OF_THE_METER = ("clock_untrusted",)
 _WORTH_NAMING = 0.02  # of a fill's mass
 
@@ -81,7 +80,8 @@ def trial_station(site: Site, plant: Station, seed: int) -> Iterator[TrialStatio
     """The sensors are drawn within their description, or as `common` ones if they have none."""
     limits = sensor_limits(site, ASSUMED_GRADE)
     errors = {name: drawn_errors(each, seed, name) for name, each in limits.items()}
-    plant.step_us = min(site_board(site).period_us, _LONGEST_STEP_US)
+    # The plant runs a step ahead of the board, which a valve's stroke must cover.
+    plant.step_us = max(plant.step_us, min(plant.valves[-1].stroke_us, _LONGEST_STEP_US))
     with running_station(site, plant=plant, errors=errors, seed=seed) as station:
         yield TrialStation(station)
 

@@ -25,6 +25,7 @@ from sonicflow_host.engineering.station.throats import (
     Point,
     Throats,
     choose_throats,
+    narrowest_with_ample_bank_m,
     small_drop_pa,
     true_fill,
 )
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NEAR_ENOUGH = 1.12  # a throat within this factor of the advised one is not worth replacing
+_BANK_BOUND = 0.8  # a bank limits the throat if an endless one would allow this share of it
 _GRADES = ("common", "good")  # the cheapest first
 
 
@@ -114,6 +116,13 @@ def _with_advised_throats(findings: Findings, given: Proposal) -> Proposal:
         findings.notes.append(
             "The advice is for these ramps alone. SAE J2601's run from 2.6 to 28.5 MPa/min with "
             "the weather: state your year's as ramp_range, in the station's control_valve."
+        )
+    ample_m = narrowest_with_ample_bank_m(site)
+    if ample_m and ample_m < _BANK_BOUND * throats.narrowest_m:
+        findings.notes.append(
+            "The highest bank is too small to finish a fill alone, so the throats must be wide "
+            "enough to draw on the lower ones, and the drop is small. With a larger one, a throat "
+            f"of {length_text(round_up(ample_m, 2))} would hold the ramp."
         )
     if not (reason := _why_change(own_m, throats)):
         return given

@@ -22,6 +22,7 @@ _STEP_S = (0.2, 1.0)  # the shortest and the longest
 _LONGEST_S = 3600.0
 _THROAT_SEARCH = (0.15, 6.0)  # times the site's throat
 _SEARCH_STEPS = 7
+_ENDLESS_M3 = 1e3
 _ON_TIME = 1.02  # of the time that the widest throat takes
 _SMALL_SHARE = 0.1  # of a fill's mass passes at a drop below its "small drop"
 _LAST_SHARE = 0.95  # of a fill's mass has passed when its end begins
@@ -128,11 +129,7 @@ def choose_throats(site: Site) -> Throats | None:
     station = site.require(StationSection)
     assert station.control_valve
     slowest_pa_s, fastest_pa_s = station.control_valve.ramps_pa_s
-    steady = {"ramp_pa_s": fastest_pa_s, "last_stage": None, "pulse_period_s": None}
-    valve = station.control_valve.model_copy(update=steady)
-    fastest = with_station(
-        site, control_valve=valve, leak_checks=None, bank_change_s=0.0, pressure_test=False
-    )
+    fastest = _on_fastest_ramp(site)
     scale = _narrowest(fastest)
     if scale is None:
         return None
@@ -149,6 +146,25 @@ def choose_throats(site: Site) -> Throats | None:
     handover_kg_m2_s = end.most_kg_m2_s * small_m**2 / (small_m**2 + large_m**2)
     drop_pa = round_down(end.drop_pa(handover_kg_m2_s / STEP_UP_FLOW), 2)
     return Throats((small_m, large_m), drop_pa, narrowest_m)
+
+
+def narrowest_with_ample_bank_m(site: Site) -> float | None:
+    """The narrowest throat if the highest bank never ran down."""
+    *lower, highest = site.require(StationSection).banks
+    banks = (*lower, highest.model_copy(update={"volume_m3": _ENDLESS_M3}))
+    scale = _narrowest(_on_fastest_ramp(with_station(site, banks=banks)))
+    return scale and scale * hypot(*dispensing_meter(site).throats_m)
+
+
+def _on_fastest_ramp(site: Site) -> Site:
+    """With a regulating valve, and no pause."""
+    valve = site.require(StationSection).control_valve
+    assert valve
+    steady = {"ramp_pa_s": valve.ramps_pa_s[1], "last_stage": None, "pulse_period_s": None}
+    valve = valve.model_copy(update=steady)
+    return with_station(
+        site, control_valve=valve, leak_checks=None, bank_change_s=0.0, pressure_test=False
+    )
 
 
 def _area_m2(diameter_m: float) -> float:

@@ -50,6 +50,10 @@ class LoggedStation(Station):
         self._rows = [*zip(flow.tolist(), t1.tolist(), p2.tolist(), valve.tolist(), strict=True)]
         self._played = 0
 
+    def next_step_us(self, now_us: int) -> int:
+        """Each step plays one row."""
+        return self.step_us
+
     def _stay_shut(self, taps_joined: bool) -> None:
         if self._rows and not self.is_testing:
             _, self.supply.t_k, p_pa, _ = self._rows[min(self._played, len(self._rows) - 1)]

@@ -39,7 +39,7 @@ class Receiver:
             heads = _DARCY_FRICTION * hose.length_m / hose.bore_m
             area_m2 = pi / 4 * hose.bore_m**2
             self._resistance_pa_s_kg = sqrt(heads * gas.p_pa / gas.density_kg_m3) / area_m2
-        self._dt_s = self.tank_pa_per_kg = 0.0
+        self._dt_s = self.tank_pa_per_kg = self.rise_pa_s = 0.0
         self.couple(station.tank.volume_m3, station.tank.start_pa)
 
     def couple(self, volume_m3: float, p_pa: float) -> None:
@@ -88,4 +88,5 @@ class Receiver:
         gained_kg = max(0.0, self._hose_kg - self._full_hose_kg)
         self._hose_kg -= gained_kg
         self.gained_kg += gained_kg
+        self.rise_pa_s = gained_kg * self.tank_pa_per_kg / self._dt_s
         self.tank = self.tank.after(gained_kg, enthalpy_j_kg, self.tank.heat_j(self._dt_s))

@@ -41,6 +41,15 @@ class FillSequence:
         self._pause_s = max(self._pause_s, duration_s)
         self.has_fallen_behind = False
 
+    def pulses_within(self, dt_s: float, receiver: Receiver) -> bool:
+        """Whether an on/off valve may open in that time, or is on the point of shutting."""
+        if not (self._valve and self._valve.pulse_period_s) or self._reached:
+            return False
+        if self._pulse_ends_pa:
+            left_pa = self._pulse_ends_pa - receiver.tank.gas.p_pa
+            return left_pa < receiver.rise_pa_s * dt_s
+        return max(self._period_left_s, self._pause_s, self._shut_off_s) <= dt_s
+
     def wanted_kg_s(self, receiver: Receiver, dt_s: float) -> float:
         """The flow to aim at in this step. Only a regulating valve gives more than all or none."""
         tank_pa, valve = receiver.tank.gas.p_pa, self._valve

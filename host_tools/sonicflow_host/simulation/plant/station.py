@@ -21,6 +21,9 @@ from sonicflow_host.site.station import StationSection
 _FIRST_VEHICLE_US = 2_000_000  # after the board has started
 _UNCOUPLING_US = 4_000_000
 _NEXT_VEHICLE_US = 15_000_000
+_SHORT_STEP_US = 5_000
+_SUDDEN_CHANGE = 0.05  # of the flow, in a usual step
+_LEAST_CHANGE = 0.002  # of the highest flow so far; the last of a dying flow hardly counts
 _NEAR_ENOUGH = 5e-5  # of p0: an isentrope from this near it errs by under 10 ppm
 
 
@@ -53,6 +56,9 @@ class Valve:
 
     def order(self, to_open: bool, now_us: int) -> None:
         self._orders.append((now_us + self.stroke_us, to_open))
+
+    def moves_by(self, now_us: int) -> bool:
+        return bool(self._orders) and self._orders[0][0] <= now_us
 
     def is_open(self, now_us: int) -> bool:
         while self._orders and self._orders[0][0] <= now_us:
@@ -110,7 +116,8 @@ class Station(Plant):
         self._to_valve_m3, self._held_kg = to_valve_m3, to_valve_m3 * self._inlet.density_kg_m3
         self._input_closed = self._used = False
         self._due_us: int | None = None  # when the attendant next starts a fill
-        self._flowed_us = 0
+        self._flowed_us = self._next_us = 0
+        self._dt_us, self._highest_kg_s = self.step_us, 0.0
         self._opened: Delivery | None = None  # the running totals when the valves last opened
         self._passed_kg = self._choked_kg = self._rise_pa = self._rise_kg_s = 0.0
         self._truth = Truth(self.supply.p_pa, ambient_k, self.supply.p_pa, 0.0, 0.0, False, False)
@@ -154,19 +161,47 @@ class Station(Plant):
     def truth(self) -> Truth:
         return self._truth
 
+    def next_step_us(self, now_us: int) -> int:
+        """It is short while the flow changes fast, or is about to.
+
+        Sensors see straight lines between the steps. The flow goes as the root of the drop, so
+        across a long step they would show a meter more gas than had passed.
+        """
+        step_us, flow_kg_s = self.step_us, self._truth.mass_flow_kg_s
+        change_kg_s = abs(self._rise_kg_s) * step_us / self._dt_us
+        is_sudden = (
+            change_kg_s > _SUDDEN_CHANGE * flow_kg_s + _LEAST_CHANGE * self._highest_kg_s
+            or self.supply.is_snapping
+            or any(valve.moves_by(now_us + step_us) for valve in self._valve_on.values())
+            or (self._opened and self._sequence.pulses_within(step_us / 1e6, self.receiver))
+        )
+        self._next_us = min(step_us, _SHORT_STEP_US) if is_sudden else step_us
+        return self._next_us
+
     def step(self, now_us: int) -> None:
-        *nozzles_open, fill_open = (v.is_open(now_us + self.step_us) for v in self.valves)
+        self._take_step_length(self._next_us or self.step_us)
+        *nozzles_open, fill_open = (v.is_open(now_us + self._dt_us) for v in self.valves)
         mask = sum(1 << i for i in range(len(self._nozzles.bores)) if nozzles_open[i])
         # Where the board has no valve, the attendant's own lets the gas through.
         through = bool(mask) and fill_open and (self._has_valves or self._input_closed)
         self._attend(now_us, through)
         if through:
             self._opened, self._test = self._opened or self._totals(now_us), None
-            self._flow(mask, self.step_us / 1e6)
+            self._flow(mask, self._dt_us / 1e6)
         else:
             self._stay_shut(taps_joined=bool(mask))
             if self._opened:
                 self._note_delivery(self._opened, self._totals(now_us))
+
+    def _take_step_length(self, dt_us: int) -> None:
+        """A step's flow stands for the half steps either side of its end, so the last one's mass
+        changes with this one's length. The totals follow; the tank's pressure need not.
+        """
+        extra_kg = self._truth.mass_flow_kg_s * (dt_us - self._dt_us) / 2e6
+        self._passed_kg += extra_kg
+        self._choked_kg += extra_kg if self._truth.choked else 0.0
+        self.receiver.gained_kg += extra_kg
+        self._dt_us, self._next_us = dt_us, 0
 
     def _watch_pin(self, pin: int, level: bool | None, now_us: int) -> None:
         """Work a valve. The first vehicle is due once the board has shown that it runs."""
@@ -250,9 +285,9 @@ class Station(Plant):
 
     def _stay_shut(self, taps_joined: bool) -> None:
         supply = self.supply
-        supply.stand(self.step_us / 1e6)
+        supply.stand(self._dt_us / 1e6)
         if self._test:
-            supply.p_pa = self._test.next_pa(self.step_us / 1e6)
+            supply.p_pa = self._test.next_pa(self._dt_us / 1e6)
             self._test = None if self._test.is_over else self._test
         self._rise_pa = self._rise_kg_s = 0.0
         p2_pa = supply.p_pa if taps_joined else self.vehicle_pa
@@ -262,11 +297,11 @@ class Station(Plant):
     def _record(
         self, p1_pa: float, t1_k: float, p2_pa: float, flow_kg_s: float, choked: bool, is_open: bool
     ) -> None:
-        self.body.follow(t1_k, flow_kg_s > 0.0, self.step_us / 1e6)
-        step_kg = flow_kg_s * self.step_us / 1e6
+        self.body.follow(t1_k, flow_kg_s > 0.0, self._dt_us / 1e6)
+        step_kg = flow_kg_s * self._dt_us / 1e6
         self._passed_kg += step_kg
+        self._highest_kg_s = max(self._highest_kg_s, flow_kg_s)
         self._choked_kg += step_kg if choked else 0.0
-        # A step's flow stands for the half steps either side of its end.
         passed_kg = self._passed_kg - 0.5 * step_kg
         self._truth = Truth(p1_pa, t1_k, p2_pa, flow_kg_s, passed_kg, choked, is_open)
 

@@ -51,6 +51,12 @@ class Supply:
     def is_shut(self) -> bool:
         return not self._opening_kg_s
 
+    @property
+    def is_snapping(self) -> bool:
+        """An on/off valve is on its way."""
+        is_on_off = bool(self._valve and self._valve.pulse_period_s)
+        return is_on_off and 0.0 < self._opening_kg_s < 0.98 * self._most_kg_s
+
     def make_up(self) -> None:
         """Fill the banks again, and go back to the lowest."""
         self._index = 0

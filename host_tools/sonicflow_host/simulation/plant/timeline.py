@@ -1,4 +1,4 @@
-"""A plant on simulated time: it moves in fixed steps, and can be looked at between them."""
+"""A plant on simulated time: it moves in steps, and can be looked at between them."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -33,6 +33,10 @@ class Plant(ABC):
     def step(self, now_us: int) -> None:
         """Move on by `step_us` from `now_us`."""
 
+    def next_step_us(self, now_us: int) -> int:
+        """The length of the step that `step` is about to take, for a plant that shortens some."""
+        return self.step_us
+
     def sensed(self, run_index: int, name: str, truth: Truth) -> float:
         """The true value of one input of one run. Every temperature is the inlet's."""
         if run_index in self.elements:
@@ -55,20 +59,25 @@ class Timeline:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self._steps = 0
-        self._history = deque([plant.truth()], maxlen=2 + _REMEMBERED_US // plant.step_us)
+        self._history = deque([(0, plant.truth())])
 
     def at(self, now_us: int) -> Truth:
-        step_us = self.plant.step_us
-        while self._steps * step_us < now_us:
-            self.plant.step(self._steps * step_us)
-            self._steps += 1
-            self._history.append(self.plant.truth())
-        back, ahead_us = divmod(self._steps * step_us - now_us, step_us)
-        if back + 1 >= len(self._history):
-            return self._history[0]
-        later, earlier = self._history[-1 - back], self._history[-2 - back]
-        share = ahead_us / step_us
+        plant, history = self.plant, self._history
+        later_us, later = history[-1]
+        while later_us < now_us:
+            step_us = plant.next_step_us(later_us)
+            plant.step(later_us)
+            later_us, later = later_us + step_us, plant.truth()
+            history.append((later_us, later))
+            while history[1][0] < now_us - _REMEMBERED_US and len(history) > 2:
+                history.popleft()
+        for earlier_us, earlier in reversed(history):
+            if earlier_us < now_us:
+                break
+            later_us, later = earlier_us, earlier
+        else:
+            return later
+        share = (later_us - now_us) / (later_us - earlier_us)
         return Truth(  # written out, since every sample of every sensor comes here
             later[0] + (earlier[0] - later[0]) * share,
             later[1] + (earlier[1] - later[1]) * share,

@@ -11,6 +11,7 @@ from sonicflow_host.bundle import board_bundle
 from sonicflow_host.gases.coolprop import coolprop
 from sonicflow_host.simulation.plant.scenarios import make_plant
 from sonicflow_host.simulation.plant.scenarios.common import first_nozzles
+from sonicflow_host.simulation.plant.timeline import Timeline
 from sonicflow_host.simulation.rig.sensor_limits import sensor_limits
 from tests.dispenser_rig import example
 
@@ -162,3 +163,16 @@ def test_a_stated_figure_replaces_the_grades():
 def test_a_station_that_cannot_be_is_refused(changes, words):
     with pytest.raises(SonicflowError, match=rf"(?s)\[station.*{words}"):
         example("hydrogen-ramp", f"[station]\n{changes}")
+
+
+def test_the_pressures_between_long_steps_stand_for_the_mass_that_a_pulse_passed():
+    """With steps of one length, perfect sensors would show a meter too much."""
+    plant = make_plant(None, example("hydrogen-ramp", TOP_OFF + 'pulse_period = "2 s"'))
+    plant.step_us, plant.valves[-1].stuck_open = 80_000, True
+    timeline, nozzles = Timeline(plant), first_nozzles(example("hydrogen-ramp"))
+    truths = [timeline.at(now_us) for now_us in range(10_000_000, 16_000_001, 2_000)]
+    states = (
+        (nozzles.fluid.at_pressure(truth.p1_pa, truth.t1_k), truth.p2_pa) for truth in truths[1:]
+    )
+    shown_kg = 0.002 * sum(nozzles.flow(*state).mass_flow_kg_s for state in states)
+    assert shown_kg == pytest.approx(truths[-1].passed_kg - truths[0].passed_kg, rel=2.5e-3)
