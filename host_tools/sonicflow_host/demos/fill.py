@@ -88,6 +88,7 @@ def fill(title: str, rig: Rig, runtime: str, expected_s: float) -> Outcome:
         ),
         "unmetered_kg": totals["unmetered_ug"] / 1e9,
         "vented_kg": ticket["vented_ug"] / 1e9,
+        "settlement_kg": ticket["settlement_ug"] / 1e9,
         "delivered_kg": done.delivered_kg,
         "tank_gain_kg": done.true_kg,
         "uncertainty_ppm": ticket["uncertainty_ppm"],
@@ -111,6 +112,8 @@ def _ticket_lines(done: Fill, result: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("measured past unchoking", f"{result['subsonic_kg']:.6f} kg"))
     if result["supersaturated_kg"]:
         lines.append(("with a supersaturated throat", f"{result['supersaturated_kg']:.6f} kg"))
+    if result["settlement_kg"]:
+        lines.append(("settled at the rests", f"{result['settlement_kg']:+.6f} kg"))
     if result["vented_kg"]:
         lines.append(("vented from the hose", f"{result['vented_kg']:.6f} kg"))
     lines.append((f"ticket {ticket['number']}", done.summary()))

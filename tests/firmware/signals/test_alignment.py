@@ -97,7 +97,8 @@ def test_a_top_off_is_right_when_the_scan_keeps_step_with_the_cycle(cycle, conve
     path = shipped("examples/hydrogen-ramp.toml")
     document = read_document(path)
     del document["modbus"], document["display"], document["outputs"]
-    del document["station"]["sensors"]  # so that only the timing is judged
+    document["station"]["sensors"] = {name: {} for name in ("p1", "p2")} | {"t1": {"lag": "2 s"}}
+    # Those are ideal, so that only the timing is judged
     document["board"]["rate"], document["converters"]["adc"]["rate"] = cycle, converter
     document["dispenser"]["vent_volume"] = "0 L"  # so slow a board misreads the rush into a hose
     with running_station(with_simulated_curves(parse_site(document, path)), seed=1) as station:

@@ -30,8 +30,8 @@ def test_a_staged_methane_fill_stays_choked_and_meets_its_preset(sonicflow, tmp_
 
 
 def test_a_ramp_fill_is_measured_whole_and_sold(sonicflow, tmp_path):
-    result, report = demo(sonicflow, tmp_path, "hydrogen-ramp")
-    whole_kg = result["measured_kg"] + result["estimated_kg"]
+    result, report = demo(sonicflow, tmp_path, "hydrogen-station")
+    whole_kg = result["measured_kg"] + result["estimated_kg"] + result["settlement_kg"]
     assert whole_kg == pytest.approx(result["true_kg"], rel=5e-3)
     assert result["measured_kg"] > 0.95 * result["true_kg"] > result["subsonic_kg"] > 1
     assert result["delivered_kg"] == pytest.approx(result["tank_gain_kg"], rel=5e-3)
@@ -43,7 +43,7 @@ def test_a_ramp_fill_is_measured_whole_and_sold(sonicflow, tmp_path):
 
 def test_a_winter_fill_is_metered_past_the_dew_line(sonicflow, tmp_path):
     result, _ = demo(sonicflow, tmp_path, "cng-winter")
-    whole_kg = result["measured_kg"] + result["estimated_kg"]
+    whole_kg = result["measured_kg"] + result["estimated_kg"] + result["settlement_kg"]
     assert whole_kg == pytest.approx(result["true_kg"], rel=5e-3)
     assert result["supersaturated_kg"] > 0.2 * result["true_kg"]
     assert result["fault_s"] == 0

@@ -50,7 +50,7 @@ class Valve:
     def __init__(self, pin: int | None, stroke_us: int) -> None:
         self.pin = pin
         self.stroke_us = stroke_us
-        self.stuck_open = False
+        self.stuck_open = self._was_stuck = False
         self._open = pin is None
         self._orders: deque[tuple[int, bool]] = deque()
 
@@ -58,11 +58,13 @@ class Valve:
         self._orders.append((now_us + self.stroke_us, to_open))
 
     def moves_by(self, now_us: int) -> bool:
-        return bool(self._orders) and self._orders[0][0] <= now_us
+        is_due = bool(self._orders) and self._orders[0][0] <= now_us
+        return is_due or self.stuck_open != self._was_stuck
 
     def is_open(self, now_us: int) -> bool:
         while self._orders and self._orders[0][0] <= now_us:
             self._open = self._orders.popleft()[1]
+        self._was_stuck = self.stuck_open
         return self._open or self.stuck_open
 
 

@@ -1,6 +1,7 @@
 """The ramp station alone, with no board, and the section that describes it."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from itertools import groupby
 
@@ -124,9 +125,9 @@ def test_each_nozzle_has_its_own_friction_and_the_banks_their_own_gas():
 
 
 def test_no_board_sees_the_station():
-    assert board_bundle(example("hydrogen-ramp")) == board_bundle(
-        example("hydrogen-ramp", without=["station"])
-    )
+    site = example("hydrogen-ramp")
+    sections = {name: each for name, each in site.sections.items() if name != "station"}
+    assert board_bundle(site) == board_bundle(replace(site, sections=sections))
 
 
 def test_a_thermometers_limit_is_a_difference_on_any_scale():
@@ -137,7 +138,7 @@ def test_a_thermometers_limit_is_a_difference_on_any_scale():
 
 def test_a_stated_figure_replaces_the_grades():
     changes = 'p1 = "common"\np2 = { grade = "good", hysteresis = "0.2 %", lag = "100 ms" }'
-    site = example("hydrogen-ramp", f"[station.sensors]\n{changes}", ["station.sensors"])
+    site = example("hydrogen-ramp", f"[station.sensors]\n{changes}")
     p1, p2 = (sensor_limits(site)[name] for name in ("p1", "p2"))
     assert (p1.non_linearity, p1.hysteresis, p1.zero_per_k) == pytest.approx((250e3, 100e3, 20e3))
     assert (p2.non_linearity, p2.hysteresis, p2.zero_per_k) == pytest.approx((100e3, 200e3, 10e3))
