@@ -1,14 +1,17 @@
 """Interpolation on uneven axes. Off an axis the result is NaN: never extrapolated or clamped."""
 
-from math import isnan
-
-from sonicflow.compat import NAN, const
+from sonicflow.compat import INFINITY, NAN, const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
 
+    Numbers = tuple[float, float, float, float]
+    Cell = tuple[float, float, float, float, Numbers, int, int]  # see `_find_cell`
+    Box = tuple[float, float, float, float, list[Numbers], list[Cell]]  # bounds, surfaces, cells
+
 _HALVINGS = const(16)  # enough for 65,536 nodes
+_NO_CELL = (NAN, NAN, NAN, NAN, (NAN, NAN, NAN, NAN), 0, 0)
 
 
 def find_interval(axis: "Sequence[float]", x: float) -> int:
@@ -58,58 +61,78 @@ class Grids:
     """Several properties, each bilinear in pressure and temperature on a grid of its own.
 
     The box in which none of them changes cell is kept, with each one's surface measured from the
-    box's corner. It is seldom left, so most look-ups make one comparison for all.
+    box's corner. It is seldom left, so most look-ups make one comparison for all. The box before
+    it is kept too, since a dispenser looks up its hose between two look-ups of its nozzle.
     """
 
     def __init__(self, arrays: "Mapping[str, Sequence[float]]", names: "Sequence[str]") -> None:
         """`arrays[name]` runs through the temperatures `name.t` for each pressure `name.p`."""
         self._grids = [(arrays[name + ".p"], arrays[name + ".t"], arrays[name]) for name in names]
-        self._cells: list[tuple[float, ...]] = [(NAN,) * 8] * len(names)
-        self._box = (NAN, NAN, NAN, NAN)
-        self._surfaces: list[tuple[float, float, float, float]] = []
+        self._box: Box = (NAN, NAN, NAN, NAN, [], [_NO_CELL] * len(names))
+        self._last_box = self._box
         self._values = [NAN] * len(names)
 
     def at(self, p_pa: float, t_k: float) -> list[float] | None:
         """The values in the order of their names, until the next call; None off the grids."""
-        low_pa, high_pa, low_k, high_k = self._box
+        low_pa, high_pa, low_k, high_k, surfaces, _ = self._box
         if not (low_pa <= p_pa < high_pa and low_k <= t_k < high_k):
             if not self._enter_box(p_pa, t_k):
                 return None
-            low_pa, high_pa, low_k, high_k = self._box
+            low_pa, _, low_k, _, surfaces, _ = self._box
         rise_pa, rise_k = p_pa - low_pa, t_k - low_k
         values = self._values
         i = 0
-        for corner, per_pa, per_k, twist in self._surfaces:
+        for corner, per_pa, per_k, twist in surfaces:
             values[i] = corner + (per_k * rise_k + rise_pa * (per_pa + twist * rise_k))
             i += 1  # noqa: SIM113 (enumerate would allocate a tuple each time)
         return values
 
     def _enter_box(self, p_pa: float, t_k: float) -> bool:
-        cells = self._cells
-        for i, cell in enumerate(cells):
-            if not (cell[0] <= p_pa < cell[1] and cell[2] <= t_k < cell[3]):
-                found = _find_cell(self._grids[i], p_pa, t_k)
-                if found is None:
-                    return False
-                cells[i] = found
-        lows_pa, highs_pa, lows_k, highs_k, _, _, _, _ = zip(*cells)
-        box_pa, box_k = max(lows_pa), max(lows_k)
-        self._box = (box_pa, min(highs_pa), box_k, min(highs_k))
-        self._surfaces = []
-        for low_pa, _, low_k, _, corner, per_pa, per_k, twist in cells:
-            rise_pa, rise_k = box_pa - low_pa, box_k - low_k
-            box_per_pa = per_pa + twist * rise_k
-            box_corner = corner + (per_k * rise_k + rise_pa * box_per_pa)
-            self._surfaces.append((box_corner, box_per_pa, per_k + twist * rise_pa, twist))
+        """It makes a board's longest cycles, so it looks up as little as it can."""
+        box = self._last_box
+        if not (box[0] <= p_pa < box[1] and box[2] <= t_k < box[3]):
+            box_pa = box_k = -INFINITY
+            top_pa = top_k = INFINITY
+            cells: list[Cell] = []
+            for cell in self._box[5]:
+                low_pa, high_pa, low_k, high_k, _, i, j = cell
+                if not (low_pa <= p_pa < high_pa and low_k <= t_k < high_k):
+                    found = _find_cell(self._grids[len(cells)], p_pa, t_k, i, j)
+                    if found is None:
+                        return False
+                    low_pa, high_pa, low_k, high_k, _, i, j = cell = found
+                cells.append(cell)
+                box_pa = low_pa if low_pa > box_pa else box_pa
+                box_k = low_k if low_k > box_k else box_k
+                top_pa = high_pa if high_pa < top_pa else top_pa
+                top_k = high_k if high_k < top_k else top_k
+            surfaces: list[Numbers] = []
+            for low_pa, _, low_k, _, (corner, per_pa, per_k, twist), _i, _j in cells:
+                rise_pa, rise_k = box_pa - low_pa, box_k - low_k
+                box_per_pa = per_pa + twist * rise_k
+                box_corner = corner + (per_k * rise_k + rise_pa * box_per_pa)
+                surfaces.append((box_corner, box_per_pa, per_k + twist * rise_pa, twist))
+            box = (box_pa, top_pa, box_k, top_k, surfaces, cells)
+        self._last_box, self._box = self._box, box
         return True
 
 
+def _near_interval(axis: "Sequence[float]", x: float, i: int) -> int:
+    """`find_interval`, for an x that is likely to be in the interval i or beside it."""
+    if len(axis) > 1:
+        i += 1 if x >= axis[i + 1] else -1 if x < axis[i] else 0
+    return i if 0 <= i < len(axis) - 1 and axis[i] <= x < axis[i + 1] else find_interval(axis, x)
+
+
 def _find_cell(
-    grid: "tuple[Sequence[float], ...]", p_pa: float, t_k: float
-) -> tuple[float, ...] | None:
-    """The cell's bounds, then the value at its low corner, its two slopes and its twist."""
+    grid: "tuple[Sequence[float], ...]", p_pa: float, t_k: float, i: int, j: int
+) -> "Cell | None":
+    """The cell's bounds; the value at its low corner, its two slopes and its twist; and its place.
+
+    `i` and `j` are the place of the last cell.
+    """
     pressures_pa, temperatures_k, values = grid
-    i, j = find_interval(pressures_pa, p_pa), find_interval(temperatures_k, t_k)
+    i, j = _near_interval(pressures_pa, p_pa, i), _near_interval(temperatures_k, t_k, j)
     if i < 0 or j < 0:
         return None
     low_pa, high_pa = pressures_pa[i], pressures_pa[i + 1]
@@ -121,6 +144,6 @@ def _find_cell(
     per_k = (values[near + 1] - corner) / width_k
     per_pa = (far_corner - corner) / width_pa
     twist = ((values[far + 1] - far_corner) / width_k - per_k) / width_pa
-    if isnan(twist):  # a corner is marked invalid
+    if twist != twist:  # a corner is marked invalid
         return None
-    return (low_pa, high_pa, low_k, high_k, corner, per_pa, per_k, twist)
+    return (low_pa, high_pa, low_k, high_k, (corner, per_pa, per_k, twist), i, j)

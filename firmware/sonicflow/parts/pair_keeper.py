@@ -48,8 +48,12 @@ class _KeptRun:
         self.run = computer.runs[run]
         meter: Any = self.run.meter
         self.pairs: tuple[PairCorrection, ...] = meter.pairs  # p2's, then a differential sensor's
-        for pair in self.pairs:
-            pair.deferred = True
+        # These leave their heavy work for the time between cycles.
+        self.workers: list[Any] = list(self.pairs)
+        if "LiveUncertainty" in meter.options:
+            self.workers.append(meter.options["LiveUncertainty"])
+        for worker in self.workers:
+            worker.deferred = True
         self.rests = self.pairs[0].rests
         self.channel = channel
         self.takes_command = takes_command
@@ -144,7 +148,7 @@ class _KeptRun:
 class PairKeeper(Part):
     def __init__(self, computer: "Computer", runs: "list[dict[str, Any]]") -> None:
         self._runs = [_KeptRun(computer, **run) for run in runs]
-        self._pairs = [pair for each in self._runs for pair in each.pairs]
+        self._workers = [worker for each in self._runs for worker in each.workers]
         self._hashes = computer.hashes
         self._commands = commands = computer.commands
         self._alarms: Any = computer.parts.get("alarm")
@@ -167,11 +171,11 @@ class PairKeeper(Part):
             self._follow_adjustments()
 
     def serve(self, now_us: int, slack_us: int) -> int:
-        """One job at a time: a finished block, or else what follows from a change."""
+        """One job at a time: one that a cycle has left, or else what follows from a change."""
         if slack_us > self._least_slack_us:
-            for pair in self._pairs:
-                if pair.finished:
-                    pair.digest()
+            for worker in self._workers:
+                if worker.finished:
+                    worker.digest()
                     self._changed = True
                     return 0
             if self._changed:

@@ -39,22 +39,25 @@ class Account:
         inputs: list[str],
         class_ppm: int,
         meter_error: float,
-        p1_error_pa: float,
+        p1_errors: list[float],
+        p1_share: float,
         idle_below_pa: float,
         tolerance_pa: float,
         hose: "dict[str, Any] | None",
     ) -> None:
         """`inputs` names the channels of p1, p2 and t1, or none if the meter is not a nozzle.
 
-        `meter_error`, a share of the flow, and `p1_error_pa` are uncertainties at 95 %. They serve
-        where a reading states none, as on a site with no budget.
+        `meter_error` is a share of the flow at 95 %, for where a reading states no uncertainty.
+        `p1_errors` are those of p1 at 95 %: an amount in Pa, and a share of it. `p1_share` is how
+        much of a difference between p1 and p2 at rest is likely to be the error of p1.
         """
         self._run = run
         self._pairs: tuple[PairCorrection, ...] = getattr(run.meter, "pairs", ())
         self._inputs = [(name, channels[name]) for name in inputs]
         self._class_ppm = class_ppm
         self._meter_error = meter_error
-        self._p1_error_pa = p1_error_pa
+        self._p1_errors = p1_errors
+        self._p1_share = p1_share
         self._idle_below_pa = idle_below_pa
         self._tolerance_pa = tolerance_pa
         self._hose = plugins.build(hose, run, channels) if hose else None
@@ -84,6 +87,7 @@ class Account:
         self._measured_error, self._estimated_error = self._meter_error, thresholds.ESTIMATE_ERROR
         if reading.variation:  # for a fill that ends before any reading has been sampled
             self._measured_error += _K95 * reading.variation.sigma(reading.p1_pa, reading.t1_k)
+        self._p1_error = 0.0  # the part of those that comes from p1
         self._line_kg = self._line_holds_kg()
         self._ledgers = [pair.open_ledger() for pair in self._pairs]
         self._is_counting = True
@@ -102,6 +106,7 @@ class Account:
         evidence.metered_error_ug += (
             measured_ug * self._measured_error + estimated_ug * self._estimated_error
         )
+        evidence.p1_error_ug += (measured_ug + estimated_ug) * self._p1_error
         if self.meter_has_failed():
             evidence.meter_failed = True
             return False
@@ -121,8 +126,7 @@ class Account:
         ticket, evidence = self.ticket, self.evidence
         if self._is_counting:
             self._read_all_totals()
-        if self._ledgers:
-            self._read_ledgers()
+        self._settle()
         ticket.time_us = self.time.parts()
         ticket.vented_ug = evidence.hose_ug
         ticket.implausible_ug = judge.implausible_ug(evidence)
@@ -177,15 +181,32 @@ class Account:
         ticket.subsonic_ug = totals.subsonic.parts() - self._opening[3]
         ticket.small_drop_us = totals.small_drop.parts() - self._opening[4]
 
-    def _read_ledgers(self) -> None:
-        settlement_kg = sigma_kg = unsettled_kg = 0.0
+    def _p2_weight(self) -> float:
+        """At a rest both sensors read one pressure, so their weighted mean is better than p1.
+
+        A meter that does not learn its pair has only the rest from which the fill began.
+        """
+        if self._pairs:
+            return self._pairs[0].p1_share if self._pairs[0].rests.zero.known else 0.0
+        has_rest = self.sensors and self.sensors.opening_mismatch_pa is not None
+        return self._p1_share if has_rest else 0.0
+
+    def _settle(self) -> None:
+        """Correct the ticket by what the rests have shown of the drop, and of p1."""
+        evidence = self.evidence
+        drop_kg = p1_kg = sigma_kg = unsettled_kg = 0.0
         for ledger in self._ledgers:
-            settlement_kg += ledger.settlement_kg
+            drop_kg += ledger.settlement_kg
+            p1_kg += ledger.p1_settlement_kg
             sigma_kg += ledger.sigma_kg()
             unsettled_kg += ledger.unsettled_kg
-        self.ticket.settlement_ug = max(round(1e9 * settlement_kg), -self.ticket.metered_ug())
-        self.evidence.drop_error_ug = 1e9 * _K95 * sigma_kg
-        self.evidence.unsettled_error_ug = 1e9 * _K95 * unsettled_kg
+        if not self._pairs and self.sensors and self.sensors.opening_mismatch_pa:
+            p1_kg = -1e-9 * self._p1_share * self.sensors.opening_mismatch_pa
+            p1_kg *= evidence.ug_per_p1_pa
+        self.ticket.settlement_ug = max(round(1e9 * (drop_kg + p1_kg)), -self.ticket.metered_ug())
+        evidence.p1_settlement_ug = 1e9 * p1_kg
+        evidence.drop_error_ug = 1e9 * _K95 * sigma_kg
+        evidence.unsettled_error_ug = 1e9 * _K95 * unsettled_kg
 
     def _follow_uncertainty(self) -> None:
         """Of the flow now, without the error of the drop if the ledgers hold that."""
@@ -193,22 +214,21 @@ class Account:
         if not reading.mass_flow_kg_s > 0.0:
             return
         error, added_sigma = 1e-6 * reading.uncertainty_ppm, reading.added_sigma
+        offset_pa, gain = self._p1_errors
+        p1_squared = offset_pa and (offset_pa / reading.p1_pa) ** 2
+        # A small drop's flow goes only as the root of the pressure.
+        p1_squared = (p1_squared + gain * gain) * (1.0 - reading.drop_exponent) ** 2
         if error > 0.0:
             squared = error * error
         elif reading.flags & VALVE_MOVING or not (reading.status == OK or added_sigma):
             return
         else:
-            p1_error_pa = self._p1_error_pa
-            if self._pairs:
-                # The ticket takes the pressure from both sensors. If one of them is sound and the
-                # other is not, that leaves all that was taken off p1.
-                pair = self._pairs[0]
-                p1_error_pa = max(p1_error_pa * sqrt(1.0 - pair.p1_share), abs(pair.p1_error_pa))
-                p1_error_pa *= 1.0 - reading.drop_exponent
-            p1_error = p1_error_pa and p1_error_pa / reading.p1_pa
-            squared = self._meter_error**2 + p1_error**2 + (_K95 * added_sigma) ** 2
+            squared = self._meter_error**2 + p1_squared + (_K95 * added_sigma) ** 2
             if reading.variation:
                 squared += (_K95 * reading.variation.sigma(reading.p1_pa, reading.t1_k)) ** 2
+        if p1_squared < squared:
+            spared = self._p2_weight() * p1_squared
+            squared, self._p1_error = squared - spared, sqrt(p1_squared - spared)
         if added_sigma and self._pairs:
             drop_sigma = reading.drop_exponent * reading.drop_sigma_pa
             squared -= (_K95 * drop_sigma / (reading.p1_pa - reading.p2_pa)) ** 2

@@ -31,6 +31,10 @@ class Evidence:
     # mass, and the part of that which belongs to flow that no rest has followed
     drop_error_ug = 0.0
     unsettled_error_ug = 0.0
+    # The part of the metered mass's uncertainty that comes from p1, and what correcting p1 by the
+    # mean of both sensors has added to the mass
+    p1_error_ug = 0.0
+    p1_settlement_ug = 0.0
 
     # The inputs while gas flowed
     signals: "Sequence[SignalEvidence]" = ()  # p1, p2 and t1; none if the meter is not a nozzle

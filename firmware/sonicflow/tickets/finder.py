@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Assumed: a flow that lasts less than this is a spike of noise. It starts and prolongs no fill.
 _SHORTEST_FLOW_US = 300_000
+_LONGEST_TAIL_US = 3_000_000  # assumed, as a dispenser's settle_time is
 # A thermometer that is logged in steps this large stands still for long, though it is healthy.
 _COARSE_K = 0.04
 
@@ -55,6 +56,8 @@ class FillFinder:
         self._now_us = self._last_us = self._sampled_us = self._flowing_us = 0
         self._flow_kg_s = self._missed_ug = 0.0
         self._reference_ug: int | None = None
+        # The time, the totals and the reference when the column fell, while gas still flows
+        self._at_fall: tuple[int, tuple[int, int], int | None] | None = None
         self._is_open = self._has_ended = False
         run.before_counting = self._look  # so that the first interval is on the ticket
 
@@ -78,7 +81,7 @@ class FillFinder:
         dt_us, flow_kg_s = reading.dt_us, reading.mass_flow_kg_s
         self._now_us = now_us = self._now_us + dt_us
         if self._mark:
-            wanted = self._is_marked(self._mark.value)
+            wanted = self._is_marked(self._mark.value, flow_kg_s)
         else:
             has_paused = self._is_open and now_us - dt_us - self._last_us >= self._pause_us
             if has_paused and flow_kg_s == flow_kg_s:
@@ -108,13 +111,27 @@ class FillFinder:
         if now_us - self._sampled_us >= SAMPLE_US and flow_kg_s == flow_kg_s:
             self._sample()
 
-    def _is_marked(self, mark: float) -> bool:
-        """A blank changes nothing. A new fill cuts short the last one's wait for its rest."""
+    def _is_marked(self, mark: float, flow_kg_s: float) -> bool:
+        """As on a board, a fill also takes in the flow that dies away after it.
+
+        A flow that goes on is no part of it. A blank in the column changes nothing.
+        """
+        is_counting = self._is_open and not self._has_ended
         if mark != mark:
-            return self._is_open and not self._has_ended
-        if mark and self._has_ended:
-            self._close()
-        return mark != 0.0
+            return is_counting
+        if mark:
+            if self._has_ended or self._at_fall:
+                self._close()
+            return True
+        if not (is_counting and flow_kg_s > self._stop_kg_s):
+            if flow_kg_s <= self._stop_kg_s:
+                self._at_fall = None
+            return False
+        if not self._at_fall:
+            totals = self._totals
+            masses_ug = (totals.measured.parts(), totals.estimated.parts())
+            self._at_fall = (self._now_us, masses_ug, self._reference_ug)
+        return self._now_us - self._at_fall[0] < _LONGEST_TAIL_US
 
     def _add_reference(self, kg: float) -> None:
         if self._reference_ug is not None:
@@ -157,6 +174,11 @@ class FillFinder:
         failed = evidence.meter_failed
         self._account.stop_counting(self._now_us - self._sampled_us)
         evidence.meter_failed = failed  # the present row is no part of the fill
+        if self._at_fall:  # the flow did not die away, so give back what came after the fall
+            self._last_us, (measured_ug, estimated_ug), self._reference_ug = self._at_fall
+            ticket, totals, self._at_fall = self._account.ticket, self._totals, None
+            ticket.measured_ug -= totals.measured.parts() - measured_ug
+            ticket.estimated_ug -= totals.estimated.parts() - estimated_ug
 
     def _close(self) -> None:
         account = self._account

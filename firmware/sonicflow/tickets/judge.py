@@ -19,7 +19,7 @@ _MOST_PPM = const(1_000_000_000)  # a record has room for this
 def judge(ticket: "Ticket", evidence: "Evidence") -> tuple[int, int]:
     """The flags and the uncertainty in ppm of a ticket that has been added up and priced."""
     vented_ug = thresholds.VENTED_ERROR * ticket.vented_ug
-    metered_ug, drop_ug = evidence.metered_error_ug, evidence.drop_error_ug
+    metered_ug, drop_ug = _metered_error_ug(evidence), evidence.drop_error_ug
     # Unmetered gas errs to one side only, so it is added and not combined.
     error_ug = sqrt(metered_ug * metered_ug + drop_ug * drop_ug + vented_ug * vented_ug)
     error_ug += evidence.unmetered_ug
@@ -46,6 +46,13 @@ def judge(ticket: "Ticket", evidence: "Evidence") -> tuple[int, int]:
     if evidence.seal_was_off and ticket.unit:
         flags |= codes.UNSEALED
     return _verdict(ticket, flags, error_ug)
+
+
+def _metered_error_ug(evidence: "Evidence") -> float:
+    """If p1 alone was right, its whole correction is an error. So the uncertainty covers that."""
+    whole_ug, p1_ug = evidence.metered_error_ug, evidence.p1_error_ug
+    beyond = evidence.p1_settlement_ug**2 - p1_ug * p1_ug
+    return sqrt(whole_ug * whole_ug + beyond) if beyond > 0.0 else whole_ug
 
 
 def judge_cut(ticket: "Ticket", saved_ug: int) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """Gathers the evidence on p1, p2 and t1: frozen signals, reversed pressure, a mismatch at rest."""
 
-from sonicflow.status import VALVE_SHUT
+from sonicflow.status import IDLE, VALVE_SHUT
 from sonicflow.tickets import thresholds
 from sonicflow.tickets.evidence import SignalEvidence
 
@@ -42,7 +42,8 @@ class SensorWatch:
     """It serves one fill of a nozzle.
 
     `reversed_samples` counts the latest samples in a row with p2 above p1, and `reversed_us` is
-    the time from the first of them to the last.
+    the time from the first of them to the last. `opening_mismatch_pa` is p1 - p2 as the fill
+    opened, or None if that was not a rest of healthy sensors.
     """
 
     def __init__(
@@ -56,7 +57,12 @@ class SensorWatch:
         self._evidence = evidence
         self._reading = reading
         evidence.signals = self._signals = [_Signal(name, channel) for name, channel in inputs]
-        self._idle_below_pa = idle_below_pa
+        drop_pa = reading.p1_pa - reading.p2_pa
+        could_be_offset = abs(drop_pa) <= evidence.tolerance_pa and not reading.flags & VALVE_SHUT
+        is_rest = could_be_offset and reading.valve == 0 and reading.status == IDLE
+        self.opening_mismatch_pa = drop_pa if is_rest else None
+        # Healthy sensors that showed p2 above p1 before the fill will go on doing so.
+        self._reversal_pa = idle_below_pa - (min(drop_pa, 0.0) if could_be_offset else 0.0)
         self._last_p1_pa = reading.p1_pa
         self.reversed_samples = self.reversed_us = self._rest_cycles = 0
 
@@ -100,7 +106,7 @@ class SensorWatch:
         """
         reading, evidence = self._reading, self._evidence
         moved_pa, self._last_p1_pa = abs(reading.p1_pa - self._last_p1_pa), reading.p1_pa
-        room_pa = max(self._idle_below_pa, thresholds.MATCH_SIGMAS * reading.drop_sigma_pa)
+        room_pa = max(self._reversal_pa, thresholds.MATCH_SIGMAS * reading.drop_sigma_pa)
         if drop_pa < -room_pa - moved_pa and not reading.flags & VALVE_SHUT:
             self.reversed_us = self.reversed_us + dt_us if self.reversed_samples else 0
             self.reversed_samples += 1

@@ -1,8 +1,9 @@
 """The settings of the firmware's `Account`, which makes up tickets on a board and from a log."""
 
+from math import hypot, sqrt
 from typing import Any
 
-from sonicflow_host.site.meters.base import Feed
+from sonicflow_host.site.meters.base import Feed, MeterSection
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.meters.pressures import pressure_floors
 from sonicflow_host.site.plugin import Plugin
@@ -52,8 +53,21 @@ def account_settings(
         "inputs": [meter.channels.get(name, name) for name in inputs if has_inputs],
         "class_ppm": round(1e6 * (accuracy_class or default_class(site))),
         "meter_error": _METER_ERROR,
-        "p1_error_pa": 1.96 * pair.p1.sigma(0.5 * pair.span_pa) if pair and inputs else 0.0,
+        "p1_errors": _p1_errors(meter, pair),
+        "p1_share": pair.p1_share if pair else 0.0,
         "idle_below_pa": idle_pa,
         "tolerance_pa": rest_tolerance_pa or (pair.limit_pa() if pair else 0.0),
         "hose": hose,
     }
+
+
+def _p1_errors(meter: MeterSection, pair: Pair | None) -> list[float]:
+    """At 95 %, by the budget or else the datasheet: an amount in Pa, and a share of p1."""
+    if not (pair and isinstance(meter, NozzleSection)):
+        return [0.0, 0.0]
+    if budget := meter.budget():
+        of_p1 = [source for source in budget.sources if source.quantity == "p1"]
+        sigmas = [hypot(*(s.standard for s in of_p1 if s.relative == k)) for k in (False, True)]
+    else:
+        sigmas = [pair.p1.sigma(0.0), hypot(*pair.p1.shares.values()) / sqrt(3.0)]
+    return [1.96 * sigma for sigma in sigmas]

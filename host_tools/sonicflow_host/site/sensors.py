@@ -154,6 +154,12 @@ class Pair(NamedTuple):
     def sigma_pa(self, p_pa: float) -> float:
         return hypot(self.p1.sigma(p_pa), self.p2.sigma(p_pa))
 
+    @property
+    def p1_share(self) -> float:
+        """How much of a difference at rest is likely to be p1's error, by their variances."""
+        middle_pa = 0.5 * self.span_pa
+        return (self.p1.sigma(middle_pa) / self.sigma_pa(middle_pa)) ** 2
+
     def limit_pa(self, p_pa: float | None = None) -> float:
         """How far a healthy pair can differ at rest: by default, at the top of its span."""
         return _LIMIT_SIGMAS * self.sigma_pa(self.span_pa if p_pa is None else p_pa)

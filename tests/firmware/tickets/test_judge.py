@@ -111,6 +111,12 @@ def test_a_misspelt_field_is_an_error():
         Ticket({"vented_kg": 1})
 
 
+def test_the_uncertainty_covers_a_correction_of_p1_that_is_larger_than_its_own_error():
+    seen = {"metered_error_ug": 5e6, "p1_error_ug": 3e6}
+    assert verdict(**seen, p1_settlement_ug=-2.9e6)[1] == 5000
+    assert verdict(**seen, p1_settlement_ug=-7.5e6)[1] == 8500  # 4, 7.5 and 8.5
+
+
 class Fill:
     """An account on a run with no meter. Its readings are set by hand, at 40 MPa and 10 g/s."""
 
@@ -123,7 +129,8 @@ class Fill:
             inputs=list(self.channels),
             class_ppm=0,
             meter_error=0.003,
-            p1_error_pa=160e3,
+            p1_errors=[160e3, 0.0],
+            p1_share=0.5,
             idle_below_pa=500e3,
             tolerance_pa=200e3,
             hose=None,

@@ -50,6 +50,8 @@ TRANSITIONS = (
 )
 
 _REST_US = const(400_000)  # assumed: the line settles in one half, and the other averages the noise
+_SAMPLING_US = const(2500)  # the slack that a sample between cycles needs on a Pico
+_LATEST_SAMPLE_US = const(300_000)  # by when a cycle takes the sample, if there was no such slack
 _SAMPLES_PER_SAVE = const(5)
 _SAVE_US = const(5000)  # the slack that saving the open ticket needs on a Pico
 
@@ -133,6 +135,9 @@ class Sequence:
         if self.state == STORING:
             self.store_now()
             return True
+        if self.state == FILLING and self._unsampled_us >= SAMPLE_US and slack_us > _SAMPLING_US:
+            self._check_times()
+            return False
         overdue = self._unsaved_samples - _SAMPLES_PER_SAVE
         if overdue > 0 or (overdue == 0 and slack_us > _SAVE_US):
             self._unsaved_samples = 0
@@ -173,7 +178,7 @@ class Sequence:
         reading, preset = self._reading, self._preset
         preset.left_ug -= self._totals.metered_ug
         self._unsampled_us += dt_us
-        if self._unsampled_us >= SAMPLE_US:
+        if self._unsampled_us >= _LATEST_SAMPLE_US:
             self._check_times()
         flow_kg_s = reading.mass_flow_kg_s
         if reading.flags & FORCED_INPUT or flow_kg_s != flow_kg_s:  # a fault gives NaN

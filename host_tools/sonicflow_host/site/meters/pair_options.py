@@ -69,9 +69,7 @@ class PairKeys(MeterSection):
         limit_pa = self.match_limit_pa or pair.limit_pa()
         options = []
         if self.learns_pair(feed):
-            middle_pa = 0.5 * pair.span_pa
-            p1_share = (pair.p1.sigma(middle_pa) / pair.sigma_pa(middle_pa)) ** 2
-            settings = _correction(pair, pair.span_pa, limit_pa, p1_share)
+            settings = _correction(pair, pair.span_pa, limit_pa, pair.p1_share)
             options.append(plugin(_CORRECTION, "PairCorrection", **settings))
         if "dp" in feed.inputs:
             known = feed.sensors.get("dp")

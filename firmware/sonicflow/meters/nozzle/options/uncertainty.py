@@ -8,6 +8,8 @@ from sonicflow.status import OK, SUBSONIC, SUSPECT, UNCHOKED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from sonicflow.meters.protocols import Gas, Meter
 
 _STEP = 0.002  # of an input: wide enough for float32 and a table's seams, narrow for dense gas
@@ -15,6 +17,7 @@ _MOVED = 0.005  # of an input, before the terms are summed again
 _PRESSURE_MOVED = 0.04  # of p1, before a running board finds the sensitivities again for its sake
 _SHORT_CYCLE_US = const(15_000)  # has no time to meter an extra state and sum the terms as well
 _PAUSE_CYCLES = const(3)  # short ones, after either piece of work
+_LONGEST_WAIT_CYCLES = const(20)  # for time between cycles; then a cycle does the work itself
 _PPM_AT_95 = 1.96e6  # for a relative standard uncertainty of 1
 
 
@@ -48,6 +51,8 @@ class LiveUncertainty:
 
     Each term of a budget is a constant times one of the factors 1, S[0], S[0] / x[0], S[1],
     S[1] / x[1] and so on. The host has summed the terms, so their number costs nothing here.
+
+    A board may set `deferred`, and call `digest` between cycles whenever a copy is `finished`.
     """
 
     def __init__(
@@ -83,6 +88,9 @@ class LiveUncertainty:
         self._just_combined = False  # so that sums and probes take turns
         self._probed_pa = NAN
         self._ppm = NAN
+        self.deferred = False
+        self.finished: tuple[Any, ...] | None = None
+        self._copy: Reading | None = None  # of the reading that `digest` is to follow
 
     def after(self, reading: Reading) -> None:
         # A budget holds for a reading that is `ok`, and for another only if the meter has said
@@ -91,16 +99,39 @@ class LiveUncertainty:
         if status != OK and (status > UNCHOKED or not added_sigma):
             reading.uncertainty_ppm = NAN
             self._outdated = True  # the gas's analysis may pass its life meanwhile
+            self._pause = 0
             return
         if self._pause and reading.dt_us:
             self._pause -= 1
+        elif self.deferred and not self.finished and self._ppm == self._ppm:
+            self._keep(reading)
         else:
+            self.finished = None
             self._follow(reading)
         if added_sigma:
             added_ppm = _PPM_AT_95 * added_sigma
             reading.uncertainty_ppm = sqrt(self._ppm * self._ppm + added_ppm * added_ppm)
         else:
             reading.uncertainty_ppm = self._ppm
+
+    def digest(self) -> None:
+        assert self.finished
+        self._copy = copy = self._copy or Reading()
+        copy.p1_pa, copy.t1_k, copy.p2_pa, copy.mass_flow_kg_s = self.finished[:4]
+        copy.status, copy.flags, copy.cstar, copy.reynolds = self.finished[4:8]
+        copy.drop_floor_pa, copy.drop_sigma_pa, copy.variation = self.finished[8:]
+        copy.dt_us = 1  # as in a short cycle, so one piece of work is done
+        self._follow(copy)
+        self.finished, self._pause = None, _PAUSE_CYCLES
+
+    def _keep(self, r: Reading) -> None:
+        """Other options change the reading after this one, so `digest` needs a copy."""
+        self._pause = _LONGEST_WAIT_CYCLES
+        self.finished = (
+            r.p1_pa, r.t1_k, r.p2_pa, r.mass_flow_kg_s,
+            r.status, r.flags, r.cstar, r.reynolds,
+            r.drop_floor_pa, r.drop_sigma_pa, r.variation,
+        )  # fmt: skip
 
     def _follow(self, reading: Reading) -> None:
         """A running board meters at most one extra state in a cycle; a single point gets all."""

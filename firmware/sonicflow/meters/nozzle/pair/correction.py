@@ -55,7 +55,6 @@ class PairCorrection:
         self._meter = meter
         self._idle_pa = idle_pa
         self.p1_share = p1_share
-        self.p1_error_pa = 0.0  # p1's share of the zero, in the last block
         self._per_pa = 1.0 / self.rests.zero.span_pa
         self._sums = (0, 0, 0.0, 0.0, 0.0, 0.0)
         self._ebb = self._tail = 0
@@ -130,10 +129,10 @@ class PairCorrection:
             rests.zero.follow(pressure_pa, t_k, 1e-6 * block_us)
         else:
             mass_kg = 1e-6 * mass_kg if mass_kg > 0.0 else 0.0  # a fault leaves NaN
-            self.p1_error_pa = p1_error_pa = self.p1_share * (read_pa - drop_pa)
             if mass_kg and rests.ledger and rests.ledger.takes_flow and p1_pa > 0.0:
                 # Two sensors know the pressure better than one: take p1's share of the zero off it.
-                rests.ledger.settlement_kg -= mass_kg * (1.0 - exponent) * p1_error_pa / p1_pa
+                p1_error_pa = self.p1_share * (read_pa - drop_pa)
+                rests.ledger.p1_settlement_kg -= mass_kg * (1.0 - exponent) * p1_error_pa / p1_pa
             if replaced:
                 mass_kg = 0.0
             kg_per_pa = mass_kg * exponent / max(drop_pa, self._least_drop_pa)

@@ -18,14 +18,15 @@ if TYPE_CHECKING:
 class Ledger:
     """One fill's account with the pair.
 
-    `settlement_kg` is to be added to the metered mass. `unsettled_kg` is the standard uncertainty
-    of the flow since the last rest, with every block's error taken to lie the same way.
+    `settlement_kg` is to be added to the metered mass for the error of the drop, and
+    `p1_settlement_kg` for that of p1. `unsettled_kg` is the standard uncertainty of the flow since
+    the last rest, with every block's error taken to lie the same way.
     """
 
     def __init__(self, zero: "Zero") -> None:
         self._zero = zero
         self.takes_flow = True  # false once the fill has ended, while it waits for its rest
-        self.settlement_kg = self._variance = 0.0
+        self.settlement_kg = self.p1_settlement_kg = self._variance = 0.0
         self._covariance = [0.0] * TERMS  # of the mass's error with each coefficient
         self._begin_stretch()
 
