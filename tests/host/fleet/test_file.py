@@ -1,5 +1,6 @@
 """The fleet file, and the database that it names."""
 
+import json
 import re
 import shutil
 import sqlite3
@@ -176,3 +177,19 @@ def test_the_first_release_s_file_and_database_still_open(fleet, tmp_path):
     assert sold["total"] == masses | {"amounts": {"EUR": "20.10"}}
     assert fleet.run("fleet check", "--json")["ok"]
     assert "replaced" in fleet.run("fleet status")
+
+
+def test_a_database_of_revision_2_opens_with_the_fields_and_flags_of_version_3(fleet, tmp_path):
+    shutil.copytree(ROOT / "tests/data/formats/fleet-2", tmp_path, dirs_exist_ok=True)
+    sold = fleet.run("fleet sales", "--from", "2020-01-01", "--to", "2030-01-01", "--json")
+    masses = {"fills": 2, "flagged": 1, "delivered_ug": 3_000_000_000 + 1_998_500_000}
+    assert sold["total"] == masses | {"amounts": {"EUR": "28.99"}}  # 1.999 kg at 14.50
+    assert all(words in " ".join(sold["warnings"]) for words in ("replaced", "wrong or unset"))
+    assert fleet.run("fleet check", "--json")["ok"]
+    ((flags, fields),) = fleet.query(
+        "SELECT flags, fields FROM tickets JOIN records USING (board, generation, number) "
+        "WHERE board = 'North 1'"
+    )
+    ticket = json.loads(fields)
+    assert flags == "uncertain unsealed"
+    assert (ticket["class_ppm"], ticket["settlement_ug"]) == (20_000, -1_500_000)

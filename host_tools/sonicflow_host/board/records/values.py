@@ -90,8 +90,10 @@ def _ticket(fields: dict[str, Any], site: str) -> dict[str, Any]:
         fields[key] = fields[key] or None
     names = {"site": site, "dispensing_run": fields["runs"][fields.pop("run")]["run"]}
     sale = {key: fields.pop(key) for key in {*_TERMS, *_DECIMALS, *_DECIMALS.values()}}
+    # What came after version 2 goes last, so that no column of a CSV file moves.
+    later = {name: fields.pop(name) for name, _, since, _ in TICKET_FIELDS if since > 2}
     in_order = {name: fields[name] for name, *_ in TICKET_FIELDS if name in fields}
-    return names | in_order | fields | (_sale(sale) if sale["unit"] else {})
+    return names | in_order | fields | (_sale(sale) if sale["unit"] else {}) | later
 
 
 def _sale(sale: dict[str, Any]) -> dict[str, Any]:

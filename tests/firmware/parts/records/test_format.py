@@ -3,6 +3,7 @@
 The sample's board made one fill of 125 g, passed midnight, and lost power 1.25 kg into the next.
 """
 
+import csv
 import hashlib
 import shutil
 import struct
@@ -38,6 +39,25 @@ def test_the_fram_the_archive_and_the_export_are_taken_up(rig, tmp_path):
     assert rig.records(EVENT)[-1]["old"] == "0.001"
     result = export(rig, ExportFolder(tmp_path))
     assert (result["breaks"], result["records"]["tickets"]["new"]) == ([], 1)
+
+
+def test_the_sample_of_version_3(tmp_path):
+    """It sold 2 kg less 1.5 g settled, and lost power in the next sale. Its unmetered total is
+    5 kg past 2^32 kg."""
+    shutil.copytree(SAMPLE.with_name("records-3"), tmp_path, dirs_exist_ok=True)
+    rig = Rig(tmp_path, start=False, unix_s=NOON_S + 7200)
+    rig.fram.memory[:] = (tmp_path / "fram.bin").read_bytes()
+    rig.restart()
+    rig.run(3)
+    assert (rig.faults, rig.totals["unmetered_ug"]) == ([], (2**32 + 5) * 10**9)
+    assert export(rig, ExportFolder(tmp_path))["breaks"] == []
+    with (tmp_path / "tickets.csv").open(newline="") as file:
+        sold, cut = csv.DictReader(file)
+    assert (sold["delivered_kg"], sold["flags"]) == ("1.998500000", "uncertain unsealed")
+    assert (cut["end"], cut["opening_unmetered_kg"]) == ("power_loss", "4294967301.000000000")
+    # The new columns come after those of version 2, which end with the sale's.
+    assert list(sold)[list(sold).index("transaction") + 1 :][:2] == ["class_ppm", "settlement_kg"]
+    assert (cut["class_ppm"], cut["settlement_kg"]) == ("20000", "-0.001500000")
 
 
 def test_the_checkpoint_is_taken_up(rig):

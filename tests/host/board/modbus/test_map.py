@@ -33,7 +33,7 @@ def test_the_manual_shows_the_map():
     assert page.partition(manual.MARK)[2] == manual.tables(), manual.MARK
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_no_released_register_has_moved(version):
     released = (
         (ROOT / f"tests/data/formats/modbus-map-{version}.txt").read_text("utf-8").splitlines()

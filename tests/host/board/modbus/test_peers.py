@@ -144,8 +144,10 @@ def test_the_live_registers_agree_with_the_console_and_the_plant(live, read):
     before = expected_run(console.request("status"))
     values = read_block(read, regs.RUN, 0)
     after = expected_run(console.request("status"))
-    for name in ("cycle", "uptime_us", "time_s", "unmetered_ug", "unmetered_kg"):
+    for name in ("cycle", "uptime_us", "time_s", "unmetered_ug"):
         assert before[name] <= values.pop(name) <= after[name], name
+    rounded_kg = values.pop("unmetered_kg")  # a float32, which may fall just outside the two
+    assert before["unmetered_kg"] * (1 - 3e-7) <= rounded_kg <= after["unmetered_kg"] * (1 + 3e-7)
     assert_same(values, after)
     truth = rig.timeline.plant.truth()
     for name in ("mass_flow_kg_s", "p1_pa", "t1_k", "p2_pa"):
