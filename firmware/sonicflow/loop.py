@@ -141,6 +141,7 @@ class Loop:
 
         if step in selftest.STEPS:
             return getattr(selftest, step)(self._computer, **arguments)
+        selftest.done()
         del sys.modules["sonicflow.selftest"]
         delattr(sys.modules["sonicflow"], "selftest")
         return None

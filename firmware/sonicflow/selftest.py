@@ -69,7 +69,14 @@ _taps: "dict[str, _Tap]" = {}
 def listen(computer: "Computer", channel: str) -> None:
     """Begin to note a channel's samples."""
     computer.inputs.named(channel)
+    if channel in _taps:  # or else taps would pile up until the stack overflowed
+        _taps[channel].leave()
     _taps[channel] = _Tap(computer, channel)
+
+
+def done() -> None:
+    for tap in _taps.values():
+        tap.leave()
 
 
 def heard(computer: "Computer", channel: str) -> "dict[str, Any]":

@@ -99,6 +99,16 @@ def test_a_fault_of_the_wiring_is_named_and_nothing_sound_is_blamed(name):
     assert re.search(words, " ".join(found.values())), found
 
 
+def test_tests_that_are_broken_off_leave_nothing_between_a_converter_and_its_channel():
+    site = load_site(ROOT / "examples/pico-meter.toml")
+    with deployed_board(Rig(site, make_plant("steady", site)), "cpython") as (board, console):
+        for _ in range(3):
+            console.request("selftest", step="listen", channel="t1")
+        console.request("selftest", step="done")
+        inputs = board.computer.inputs
+        assert inputs.source("t1")[0].channels == [inputs.channels["t1"]]
+
+
 def test_the_estimate_of_noise_ignores_a_ramp_and_a_step():
     chance = random.Random(1)
     values = [50.0 * i + 1e4 * (i > 500) + chance.gauss(0.0, 2.0) for i in range(1000)]
