@@ -180,5 +180,6 @@ def _run_report(run: "Run") -> "dict[str, Any]":
     report["name"] = run.name
     report["status"] = STATUS_NAMES[reading.status]
     report["flags"] = flag_names(reading.flags, reading.more_flags)
+    report["nozzles"] = run.nozzles if run.nozzles >= 0 else None
     report["totals"] = run.totals.report()
     return report

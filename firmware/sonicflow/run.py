@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Run:
+    nozzles = -1  # the open ones, with bit 0 for the first; -1 where none can be shut
+
     def __init__(self, name: str, meter: "Meter", channels: "dict[str, Channel]") -> None:
         """`channels` is keyed by the field of the reading that each one fills, such as "p1_pa"."""
         self.name = name

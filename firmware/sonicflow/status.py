@@ -63,6 +63,7 @@ THROAT_SUPERSATURATED = const(1 << 0)  # past the dew line, and metered as one p
 SMALL_DROP = const(1 << 1)  # gas may flow, but the pressure drop is too small to measure
 P2_MISMATCH = const(1 << 2)  # p1 and p2 differed at the last rest, or `dp` contradicts them
 MATERIAL_RANGE = const(1 << 3)  # `suspect`: the expansion of the meter's metal is not known here
+NOZZLES_UNKNOWN = const(1 << 4)  # `fault`: the board cannot tell which nozzles are open
 
 FLAG_NAMES = (
     "p1_sensor",
@@ -96,7 +97,13 @@ FLAG_NAMES = (
     "reverse_flow",
     "subsonic",
 )
-MORE_FLAG_NAMES = ("throat_supersaturated", "small_drop", "p2_mismatch", "material_range")
+MORE_FLAG_NAMES = (
+    "throat_supersaturated",
+    "small_drop",
+    "p2_mismatch",
+    "material_range",
+    "nozzles_unknown",
+)
 
 
 def flag_names(flags: int, more_flags: int = 0) -> list[str]:

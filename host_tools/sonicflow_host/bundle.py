@@ -11,6 +11,7 @@ from typing import Any
 
 from sonicflow.bundle import FLOAT_KEY, FORMAT, INDEX_FILE, SETTINGS_FILE, TABLE_SUFFIX, index_check
 from sonicflow_host.meter_inputs import INPUTS
+from sonicflow_host.site.bank import bank_plugin
 from sonicflow_host.site.hardware import board_feed, input_plan, site_board
 from sonicflow_host.site.line_fluid import inlet_range
 from sonicflow_host.site.meters.base import Feed
@@ -82,6 +83,8 @@ def board_settings(site: Site) -> Settings:
     recipes.insert(
         guards, ("commissioning", plugin("sonicflow.parts.commissioning", "Commissioning"))
     )
+    if bank := bank_plugin(site):
+        recipes.append(("bank", bank))
     if keeper := pair_keeper_plugin(site):
         recipes.append(("matching", keeper))
     if site.gas and site.gas.date and site.gas.life_s:

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
+from sonicflow.parts.bank import ALL_NOZZLES
 from sonicflow.parts.fills.orders import LARGEST_PRESET_KG, SMALLEST_PRESET_KG
 from sonicflow.parts.fills.sale import LARGEST_MONEY
 from sonicflow.parts.records.clock import EARLIEST_S, LATEST_S
@@ -16,11 +17,16 @@ from sonicflow.tickets.codes import UNIT_NAMES
 from sonicflow.tickets.pricing import UNIT_NG, decimal_text
 from sonicflow_host import units
 from sonicflow_host.board.console import LinkError
-from sonicflow_host.board.monitor.snapshot import Link, Snapshot
+from sonicflow_host.board.monitor.snapshot import Link, Run, Snapshot
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import read_option
+from sonicflow_host.nozzle_sets import read_set
 
 LOOP_TEST_TIMEOUT = "5 min"
+_LARGEST_FLOW_KG_S = 1e6
+_NEXT_CYCLE_US = 1_000_000  # even the slowest board has metered with the new set by then
+_LONGEST_STROKE_US = 12_000_000
+_POLL_S, _MOST_POLLS = 0.02, 2000
 
 
 def check_preset(written: str) -> None:
@@ -63,6 +69,44 @@ def read_loop_test(current: str, timeout: str) -> tuple[float | None, float]:
 def loop_test(link: Link, current_ma: float | None, timeout_s: float) -> dict[str, Any]:
     now = carry_out(link, "loop_test", current_ma=current_ma, timeout_s=timeout_s)
     return {"current_ma": now.current_ma, "current_held": now.current_held}
+
+
+def read_opening(nozzles: str | None, flow: str | None) -> tuple[str, dict[str, Any]]:
+    """The board's command and its arguments, for a set such as "1,3,8" or else a flow."""
+    if (nozzles is None) == (flow is None):
+        raise SonicflowError(
+            "name either the nozzles or a flow", 'Write them like 1,3,8, or --flow "40 g/s".'
+        )
+    if nozzles is None:
+        flow_kg_s = read_option("flow", flow or "", units.MASS_FLOW)
+        if not 0.0 <= flow_kg_s <= _LARGEST_FLOW_KG_S:
+            raise SonicflowError(
+                f'--flow "{flow}": no bank passes this', "Check its sign and unit."
+            )
+        return "open_flow", {"flow_kg_s": flow_kg_s}
+    if nozzles.strip().lower() == "all":  # only the board knows how many it has
+        return "open_nozzles", {"nozzles": ALL_NOZZLES}
+    return "open_nozzles", {"nozzles": read_set(nozzles, place="the nozzles")}
+
+
+def open_nozzles(link: Link, name: str, arguments: dict[str, Any]) -> Run:
+    """The bank's run, once its valves have moved."""
+    runs = link.snapshot().runs
+    if all(run.nozzles is None for run in runs):
+        raise SonicflowError(
+            f"{link.name}: this board has no bank to open",
+            "Give its [meter] nozzle_valves or nozzle_command, and deploy that site file.",
+        )
+    began = snapshot = carry_out(link, name, **arguments)
+    for _ in range(_MOST_POLLS):
+        banks = [run for run in snapshot.runs if run.nozzles is not None]
+        waited_us = snapshot.uptime_us - began.uptime_us
+        moving = any("valve_moving" in run.flags for run in banks)
+        if not 0 <= waited_us < _LONGEST_STROKE_US or (waited_us > _NEXT_CYCLE_US and not moving):
+            break
+        time.sleep(_POLL_S)
+        snapshot = link.snapshot()
+    return banks[-1]
 
 
 def fill_result(snapshot: Snapshot) -> dict[str, Any]:

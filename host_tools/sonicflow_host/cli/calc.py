@@ -4,7 +4,14 @@ from pathlib import Path
 
 import click
 
-from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.common import (
+    json_option,
+    open_option,
+    run_option,
+    runtime_option,
+    show,
+    site_argument,
+)
 from sonicflow_host.cli.findings import other_input_options
 
 _LINES = {  # label, scale from SI, format
@@ -33,11 +40,17 @@ _LINES = {  # label, scale from SI, format
 @click.option("--frequency", metavar="F", help="Pulse rate of a turbine or displacement meter.")
 @click.option("--volume-flow", metavar="Q", help="What a magnetic meter indicates.")
 @other_input_options("p1", "t1", "p2", "dp", "frequency", "volume_flow")
+@open_option
 @runtime_option("exact")
 @run_option
 @json_option
 def command(
-    site_path: Path, runtime: str, run: str | None, as_json: bool, **inputs: str | None
+    site_path: Path,
+    opened: str | None,
+    runtime: str,
+    run: str | None,
+    as_json: bool,
+    **inputs: str | None,
 ) -> None:
     """Work out one operating point.
 
@@ -47,13 +60,19 @@ def command(
       sonicflow calc examples/hydrogen.toml --p1 "35 MPa" --t1 "20 degC" --p2 "20 MPa"
     """
     from sonicflow_host.metering.calc import calc_point
+    from sonicflow_host.metering.runtimes.open_set import chosen_set, set_line
+    from sonicflow_host.nozzle_sets import set_numbers
     from sonicflow_host.site.load import load_site
 
     given = {name: text for name, text in inputs.items() if text is not None}
-    reading, description = calc_point(load_site(site_path), given, runtime, run)
+    site = load_site(site_path)
+    meter = site.runs[site.run_index(run)]
+    open_mask = chosen_set(meter, opened)
+    reading, description = calc_point(site, given, runtime, run, open_mask)
     lines = [
         ("status", reading.status + (f" ({', '.join(reading.flags)})" if reading.flags else ""))
     ]
+    lines += set_line(meter, open_mask)
     for key, (label, scale, layout) in _LINES.items():
         if (value := reading.values[key]) is not None:
             lines.append((label, layout.format(scale * value)))
@@ -62,6 +81,7 @@ def command(
         **reading.values,
         "status": reading.status,
         "flags": reading.flags,
+        "open": None if open_mask is None else set_numbers(open_mask),
         "runtime": runtime,
     }
     show(as_json, result, lines)

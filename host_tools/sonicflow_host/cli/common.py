@@ -15,6 +15,12 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 run_option = click.option(
     "--run", metavar="NAME", help="Which of the site's runs; the first by default."
 )
+open_option = click.option(
+    "--open",
+    "opened",
+    metavar="NOZZLES",
+    help="Which nozzles of a bank are open, numbered from 1, such as 1,3,8. All by default.",
+)
 
 
 def runtime_option(default: str, choices: Iterable[str] = RUNTIMES) -> Callable[[Any], Any]:

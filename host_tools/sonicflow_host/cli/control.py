@@ -10,10 +10,14 @@ import click
 
 from sonicflow.parts.fills.sale import LARGEST_TRANSACTION
 from sonicflow_host.board import control
+from sonicflow_host.board.monitor.rows import flow_text
+from sonicflow_host.board.monitor.run_view import nozzles_text
 from sonicflow_host.board.monitor.snapshot import Snapshot
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.cli.common import json_option, show
 from sonicflow_host.cli.link import Connect, link_options, over_usb
+from sonicflow_host.errors import SonicflowError
+from sonicflow_host.nozzle_sets import set_numbers
 
 
 @click.group("control")
@@ -95,6 +99,34 @@ def authorise(connect: Connect, as_json: bool, transaction: int, written: str) -
     """
     with closing(connect()) as link:
         _show_fill(as_json, control.authorise(link, transaction, written))
+
+
+@_action("open")
+@click.argument("nozzles", metavar="[NOZZLES]", required=False)
+@click.option("--flow", metavar="Q", help="Open the set whose flow is nearest to this.")
+def open_nozzles(connect: Connect, as_json: bool, nozzles: str | None, flow: str | None) -> None:
+    """Open these NOZZLES of a bank and shut the others. "all" and "none" are sets too.
+
+    It waits for the valves to move, and shows the flow. Where another controller works the
+    valves, this tells the board which are open.
+
+    \b
+    Example:
+      sonicflow control open 1,3,8
+      sonicflow control open --flow "40 g/s" --modbus /dev/ttyUSB0
+    """
+    name, arguments = control.read_opening(nozzles, flow)
+    with closing(connect()) as link:
+        run = control.open_nozzles(link, name, arguments)
+    status = run.status + (f" ({', '.join(run.flags)})" if run.flags else "")
+    lines = [("open nozzles", nozzles_text(run)), ("status", printable(status))]
+    lines.append(("mass flow", flow_text(run.mass_flow_kg_s)))
+    show(as_json, asdict(run) | {"open": set_numbers(run.nozzles or 0)}, lines)
+    if "nozzles_unknown" in run.flags:
+        raise SonicflowError(
+            "the contacts do not confirm that the valves have moved",
+            "Check the valves and their wiring, or lengthen valve_time.",
+        )
 
 
 @_action("acknowledge")

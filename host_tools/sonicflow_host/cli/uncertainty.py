@@ -1,10 +1,11 @@
 """`sonicflow uncertainty`"""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from sonicflow_host.cli.common import json_option, run_option, site_argument
+from sonicflow_host.cli.common import json_option, open_option, run_option, site_argument
 from sonicflow_host.cli.findings import other_input_options, present, report_option
 
 
@@ -19,12 +20,14 @@ from sonicflow_host.cli.findings import other_input_options, present, report_opt
     is_flag=True,
     help="Use the flow equation's exponents, as the standards' examples do.",
 )
+@open_option
 @run_option
 @report_option
 @json_option
 def command(
     site_path: Path,
     ideal: bool,
+    opened: str | None,
     run: str | None,
     report_path: Path | None,
     as_json: bool,
@@ -41,9 +44,11 @@ def command(
     from sonicflow_host.engineering.bench import Bench
     from sonicflow_host.engineering.families import job
     from sonicflow_host.engineering.uncertainty import point_uncertainty
+    from sonicflow_host.metering.runtimes.open_set import chosen_set
     from sonicflow_host.site.load import load_site
 
     bench = Bench.of(load_site(site_path), run)
+    bench = replace(bench, open_mask=chosen_set(bench.meter, opened))
     disturb, budget_at = (job(name, bench.meter.kind, site_path) for name in ("disturb", "budget"))
     findings = point_uncertainty(bench, budget_at, disturb, inputs, ideal=ideal)
     present(findings, as_json, report_path, [site_path])

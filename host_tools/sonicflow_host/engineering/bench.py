@@ -7,6 +7,7 @@ from typing import Any, Generic, Self, TypeVar
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import flag, read_input, read_option
+from sonicflow_host.metering.runtimes.open_set import add_set_column
 from sonicflow_host.metering.runtimes.point import point_settings
 from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.metering.runtimes.session import open_session, session_settings
@@ -23,6 +24,7 @@ Meter = TypeVar("Meter", bound=MeterSection)
 class Bench(Generic[Meter]):
     site: Site
     meter: Meter
+    open_mask: int | None = None  # of a bank's nozzles; by default all are open
 
     @classmethod
     def of(cls, site: Site, run: str | None) -> "Bench[Any]":
@@ -43,8 +45,9 @@ class Bench(Generic[Meter]):
         """Every point has the same inputs. Raises MissingInputError."""
         names = list(points[0])
         settings = session_settings(self.alone, 0, names, Feed(frozenset(names), {}, single_point))
+        opened = add_set_column(settings, self.open_mask)
         with open_session(self.alone, settings, runtime) as session:
-            return session.read([[0, *(point[name] for name in names)] for point in points])
+            return session.read([[0, *(point[n] for n in names), *opened] for point in points])
 
     def at(self, point: Point) -> Reading:
         return self.read([point])[0]
@@ -84,6 +87,7 @@ def verdict(reading: Reading) -> str:
 
 
 FIXES = {
+    "valve_shut": "Open a nozzle, or the valve.",
     "off_table": "Widen pressure_range or temperature_range under [gas], or check the units.",
     "liquid_inlet": "Warm the gas, or lower its pressure.",
     "throat_condenses": "Warm the gas, or lower its pressure.",

@@ -47,6 +47,7 @@ _NOZZLE = Family(
     blowdown=blowdown.scale_to_masses,
     unchoking=unchoking.find_limit,
     disturb=disturbance.disturb,
+    budget=lambda bench, _point: bench.meter.budget(bench.open_mask),
     forms=("power", "constant", "polynomial", "rational"),
     fit_options=("exponent", "basis", "nozzle", "gas"),
 )

@@ -14,6 +14,8 @@ from sonicflow_host.engineering.nozzle.added_terms import with_added_terms
 from sonicflow_host.engineering.propagation import Combined, Model, Simulated
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import flag
+from sonicflow_host.metering.runtimes.open_set import set_line
+from sonicflow_host.nozzle_sets import set_numbers
 from sonicflow_host.site.meters.budget import Budget, Source
 
 if TYPE_CHECKING:
@@ -68,6 +70,8 @@ def point_uncertainty(
     simulated = propagation.simulate(budget, shares, model)
 
     findings = Findings(f"{bench.site.name}: uncertainty of the mass flow")
+    findings.lines += set_line(bench.meter, bench.open_mask)
+    findings.values["open"] = None if bench.open_mask is None else set_numbers(bench.open_mask)
     _add_result(findings, flow_kg_s, combined, simulated)
     _add_terms(findings, budget, shares, sensitivities, combined)
     if left_out := [

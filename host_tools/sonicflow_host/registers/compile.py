@@ -19,7 +19,10 @@ Row = Sequence[object]
 def compile_map(
     runs: int, channels: int, sections: Container[str], valve_runs: Iterable[int] = ()
 ) -> dict[str, str]:
-    """`sections` are the site file's, and `valve_runs` the runs that take a valve's signal."""
+    """`sections` are the site file's, and "bank" if it has one with no dispenser.
+
+    `valve_runs` are the runs that take a valve's signal.
+    """
     blocks = [(regs.RUN, runs), (regs.BOARD, 1), (regs.READ_BACK, 1), (regs.CHANNEL, channels)]
     blocks += [(regs.LIMIT, len(regs.LIMIT.bases)), (regs.DISCRETE, runs)]
     settings = [regs.PRESET, regs.CLOCK]
@@ -48,6 +51,8 @@ def compile_map(
     if "sale" in sections:
         blocks += [(regs.SALE_READ_BACK, 1), (regs.RECORD_SALE, 2)]
         settings += regs.SALE_SETTINGS
+    if "bank" in sections:
+        settings += regs.BANK_SETTINGS
     coils: list[Row] = [(i, regs.TRIGGERS_AT + i, name) for i, name in enumerate(regs.TRIGGERS)]
     for run in valve_runs:
         coil = regs.VALVE_COIL + run

@@ -82,6 +82,7 @@ RUN = block(
         "Volume flow at base conditions",
     ),
     (34, "float32", "energy_flow_w", "equivalents.flow_w", "Energy flow"),
+    (36, "int32", "nozzles", "state", "The open ones, bit 0 the first; -1 if none has a valve"),
     (40, "uint32", "more_flags", "reading", "Further reasons for the status, as bits"),
     (42, "uint16", "status", "reading", "Coded"),
     (44, "uint32", "flags", "reading", "The reasons for the status, as bits"),
@@ -126,7 +127,7 @@ RUN = block(
         "uint16",
         "valves",
         "fill",
-        "Energised valves: bits 0 to 3 the nozzles', bit 4 the fill's",
+        "Energised valves: bits 0 to 3 the first four nozzles', bit 4 the fill's",
     ),
     (117, "uint16", "more_alarms_tripped", "alarm.more_trips", "Alarm bits 16 to 31"),
     (118, "uint16", "more_alarms_warning", "alarm.more_warnings", "Likewise"),
@@ -282,7 +283,11 @@ AUTHORISE = Setting(
     "Start one sale, however often it is sent",
 )
 SALE_SETTINGS = (PRICE, PRESET_AMOUNT, AUTHORISE)
-SETTINGS = (PRESET, CLOCK, SELECT, *SALE_SETTINGS)
+BANK_SETTINGS = (
+    Setting(3080, "open_nozzles", [("uint16", "nozzles", 0, 0xFFFF)], "Open these, or 65535 all"),
+    Setting(3090, "open_flow", [("float32", "flow_kg_s", 0, 10**6)], "Open the nearest set"),
+)
+SETTINGS = (PRESET, CLOCK, SELECT, *SALE_SETTINGS, *BANK_SETTINGS)
 SALE_READ_BACK = block(
     (0,),
     (PRICE.address, "uint32", "current_price", "fill", ""),

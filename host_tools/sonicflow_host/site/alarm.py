@@ -11,8 +11,8 @@ from sonicflow_host import units
 from sonicflow_host.errors import suggest
 from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.fields import Duration, Number, Pressure, Section
-from sonicflow_host.site.optional_pins import OptionalPin, chosen_pin, pins_in_use
-from sonicflow_host.site.pins import PinNumber, Pins
+from sonicflow_host.site.optional_pins import chosen_pin, pins_in_use
+from sonicflow_host.site.pins import OptionalPin, PinNumber, Pins
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection, parts
 from sonicflow_host.site.site import Site

@@ -1,5 +1,6 @@
 """[dispenser]: how a fill starts and ends, its valves, and the staging of parallel nozzles."""
 
+from dataclasses import replace
 from math import ceil
 from typing import Annotated, Any, Self
 
@@ -15,8 +16,9 @@ from sonicflow_host.site.fields import Duration, PressureDifference, quantity
 from sonicflow_host.site.hardware import board_feed, site_board
 from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.meters.nozzle import NozzleSection
-from sonicflow_host.site.optional_pins import NO_PIN, OptionalPin, chosen_pin, pins_in_use
-from sonicflow_host.site.pins import Pins
+from sonicflow_host.site.meters.switching import pins_by_nozzle
+from sonicflow_host.site.optional_pins import chosen_pin, pins_in_use
+from sonicflow_host.site.pins import NO_PIN, OptionalPin, Pins
 from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
@@ -26,13 +28,11 @@ Mass = Annotated[float, quantity(units.MASS), Field(ge=0, le=LARGEST_PRESET_KG)]
 MassFlow = Annotated[float, quantity(units.MASS_FLOW), Field(ge=0)]
 Wait = Annotated[Duration, Field(gt=0, le=600)]
 
-_MOST_NOZZLES = 4
-
 
 class DispenserSection(PartSection):
     run: str | None = None
     valve: OptionalPin | None = None
-    nozzle_valves: Annotated[tuple[OptionalPin, ...], Field(max_length=_MOST_NOZZLES)] = ()
+    nozzle_valves: tuple[OptionalPin, ...] = ()  # the meter's key, which may stand here too
     valve_time_s: Annotated[Duration, Field(le=10)] = Field(0.1, alias="valve_time")
     input: OptionalPin | None = None
     start_flow_kg_s: Annotated[MassFlow, Field(gt=0)] | None = Field(None, alias="start_flow")
@@ -58,25 +58,10 @@ class DispenserSection(PartSection):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        own_valves = any(pin != NO_PIN for pin in self.nozzle_valves)
-        if self.start_flow_kg_s and (own_valves or self.valve not in (None, NO_PIN)):
-            raise ValueError(
-                "start_flow is for a dispenser whose valves something else works: the board's own "
-                "are shut between fills, so no flow could start one. Remove one or the other."
-            )
         if self.start_flow_kg_s and self.start_flow_kg_s <= self.stop_flow_kg_s:
             raise ValueError("start_flow is not above stop_flow. Raise it, or lower stop_flow.")
-        if NO_PIN in self.nozzle_valves and self.valve in (None, NO_PIN):
-            raise ValueError(
-                'a nozzle whose valve is "none" could never be shut off. Name the fill valve\'s '
-                "pin, such as valve = 6."
-            )
         if 0 < self.preset_kg < SMALLEST_PRESET_KG:
             raise ValueError("preset is under 0.001 g. Check its unit, or remove it.")
-        if self.preset_kg and not (self.nozzle_valves or self._has_fill_valve):
-            raise ValueError("a preset needs a valve to shut. Name one, or remove the preset.")
-        if "staging" in self.model_fields_set and not (own_valves and len(self.nozzle_valves) > 1):
-            raise ValueError("staging needs two nozzles or more, and nozzle_valves. Add those.")
         if (self.vent_pressure or self.vent_temperature) and not self.vent_volume_m3:
             raise ValueError(
                 "a sensor on the vented hose needs the hose's volume. Add it, such as "
@@ -90,10 +75,32 @@ class DispenserSection(PartSection):
                 )
         return self
 
-    @property
-    def _has_fill_valve(self) -> bool:
+    def with_valves_moved(self, site: Site) -> Site:
+        """The site with this section's `nozzle_valves` given to the meter, whose key it is."""
+        if not self.nozzle_valves:
+            return site
+        index, place = self.run_index(site), "[dispenser] nozzle_valves"
+        meter = site.runs[index]
+        count = len(meter.throats_m)
+        if len(self.nozzle_valves) != count or not isinstance(meter, NozzleSection):
+            raise site.error(
+                place,
+                f"it lists {len(self.nozzle_valves)}, and the meter's nozzles number {count}",
+                'Give a pin or "none" for each nozzle, in the same order.',
+            )
+        if meter.nozzle_valves:
+            raise site.error(place, "the meter has this key too", "Keep the meter's.")
+        runs = list(site.runs)
+        runs[index] = meter.model_copy(update={"nozzle_valves": self.nozzle_valves})
+        return replace(site, runs=tuple(runs))
+
+    def _nozzle_valves(self, site: Site) -> tuple[int, ...]:
+        meter = site.runs[self.run_index(site)]
+        return meter.nozzle_valves if isinstance(meter, NozzleSection) else ()
+
+    def _has_fill_valve(self, site: Site) -> bool:
         if self.valve is None:
-            return not (self.nozzle_valves or self.start_flow_kg_s)
+            return not (self._nozzle_valves(site) or self.start_flow_kg_s)
         return self.valve != NO_PIN
 
     @property
@@ -115,29 +122,54 @@ class DispenserSection(PartSection):
         index = self.run_index(site)
         require_flow(site, index, "[dispenser]")
         refuse_declared_back_pressure(site, index, "a fill")
-        count = len(site.runs[index].throats_m)
-        if self.nozzle_valves and len(self.nozzle_valves) != count:
-            raise site.error(
-                "[dispenser] nozzle_valves",
-                f"it lists {len(self.nozzle_valves)}, and the meter's nozzles number {count}",
-                'Give a pin or "none" for each nozzle, in the same order.',
-            )
+        if problem := self._valve_problem(site):
+            raise site.error("[dispenser]", *problem)
         self._stop_mask(site)
         self._hose(site)
 
+    def _valve_problem(self, site: Site) -> tuple[str, str] | None:
+        """The cause and the fix."""
+        meter, pins = site.runs[self.run_index(site)], self._nozzle_valves(site)
+        own_valves = any(pin != NO_PIN for pin in pins)
+        if foreign := meter.model_fields_set & {
+            "nozzle_contacts",
+            "nozzle_command",
+            "valve_time_s",
+        }:
+            key = min(foreign).removesuffix("_s")
+            return (
+                f"a dispenser works its nozzles' valves itself, and the meter has {key}",
+                "Remove that key. The meter takes nozzle_valves, and [dispenser] valve_time.",
+            )
+        if self.start_flow_kg_s and (own_valves or self.valve not in (None, NO_PIN)):
+            return (
+                "start_flow is for a dispenser whose valves something else works: the board's own "
+                "are shut between fills, so no flow could start one",
+                "Remove one or the other.",
+            )
+        if NO_PIN in pins and self.valve in (None, NO_PIN):
+            return (
+                'a nozzle whose valve is "none" could never be shut off',
+                "Name the fill valve's pin, such as valve = 6.",
+            )
+        if self.preset_kg and not (pins or self._has_fill_valve(site)):
+            return "a preset needs a valve to shut", "Name one, or remove the preset."
+        if "staging" in self.model_fields_set and not (own_valves and len(pins) > 1):
+            return "staging needs two nozzles or more, and nozzle_valves", "Add those."
+        return None
+
     def valve_pins(self, site: Site) -> list[int | None]:
-        """By bit: the four nozzles' valves, then the fill valve."""
-        own = [None if pin == NO_PIN else pin for pin in self.nozzle_valves]
-        fill = chosen_pin(site, self.valve, "valve_1") if self._has_fill_valve else None
-        return [*own, *[None] * (_MOST_NOZZLES - len(own)), fill]
+        """Each nozzle's valve, and last the fill valve."""
+        count = len(site.runs[self.run_index(site)].throats_m)
+        fill = chosen_pin(site, self.valve, "valve_1") if self._has_fill_valve(site) else None
+        return [*pins_by_nozzle(self._nozzle_valves(site), count), fill]
 
     def input_pin(self, site: Site) -> int | None:
         return chosen_pin(site, self.input, "fill_input")
 
     def pins(self, site: Site) -> Pins:
-        *own, fill = self.valve_pins(site)
-        named = {f"nozzle_valves[{i + 1}]": pin for i, pin in enumerate(own)}
-        return pins_in_use("dispenser", {"valve": fill, **named, "input": self.input_pin(site)})
+        fill = self.valve_pins(site)[-1]
+        return pins_in_use("dispenser", {"valve": fill, "input": self.input_pin(site)})
 
     def plugin(self, site: Site) -> Plugin:
         index, reverse = self.run_index(site), site.require(AlarmSection).reverse
@@ -251,6 +283,6 @@ class DispenserSection(PartSection):
 
     def _stager(self, site: Site) -> Plugin | None:
         meter = site.runs[self.run_index(site)]
-        if len(self.nozzle_valves) < 2 or not isinstance(meter, NozzleSection):
+        if not isinstance(meter, NozzleSection) or len(meter.nozzle_valves) < 2:
             return None
-        return self.staging.plugin(meter, [pin == NO_PIN for pin in self.nozzle_valves])
+        return self.staging.plugin(meter, [pin == NO_PIN for pin in meter.nozzle_valves])

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import INPUTS
+from sonicflow_host.site.bank import nozzle_pins
 from sonicflow_host.site.board import BoardSection
 from sonicflow_host.site.channels import ChannelSection
 from sonicflow_host.site.columns import usable_inputs
@@ -88,6 +89,7 @@ def used_pins(site: Site) -> Pins:
     pins = dict(input_plan(site).pins)
     for part in parts(site).values():
         pins |= part.pins(site)
+    pins |= nozzle_pins(site)
     # Runs in series may share their valve's signal.
     pins |= {
         f"[meter] valve_pin = {pin}": pin

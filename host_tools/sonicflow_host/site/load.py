@@ -69,6 +69,8 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
         )
     if any(run.needs_gas for run in runs):
         site.require_gas()
+    if "dispenser" in others:
+        site = others["dispenser"].with_valves_moved(site)
     site = with_sensors(site)
     for part in sections.parts(site).values():
         part.check(site)

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from sonicflow_host.registers.compile import compile_map
 from sonicflow_host.registers.map import MOST_CHANNELS
 from sonicflow_host.registers.serial_format import BAUD_RATES, PARITIES
+from sonicflow_host.site.bank import site_bank
 from sonicflow_host.site.fields import Duration, one_of
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.pins import PinNumber, SpecialPin, bus_number
@@ -90,7 +91,7 @@ class ModbusSection(PartSection):
             tables=compile_map(
                 len(site.runs),
                 len(channels),
-                site.sections,
+                [*site.sections, *["bank"] * bool(site_bank(site))],
                 [i for i, run in enumerate(site.runs) if getattr(run, "valve_signal", False)],
             ),
         )

@@ -1,22 +1,10 @@
 """A pin that a site may do without: left out it is the board's default, and "none" frees it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
-
-from pydantic import ValidatorFunctionWrapHandler, WrapValidator
 
 from sonicflow_host.site.hardware import site_board
-from sonicflow_host.site.pins import PinNumber
+from sonicflow_host.site.pins import NO_PIN
 from sonicflow_host.site.site import Site
-
-NO_PIN = -1
-
-
-def _none_or_pin(written: object, read_pin: ValidatorFunctionWrapHandler) -> Any:
-    return NO_PIN if written is False or str(written).lower() == "none" else read_pin(written)
-
-
-OptionalPin = Annotated[PinNumber, WrapValidator(_none_or_pin)]
 
 
 def chosen_pin(site: Site, written: int | None, default: str) -> int | None:

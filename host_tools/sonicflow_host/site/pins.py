@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, ValidatorFunctionWrapHandler, WrapValidator
 
 from sonicflow_host.board_profiles import BoardProfile
 from sonicflow_host.errors import SonicflowError
@@ -18,6 +18,14 @@ def _gpio_number(written: object) -> int:
 
 
 PinNumber = Annotated[int, BeforeValidator(_gpio_number)]
+NO_PIN = -1  # "none"
+
+
+def _none_or_pin(written: object, read_pin: ValidatorFunctionWrapHandler) -> Any:
+    return NO_PIN if written is False or str(written).lower() == "none" else read_pin(written)
+
+
+OptionalPin = Annotated[PinNumber, WrapValidator(_none_or_pin)]
 
 
 class SpecialPin(NamedTuple):

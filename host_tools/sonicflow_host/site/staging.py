@@ -15,6 +15,7 @@ from sonicflow_host.site.plugin import Plugin, plugin
 # Assumed. Matched transmitters err by about 0.02 % of their span, which is 1 % of the flow at a
 # drop of this share of it.
 _USUAL_DROP = 0.01
+_MOST_STAGES = 15  # as four nozzles give. Each takes heap, and time in a cycle.
 
 
 class Staging(Section):
@@ -33,6 +34,8 @@ class Staging(Section):
             if mask & always == always:
                 throats_m = sorted(d for i, d in enumerate(meter.throats_m) if mask >> i & 1)
                 stages.setdefault(sum(pi / 4 * throat_m**2 for throat_m in throats_m), mask)
+        if len(stages) > _MOST_STAGES:
+            stages = _thinned(stages)
         curves = [nozzle.subsonic for nozzle in meter.nozzles]
         return plugin(
             "sonicflow.parts.fills.staging",
@@ -45,3 +48,13 @@ class Staging(Section):
             drop_pa=self.drop_pa or (_USUAL_DROP * meter.pair.span_pa if all(curves) else None),
             loss=min(curve.loss[0] if curve else BEST_DIFFUSER_LOSS for curve in curves),
         )
+
+
+def _thinned(stages: dict[float, int]) -> dict[float, int]:
+    """Those nearest to equal ratios of area, from the smallest stage to the largest."""
+    least_m2, ratio = min(stages), (max(stages) / min(stages)) ** (1 / (_MOST_STAGES - 1))
+    kept = (
+        min(stages, key=lambda area_m2: abs(area_m2 - least_m2 * ratio**step))
+        for step in range(_MOST_STAGES)
+    )
+    return {area_m2: stages[area_m2] for area_m2 in kept}

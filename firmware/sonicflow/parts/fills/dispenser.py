@@ -144,7 +144,7 @@ class Dispenser(Part):
         report["state"] = STATE_NAMES[self.state]
         report["preset_kg"] = self._orders.preset_kg
         report["overshoot_us"] = self._preset.overshoot_us()
-        report["valves"] = self.valves.energised
+        report["valves"] = self.valves.shown()
         report["refusal"] = self.refusal()
         return report
 
@@ -152,7 +152,7 @@ class Dispenser(Part):
         values = fill_registers(self.ticket(), self._sale, self.is_complete())
         values["state"] = self.state
         values["filling"] = values["state"] != 0
-        values["valves"] = self.valves.energised
+        values["valves"] = self.valves.shown()
         values["preset_kg"] = self._orders.preset_kg
         values["blocked"] = self.refusal() is not None
         return values

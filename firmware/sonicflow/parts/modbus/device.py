@@ -96,6 +96,7 @@ class Device:
         return {
             "test": TEST_VALUE,
             "status": 1 << computer.runs[run].reading.status,
+            "nozzles": computer.runs[run].nozzles,
             "cycle": computer.cycles,
             "uptime_us": computer.uptime.parts(),
             "overruns": computer.overruns,

@@ -2,20 +2,23 @@
 
 import re
 
+from sonicflow_host.site.bank import nozzle_pins
 from sonicflow_host.site.sections import parts
 from sonicflow_host.site.site import Site
 
 # By their places in the site file. Each of these is off when low.
 _OUTPUT = re.compile(
-    r"\[dispenser\] \w*valve(s\[\d+\])?|\[alarm\] (relay|lamp)|\[outputs\] .*|\[modbus\] de"
+    r"\[dispenser\] valve|.* nozzle_valves\[\d+\]"
+    r"|\[alarm\] (relay|lamp)|\[outputs\] .*|\[modbus\] de"
 )
 
 
 def output_pins(site: Site) -> list[int]:
     """The valves, relay, lamp, signal outputs and RS-485 driver."""
+    uses = [nozzle_pins(site), *(part.pins(site) for part in parts(site).values())]
     return sorted(
         pin
-        for part in parts(site).values()
-        for purpose, pin in part.pins(site).items()
+        for pins in uses
+        for purpose, pin in pins.items()
         if isinstance(pin, int) and _OUTPUT.fullmatch(purpose)
     )

@@ -36,6 +36,7 @@ class Log:
         self._run_name = run_name
         self._inputs: list[str] | None = None
         self._channels: list[str] = []
+        self._has_nozzles = False
         self._before = Point(0.0, None)
 
     def add(self, point: Point) -> None:
@@ -49,11 +50,16 @@ class Log:
             self._channels = [channel.name for channel in others]
             columns = [f"{name} [{_INPUTS[name][1]}]" for name in self._inputs]
             columns += [f"{channel.name} [{channel.unit}]" for channel in others]
+            self._has_nozzles = first.nozzles is not None
+            columns += ["nozzles"] * self._has_nozzles
             rows.append(["time [s]", *columns, *_RESULTS])
         run = next((run for run in point.runs or () if run.name == self._run_name), None)
         sound = run and "forced_input" not in run.flags
         inputs = [_number(getattr(run, _INPUTS[n][0]) if sound else None) for n in self._inputs]
         inputs += [_number(_channel_value(name, point, self._before)) for name in self._channels]
+        if self._has_nozzles:
+            known = run and "nozzles_unknown" not in run.flags
+            inputs.append(_number(run.nozzles if run and known else None))
         self._before = point
         results = ["", "", "", "no_link", ""]
         if run:

@@ -47,6 +47,9 @@ class ModbusLink:
             self._read_identity()  # a restart may have brought another site file
         self._uptime_us = live["uptime_us"]
         pages = [live, *(client.read(regs.RUN, i) for i in range(1, len(self._run_names)))]
+        for page in pages:
+            if page["nozzles"] < 0 or self._board["map_version"] < 3:
+                page["nozzles"] = None
         channels = [self._channel(index) for index in range(self._board["channels"])]
         live = live | client.read(regs.RUN, first="cycle_median_us")
         current_ma = live["current_ma"] if self._board["map_version"] >= 3 else None

@@ -14,6 +14,7 @@ from sonicflow_host.board.monitor.rows import (
 from sonicflow_host.board.monitor.snapshot import Alarms, Run
 from sonicflow_host.board.monitor.watcher import State
 from sonicflow_host.board.records.text import printable
+from sonicflow_host.nozzle_sets import set_text
 
 _STATUS_TONES = {"ok": "good", "idle": "", "fault": "bad"}
 _CHOKE_ALARMS = ("choke", "choke_2")  # by run
@@ -74,6 +75,10 @@ def pressure_ratio(run: Run) -> float | None:
     return run.back_pressure_limit - run.choke_margin
 
 
+def nozzles_text(run: Run) -> str:
+    return "unknown" if "nozzles_unknown" in run.flags else set_text(run.nozzles or 0)
+
+
 def run_view(state: State, index: int) -> RunView:
     run, has = state.snapshot.runs[index], quantities(state, index)
     figures = (
@@ -82,6 +87,7 @@ def run_view(state: State, index: int) -> RunView:
         (has.p2, "p2", level_text(run.p2_pa, "Pa")),
         (has.dp, "dp", level_text(run.dp_pa, "Pa")),
         (has.t1, "t1", level_text(run.t1_k, "K")),
+        (run.nozzles is not None, "Open nozzles", nozzles_text(run)),
     )
     return RunView(
         name=printable(run.name),

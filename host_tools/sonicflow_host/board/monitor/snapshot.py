@@ -29,6 +29,7 @@ class Run:
     uncertainty_ppm: float | None = None
     totals: dict[str, int] = field(default_factory=dict)
     valve: float | None = None  # of a run that matches p2 to p1; over USB only
+    nozzles: int | None = None  # the open ones, with 1 for the first; None if none has a valve
 
 
 @dataclass(frozen=True)

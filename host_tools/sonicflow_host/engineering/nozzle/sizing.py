@@ -19,6 +19,7 @@ from sonicflow_host.engineering.nozzle.fill import add_fill
 from sonicflow_host.engineering.nozzle.selection import NozzleBench, Span
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.meters.nozzle import Nozzle
+from sonicflow_host.site.meters.switching import SwitchingKeys
 from sonicflow_host.site.meters.transients import Transients
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 def unsized(table: dict[str, Any]) -> dict[str, Any]:
     """A [meter] table without what belongs to its present nozzles, and with a stand-in throat."""
     dropped = {*Nozzle.known_keys(), "nozzles", "uncertainty", "transients", "stagnation"}
+    dropped |= set(SwitchingKeys.known_keys())
     return {key: table[key] for key in table if key not in dropped} | {"throat": "1 um"}
 
 

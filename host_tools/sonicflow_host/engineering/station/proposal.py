@@ -92,7 +92,7 @@ class Proposal:
     def with_throats(self, throats: Throats) -> Self:
         """The same as putting `throat_lines` in the site file."""
         keys = tomllib.loads("\n".join(self.throat_lines(throats)))
-        meter = dict.fromkeys(["nozzles", *Nozzle.known_keys()]) | keys["meter"]
+        meter = dict.fromkeys(["nozzles", "nozzle_valves", *Nozzle.known_keys()]) | keys["meter"]
         dispenser = {"nozzle_valves": None, "staging": None} | keys.get("dispenser", {})
         both = self.changed("meter", **meter).changed("dispenser", **dispenser)
         return replace(both, fits_curves=True)

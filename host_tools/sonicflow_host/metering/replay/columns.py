@@ -6,7 +6,7 @@ from math import nan
 from sonicflow_host import units
 from sonicflow_host.metering.replay.fills import dispenser_of
 from sonicflow_host.readers.table import Column, Row, Table
-from sonicflow_host.site.optional_pins import NO_PIN
+from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
 
 # Assumed: a total that falls below this share of its last value has been set back to zero.
@@ -29,7 +29,11 @@ def hose_columns(site: Site, index: int) -> list[Column]:
 def nozzle_columns(site: Site, index: int) -> list[Column]:
     """A bit mask, or else a column for each nozzle's valve."""
     count = len(site.runs[index].throats_m)
-    each = [optional(f"nozzle_{number}") for number in range(1, count + 1)] if count > 1 else []
+    each = [
+        optional(f"nozzle_{number}", units.RATIO, f"valve {number}", f"nozzle valve {number}")
+        for number in range(1, count + 1)
+        if count > 1
+    ]
     return [optional("nozzles", units.RATIO, "open nozzles"), *each] if count else []
 
 
@@ -43,9 +47,8 @@ class OpenNozzles:
         self._count = len(site.runs[index].throats_m)
         self._own = [(1 << i, c.name) for i, c in enumerate(columns[1:]) if c.name in table.found]
         self.is_logged = bool(self._own) or "nozzles" in table.found
-        dispenser = dispenser_of(site, index)
-        pins = dispenser.nozzle_valves if dispenser else ()
-        valved = sum(1 << bit for bit, pin in enumerate(pins) if pin != NO_PIN)
+        meter = site.runs[index]
+        valved = meter.switched if isinstance(meter, NozzleSection) else 0
         logged = sum(bit for bit, _ in self._own)
         self._always_open = (1 << self._count) - 1 & ~logged
         if valved & ~logged and "nozzles" not in table.found:

@@ -85,7 +85,7 @@ class Station(Plant):
         body_lag_s: float = 0.0,
         hose_m3: float = 0.0,
         to_valve_m3: float = 0.0,
-        valve_pins: Sequence[int | None] = (None,) * 5,
+        valve_pins: Sequence[int | None] = (),
         stroke_us: int = 0,
         input_pin: int | None = None,
         signal_pin: int | None = None,
@@ -96,6 +96,7 @@ class Station(Plant):
         `signal_pin` is held to ground while the station's own shut-off valve is shut, as in a
         leak check. That valve stays open during a change of bank, and between pulses.
         """
+        valve_pins = valve_pins or [None] * (len(nozzles.bores) + 1)
         self.valves = [Valve(pin, stroke_us) for pin in valve_pins]
         self.attended = True
         self.deliveries: list[Delivery] = []

@@ -1,4 +1,4 @@
-"""A sonic nozzle, or up to four in parallel."""
+"""A sonic nozzle, or a bank of them in parallel."""
 
 from collections.abc import Container, Mapping
 from math import hypot
@@ -14,6 +14,7 @@ from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import Fluid
 from sonicflow_host.gases.named import is_natural_gas
+from sonicflow_host.nozzle_sets import MOST_NOZZLES
 from sonicflow_host.site.fields import (
     Length,
     Number,
@@ -25,6 +26,7 @@ from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import Abilities, Feed, MissingInputError
 from sonicflow_host.site.meters.budget import Budget, Term
 from sonicflow_host.site.meters.calibration import OPTIONS, STANDARD_CURVES
+from sonicflow_host.site.meters.certificate import laboratories
 from sonicflow_host.site.meters.gas_corrections import GasCorrections
 from sonicflow_host.site.meters.inspection import Installation
 from sonicflow_host.site.meters.materials import RIGID, Growth, MaterialKeys
@@ -32,6 +34,7 @@ from sonicflow_host.site.meters.neglected import ThroatLimits, throat_limits
 from sonicflow_host.site.meters.nozzle_budget import nozzle_budget
 from sonicflow_host.site.meters.pair_options import PairKeys, stated_pair_sigma
 from sonicflow_host.site.meters.pressures import pressure_floors, unchoked_floor_pa
+from sonicflow_host.site.meters.switching import SwitchingKeys
 from sonicflow_host.site.meters.throat import Nozzle as Nozzle
 from sonicflow_host.site.meters.transients import Transients, delay_options
 from sonicflow_host.site.plugin import Plugin, plugin
@@ -39,10 +42,10 @@ from sonicflow_host.site.plugin import Plugin, plugin
 _LEAST_FACTOR, _MOST_FACTOR = defaults.METER_FACTOR_LIMITS
 
 
-class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
+class NozzleSection(GasCorrections, PairKeys, MaterialKeys, SwitchingKeys):
     can: ClassVar = Abilities(give_flow=True, choke=True, give_pulsation=False, be_proved=False)
 
-    nozzles: Annotated[tuple[Nozzle, ...], Field(min_length=1, max_length=4)]
+    nozzles: Annotated[tuple[Nozzle, ...], Field(min_length=1, max_length=MOST_NOZZLES)]
     pipe_m: Length | None = Field(None, alias="pipe")
     recovery_factor: Annotated[Number, Field(ge=0, le=1)] = defaults.RECOVERY_FACTOR
     back_pressure_pa: Pressure | None = Field(None, alias="back_pressure")
@@ -67,6 +70,11 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
         own = {key: table[key] for key in Nozzle.known_keys() if key in table}
         if "nozzles" not in table:
             return {key: table[key] for key in table if key not in own} | {"nozzles": [own]}
+        if isinstance(table["nozzles"], list) and len(table["nozzles"]) > MOST_NOZZLES:
+            raise ValueError(
+                f"nozzles lists {len(table['nozzles'])}, and a bank has up to {MOST_NOZZLES}. "
+                "Describe nozzles that always open together as one of their joint area."
+            )
         if own:
             raise ValueError(
                 f'"{next(iter(own))}" stands beside a list of nozzles. Move it into the list.'
@@ -101,6 +109,7 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
                 "volume_to_valve needs p2 measured between the nozzle and the valve. "
                 "Leave back_pressure out."
             )
+        self.check_switching(len(self.nozzles))
         self.budget()
         return self
 
@@ -140,8 +149,16 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
             calibrated_in_gas=all(nozzle.is_calibrated_in(gas) for nozzle in self.nozzles),
         )
 
-    def budget(self) -> Budget | None:
-        return None if self.uncertainty is None else nozzle_budget(self, self.uncertainty)
+    def budget(self, open_mask: int | None = None) -> Budget | None:
+        """For that set of open nozzles; by default, one that holds for every set."""
+        if self.uncertainty is None:
+            return None
+        return nozzle_budget(self, self.uncertainty, open_mask)
+
+    @property
+    def switched(self) -> int:
+        """The mask of the nozzles that have a valve, whoever works it."""
+        return self.switched_mask(len(self.nozzles))
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -185,11 +202,27 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys):
         if self.meters_small_drops or not feed.on_board:
             options = delay_options(feed) + options
         if self.live_uncertainty and budget and gas:
-            options.append(budget.option(self._limits(gas).settings()))
+            options += self._uncertainty_options(gas, budget)
         meter = self._plain_plugin(gas, feed, budget)
         if not options:
             return meter
         return plugin(OPTIONS + "chain", "WithOptions", meter=meter, options=options)
+
+    def _uncertainty_options(self, gas: GasSection, budget: Budget) -> list[Plugin]:
+        """A bank's certificates are summed on the board, since they follow the open set."""
+        neglected = self._limits(gas).settings()
+        certificates = [nozzle.certificate for nozzle in self.nozzles]
+        if len(certificates) == 1 or not any(each.expanded for each in certificates):
+            return [budget.option(neglected)]
+        return [
+            plugin(
+                OPTIONS + "certificates",
+                "Certificates",
+                sigmas=[each.sigma for each in certificates],
+                laboratories=laboratories(certificates)[1],
+            ),
+            nozzle_budget(self, self.uncertainty or {}, open_mask=0).option(neglected),
+        ]
 
     def gas_corrections(self, gas: GasSection, feed: Feed) -> list[Plugin]:
         annex_e = self.annex_e_corrections(gas, len(self.nozzles), self.beta, self.recovery_factor)

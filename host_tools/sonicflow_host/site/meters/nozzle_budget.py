@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Protocol
 
+from sonicflow.meters.nozzle.options.certificates import laboratory_sigmas
 from sonicflow_host import units
 from sonicflow_host.site.meters.budget import Budget, Quantity, Term, sensor_terms
+from sonicflow_host.site.meters.certificate import laboratories
 from sonicflow_host.site.meters.throat import Nozzle
 from sonicflow_host.site.meters.transients import Transients
 from sonicflow_host.site.sensors import Sensor
@@ -34,12 +36,14 @@ class _Section(Protocol):
     def meters_small_drops(self) -> bool: ...
 
 
-def nozzle_budget(meter: _Section, terms: Mapping[str, Term]) -> Budget:
-    quantities = _quantities(meter)
+def nozzle_budget(meter: _Section, terms: Mapping[str, Term], open_mask: int | None) -> Budget:
+    """With no mask, it holds for every set. With none open, it lacks only the certificates."""
+    quantities = _quantities(meter, open_mask)
     stated = {source.quantity for source in Budget.of(terms, quantities).sources}
     needed = {}
     supplied = {}
-    if any(nozzle.is_calibrated for nozzle in meter.nozzles):
+    calibrated = [nozzle for nozzle in meter.nozzles if nozzle.is_calibrated]
+    if not all(nozzle.certificate.expanded for nozzle in calibrated):
         needed["cd"] = '{ expanded = "0.25 %", k = 2 }'
     # A calibration cancels the errors of the area and of C*: ASME MFC-7-2016, B-2.2.
     if not all(nozzle.is_calibrated for nozzle in meter.nozzles):
@@ -62,18 +66,41 @@ def nozzle_budget(meter: _Section, terms: Mapping[str, Term]) -> Budget:
     defaults = {
         f"{name} (default)": Term(of=name, expanded=text)
         for name, text in supplied.items()
-        if name not in stated or name in needed  # a certificate does not cover the rest of a set
+        # A certificate does not cover the rest of a set.
+        if name not in stated or name in needed or (name == "cd" and calibrated)
     }
     sensors = {name: each for name, each in meter.sensors.items() if name in quantities}
-    return Budget.of({**terms, **sensor_terms(sensors, terms), **defaults}, quantities)
+    certified = _certificate_terms(meter.nozzles, open_mask)
+    return Budget.of({**terms, **certified, **sensor_terms(sensors, terms), **defaults}, quantities)
 
 
-def _quantities(meter: _Section) -> dict[str, Quantity]:
+def _certificate_terms(nozzles: tuple[Nozzle, ...], open_mask: int | None) -> dict[str, Term]:
+    """One term for each laboratory that calibrated an open nozzle."""
+    certificates = [nozzle.certificate for nozzle in nozzles]
+    sigmas = [each.sigma for each in certificates]
+    found = {}
+    if open_mask is None:
+        found = {"": max(sigmas)}
+    elif open_mask:
+        names, indices = laboratories(certificates)
+        areas = [nozzle.throat_m**2 * (open_mask >> i & 1) for i, nozzle in enumerate(nozzles)]
+        found = {names[i]: x for i, x in laboratory_sigmas(areas, sigmas, indices).items()}
+    return {
+        f"cd (certificates{name and ' of '}{name})": Term(of="cd", standard=f"{100 * sigma:.5g} %")
+        for name, sigma in found.items()
+        if sigma
+    }
+
+
+def _quantities(meter: _Section, open_mask: int | None) -> dict[str, Quantity]:
     """The exponents are those of ISO 9300:2005 eq. 15."""
     transients = meter.transients
     reach = transients.reach
-    # In a set, the smallest throat may be the only one open.
-    throat_m = min(nozzle.throat_m for nozzle in meter.nozzles)
+    # Every throat is taken to err by the same length. Unless the set is known, the smallest may be
+    # the only one open.
+    throats_m = [n.throat_m for i, n in enumerate(meter.nozzles) if (open_mask or 0) >> i & 1]
+    throats_m = throats_m or [min(nozzle.throat_m for nozzle in meter.nozzles)]
+    throat_m = sum(each * each for each in throats_m) / sum(throats_m)
     quantities = {
         "flow": Quantity(1.0),
         "cd": Quantity(1.0),

@@ -11,6 +11,7 @@ from sonicflow_host.site.fields import (
 )
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.calibration import Calibration, Unchoking
+from sonicflow_host.site.meters.certificate import Certificate, Label
 from sonicflow_host.site.meters.curve_gas import is_like
 from sonicflow_host.site.meters.diffuser import credited_exit_m
 from sonicflow_host.site.meters.inspection import Geometry
@@ -41,6 +42,8 @@ class Nozzle(Section):
         False, alias="subsonic", serialization_alias="curve_is_simulated"
     )
     geometry: Geometry = Geometry.model_validate({})
+    serial: Label | None = None
+    certificate: Certificate = Certificate.model_validate({})
 
     @property
     def is_calibrated(self) -> bool:
@@ -73,6 +76,11 @@ class Nozzle(Section):
                 f"exit = {1e3 * self.exit_m:g} mm is narrower than "
                 f"throat = {1e3 * self.throat_m:g} mm. "
                 "Give the diameter at the diffuser's wide end, or leave it out if there is none."
+            )
+        if self.certificate.expanded and not self.is_calibrated:
+            raise ValueError(
+                "the certificate's uncertainty is that of a calibrated cd, and this nozzle has "
+                "none. Add the cd that `sonicflow calibrate` gives, or leave expanded out."
             )
         if self.cd and self.cd.theory and not 0.01 <= self.omega <= 1.0:
             raise ValueError(
