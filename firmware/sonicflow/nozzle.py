@@ -4,7 +4,7 @@ import sys
 
 from sonicflow import reading as _reading
 from sonicflow.compat import NAN
-from sonicflow.meters.nozzle.meter import NozzleMeter
+from sonicflow.meters.nozzle.flow import NozzleFlow
 from sonicflow.status import STATUS_NAMES, flag_names
 
 TYPE_CHECKING = False
@@ -70,7 +70,7 @@ class Nozzle:
             expansion_per_k,
             idle_below_pa,
         )
-        self._meter = NozzleMeter(gas, **settings)
+        self._meter = NozzleFlow(gas, **settings)
         self._reading = _reading.Reading()
         self._totals: Totals | None = None
         self._started = False
@@ -107,7 +107,7 @@ class Nozzle:
         return totals
 
     def _counters(self) -> "Totals":
-        """They are loaded on first use, which saves a choke alarm 3 kB of heap."""
+        """They are loaded on first use, which saves a choke alarm 2 kB of heap."""
         if not self._totals:
             from sonicflow.totals import Totals
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from sonicflow import Nozzle, __version__
-from sonicflow.meters.nozzle import meter
+from sonicflow.meters.nozzle.flow import NozzleFlow
 from sonicflow_host import calc
 from sonicflow_host.board.deploy.modules import imported_sources, needed_sources
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
@@ -71,8 +71,8 @@ def flattened(value, path=""):
 @pytest.mark.parametrize(("gas", "arguments", "keys"), CASES)
 def test_the_settings_are_the_site_files(gas, arguments, keys, monkeypatch):
     """If this fails, give meters/nozzle/settings.py what the site file has gained."""
-    given = {}
-    monkeypatch.setattr(meter.NozzleMeter, "__init__", lambda _, gas, **kw: given.update(kw))
+    given = {"volume_to_valve_m3": None, "pair_sigma": []}  # so a site's meter adds nothing
+    monkeypatch.setattr(NozzleFlow, "__init__", lambda _, gas, **kw: given.update(kw))
     Nozzle(ROOT / f"tables/{gas}.sft", throat_m=1e-3, **arguments)
     site = site_of(gas, arguments, keys)
     recipe = site.runs[0].plugin(site.gas, Feed(frozenset(("p1", "t1", "p2")), {}, True))

@@ -42,7 +42,7 @@ def meter_settings(
     expansion_per_k: float | None,
     idle_below_pa: float | None,
 ) -> "dict[str, Any]":
-    """The arguments of `NozzleMeter`, after its gas."""
+    """The arguments of `NozzleFlow`, after its gas."""
     throat_m = _number("throat_m", throat_m, *defaults.THROAT_LIMITS_M)
     if exit_m is not None:
         _number("exit_m", exit_m, throat_m, 100.0)
@@ -98,8 +98,6 @@ def meter_settings(
         "back_pressure_pa": None,
         "flags": 0,
         "meter_factor": _number("meter_factor", meter_factor, *defaults.METER_FACTOR_LIMITS),
-        "volume_to_valve_m3": None,
-        "pair_sigma": [],
     }
 
 
