@@ -83,7 +83,6 @@ def test_a_whole_dispenser_meters_the_start_of_a_fill():
     with rig.board("pico2") as board:
         console = stepping_console(board)
         assert board.run_until(lambda: console.request("status")["runs"][0]["status"] != "fault", 2)
-        console.request("start")
         assert board.run_until(lambda: rig.timeline.at(board.now_us).mass_flow_kg_s > 0, 5)
         board.run(0.5)
         [run] = console.request("status")["runs"]

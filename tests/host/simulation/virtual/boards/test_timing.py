@@ -89,11 +89,12 @@ def test_a_profile_finds_the_instruction_that_misses():
     assert profile.cycles[address] == pytest.approx((60 + 2) * misses, rel=0.01)
 
 
-def test_the_fast_path_does_what_rp2040js_does_for_every_instruction():
+@pytest.mark.parametrize(("runtime", "library"), [("pico", "rp2040js"), ("pico2", "rp2350js")])
+def test_the_fast_path_does_what_the_library_does_for_every_instruction(runtime, library):
     script = Path(__file__).with_name("compare_thumb.js")
     result = subprocess.run(
-        ["node", script, Path(boards.__file__).with_name("emulator") / "thumb.js"],
-        env={**os.environ, "NODE_PATH": str(emulator_folder() / "node_modules")},
+        ["node", script, Path(boards.__file__).with_name("emulator") / "thumb.js", library],
+        env={**os.environ, "NODE_PATH": str(emulator_folder(runtime) / "node_modules")},
         capture_output=True,
         text=True,
     )

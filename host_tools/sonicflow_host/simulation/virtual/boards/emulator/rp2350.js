@@ -4,6 +4,7 @@ const path = require('node:path');
 const library = require('rp2350js');
 const coprocessors = require('./coprocessors');
 const { makeFpu } = require('./fpu');
+const { m33Runner } = require('./thumb');
 
 const [CLOCKS, PIN_FUNCTIONS, SYSTEM_PLL] = [0x40010, 0x40028, 0x40050];
 const [PWM, TIMER, POWER_MANAGER] = [0x400a8, 0x400b0, 0x40100];
@@ -74,6 +75,12 @@ function makeChip() {
   replaceCoprocessors(core);
   holdInterrupts(mcu, core);
   answerForSecondCore(mcu);
+  const runCommonInstructions = m33Runner(mcu);
+
+  function pass(cycles) {
+    clock.tick((cycles * 1e9) / mcu.clkSys);
+    return cycles;
+  }
 
   function afterWrites(peripheral, listener) {
     const write = peripheral.writeUint32.bind(peripheral);
@@ -95,10 +102,10 @@ function makeChip() {
     pwmAddress: PWM,
 
     // These four are described in rp2040.js.
-    execute() {
-      const cycles = core.executeInstruction();
-      clock.tick((cycles * 1e9) / mcu.clkSys);
-      return cycles;
+    execute(budget) {
+      const isPlain = !core.interruptsUpdated && core.regs.itState === 0;
+      const cycles = isPlain ? pass(runCommonInstructions(budget)) : 0;
+      return cycles < budget ? cycles + pass(core.executeInstruction()) : cycles;
     },
 
     romRoutine(code) {

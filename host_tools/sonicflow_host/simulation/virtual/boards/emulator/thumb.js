@@ -1,6 +1,7 @@
 // A faster way through the Cortex-M0+ instructions that touch only registers and memory (ARMv6-M
-// Architecture Reference Manual, A5.2). It stops before any other, which rp2040js then executes.
-// Results and cycle counts are those of rp2040js, and a test holds the two together.
+// Architecture Reference Manual, A5.2). It stops before any other, which the chip's library then
+// executes. The Cortex-M33 has the same instructions. Results and cycle counts are those of the
+// libraries, and a test holds them together.
 'use strict';
 
 const [SP, LR, PC] = [13, 14, 15];
@@ -12,8 +13,10 @@ const SIO = 0xd0000000 | 0;
 const SIO_PAST_PINS = 0x50; // the divider and the spin locks, which do not depend on the time
 
 /** Returns `run(budget)`, which gives the cycles used: fewer than `budget` if it had to stop. */
-function thumbRunner(mcu, cache) {
-  const { core, sio, sramView: ram, flashView: flash, flash16 } = mcu;
+function thumbRunner(mcu, cache, m33Core = null) {
+  const [core, sio, callCycles] = m33Core ? [m33Core, null, 3] : [mcu.core, mcu.sio, 2];
+  const { flash16 } = mcu;
+  const [ram, flash] = [new DataView(mcu.sram.buffer), new DataView(mcu.flash.buffer)];
   const r = new Int32Array(core.registers.buffer);
   const rom = new DataView(mcu.bootrom.buffer);
   const rom16 = new Uint16Array(mcu.bootrom.buffer);
@@ -296,7 +299,7 @@ function thumbRunner(mcu, cache) {
                 if (b >> 11 !== 0x1f) break instructions;
                 r[LR] = pc + 5;
                 pc = (pc + 2 + ((op << 21) >> 9) + 2 * (b & 0x7ff)) | 0;
-                cycles += 2;
+                cycles += callCycles;
                 break done;
               default:
                 break instructions;
@@ -307,7 +310,7 @@ function thumbRunner(mcu, cache) {
             const offset = a & 0xfffffff;
             let view = ram;
             if (a >> 28 !== RAM || offset > ramBytes - 4) {
-              if (a >> 9 === SIO >> 9 && offset >= SIO_PAST_PINS && (access & 3) === 0) {
+              if (sio && a >> 9 === SIO >> 9 && offset >= SIO_PAST_PINS && (access & 3) === 0) {
                 if (access === LDR) r[target] = sio.readUint32(offset);
                 else sio.writeUint32(offset, r[target] >>> 0);
                 break done;
@@ -355,4 +358,23 @@ function thumbRunner(mcu, cache) {
   };
 }
 
-module.exports = { thumbRunner };
+/** The same for rp2350js, which keeps the flags elsewhere. Do not call it within an IT block. */
+function m33Runner(mcu) {
+  const { regs } = mcu.core[0];
+  const flags = { registers: regs.r, N: false, Z: false, C: false, V: false, IPSR: 0 };
+  const run = thumbRunner(mcu, null, flags);
+  return (budget) => {
+    const status = regs.xpsr | 0;
+    flags.N = status < 0;
+    flags.Z = status << 1 < 0;
+    flags.C = status << 2 < 0;
+    flags.V = status << 3 < 0;
+    flags.IPSR = status & 0x1ff;
+    const cycles = run(budget);
+    const { N, Z, C, V } = flags;
+    regs.xpsr = (status & 0x0fffffff) | (N << 31) | (Z << 30) | (C << 29) | (V << 28);
+    return cycles;
+  };
+}
+
+module.exports = { m33Runner, thumbRunner };
