@@ -1,6 +1,6 @@
 """Seeded CNG stations with common transmitters, in winter and summer: one fill at each.
 
-python -m benchmarks.cng_stations [STATIONS [FIRST_SEED]]
+python -m benchmarks.cng_stations [STATIONS [FIRST_SEED [known|drawn]]]
 
 Each is examples/cng-winter.toml at another station, with nozzles that were measured and not
 calibrated. It is run twice: with its true gas drawn within `varies`, and with the gas known. The
@@ -69,27 +69,31 @@ def result(seed: int, gas_is_known: bool) -> Result:
         return Result.of("winter" if seed % 2 else "summer", bench.station.fill(vehicle), words)
 
 
-def main(count: int = 300, first: int = 0) -> None:
+def _known(count: int, first: int) -> list[str]:
     print("The gas is known")
-    known = run_seeds(partial(result, gas_is_known=True), count, first)
-    print_table(known, 0.01, 0.015)
+    results = run_seeds(partial(result, gas_is_known=True), count, first)
+    print_table(results, 0.01, 0.015)
+    clean = [abs(r.error) <= 0.01 and not r.flags for r in results]
+    print(f"within 1 % and unflagged: {sum(clean)}")
+    return missed_targets({"known, within 1 % and unflagged": (clean, 0.95)})
+
+
+def _drawn(count: int, first: int) -> list[str]:
     print("The gas is drawn within `varies`")
-    drawn = run_seeds(partial(result, gas_is_known=False), count, first)
-    print_table(drawn, 0.01, 0.015)
-    targets = {
-        "known, within 1 % and unflagged": (
-            [abs(r.error) <= 0.01 and not r.flags for r in known],
-            0.95,
-        ),
-        "drawn, within the uncertainty": ([abs(r.error) <= r.uncertainty for r in drawn], 0.95),
-        "drawn, within 1.5 % or flagged": (
-            [abs(r.error) <= 0.015 or bool(r.flags) for r in drawn],
-            1.0,
-        ),
-    }
-    missed = missed_targets(targets)
+    results = run_seeds(partial(result, gas_is_known=False), count, first)
+    print_table(results, 0.01, 0.015)
+    covered = [abs(r.error) <= r.uncertainty for r in results]
+    honest = [abs(r.error) <= 0.015 or bool(r.flags) for r in results]
+    return missed_targets(
+        {"drawn, covered": (covered, 0.95), "drawn, within 1.5 % or flagged": (honest, 1.0)}
+    )
+
+
+def main(count: str = "300", first: str = "0", *names: str) -> None:
+    rows = {"known": _known, "drawn": _drawn}
+    missed = [target for name in names or rows for target in rows[name](int(count), int(first))]
     sys.exit(f"MISSED: {'; '.join(missed)}" if missed else 0)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])
