@@ -11,6 +11,7 @@ from sonicflow_host.site.load import parse_site
 from tests.engineering_rig import result_of, write, write_csv
 from tests.reference import Isentrope
 from tests.sites import nozzle_site, site_text
+from tests.subsonic_rig import POINTS
 
 AIR = '[gas]\nname = "air"\n[meter]\n'
 NOZZLE = AIR + 'kind = "toroidal"\nthroat = "1.6 mm"\nback_pressure = "1 bar"\n'
@@ -70,6 +71,16 @@ def test_nor_after_a_blow_down(tmp_path):
     text = NOZZLE + "meter_factor = 1.02\n"
     _, site = calibrate(tmp_path, text, *log, "--mass", "19 g", method="blowdown")
     assert calc(site, **AT).mass_flow_kg_s == pytest.approx(0.019 / 4, rel=1e-4)
+
+
+def test_nor_after_a_subsonic_fit(tmp_path):
+    header, *rows = (line.split(",") for line in POINTS.read_text().splitlines() if line[0] != "#")
+    flows = []
+    for factor in (1.0, 1.02):
+        text = site_text(meter=f'exit = "2 mm"\nmeter_factor = {factor}')
+        _, site = calibrate(tmp_path, text, ",".join(header), rows, method="subsonic")
+        flows.append(calc(site, p2="0.1 MPa", **AT).mass_flow_kg_s)
+    assert flows[1] == flows[0]
 
 
 CERTIFICATE = [(re, round(0.9959 - 2.72 / re**0.5, 4)) for re in (3e4, 1e5, 1.5e5, 2e5, 3e5, 5e5)]

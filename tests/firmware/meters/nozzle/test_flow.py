@@ -82,7 +82,11 @@ def test_parallel_nozzles_pass_the_sum_of_their_flows():
     small, large = (calc(nozzle_site(throat=d), **point).mass_flow_kg_s for d in ("1 mm", "2 mm"))
     site = nozzle_site()
     both = site.runs[0].model_validate(
-        {"kind": "toroidal", "nozzles": [{"throat": "1 mm"}, {"throat": "2 mm"}]}
+        {
+            "kind": "toroidal",
+            "expansion": "0 ppm/K",
+            "nozzles": [{"throat": "1 mm"}, {"throat": "2 mm"}],
+        }
     )
     object.__setattr__(site, "runs", (both,))
     assert calc(site, **point).mass_flow_kg_s == approx(small + large, rel=1e-9)
