@@ -4,6 +4,7 @@ dictionary or an object: the map says which of its values goes where.
 
 from sonicflow import __version__
 from sonicflow.commands import Refused
+from sonicflow.compat import const
 from sonicflow.parts.modbus.protocol import DEVICE_FAILURE, ILLEGAL_FUNCTION, ILLEGAL_VALUE, Illegal
 from sonicflow.totals import COUNTER_NAMES, UG_PER_KG
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 TEST_VALUE = 1234.5678
 MAP_VERSION = 3
 _HIGH_WORDS = [(name, name + "_high") for name in COUNTER_NAMES[:3]]  # of the three masses
+_RELEASE_S = const(2)  # assumed: a PLC's scan takes a second at most
 PART_NAMES = ("records", "alarm", "dispenser", "sale")  # the bits of the `parts` register
 
 
@@ -30,6 +32,7 @@ class Device:
         self._parts: dict[str, Any] = computer.parts
         self._fitted = list(computer.parts) + ["sale"] * sells
         self._refusal = ""
+        self._started_s: int | None = None  # when the press that began a fill was last repeated
         self._selected = b""
         self._shown = b""  # the record that was read last, kept decoded for a master that polls it
         self._decoded: dict[str, Any] = {}
@@ -48,12 +51,24 @@ class Device:
         if self._read_only:
             raise Illegal(ILLEGAL_FUNCTION)
         try:
+            if command == "start":
+                self._refuse_held_start()
             self._computer.commands.execute("modbus", command, arguments)
+            if command == "start":
+                self._started_s = self._computer.uptime.whole
             self._refusal = ""
         except Refused as refusal:
             self._refusal = str(refusal)
         if self._refusal:
             raise Illegal(DEVICE_FAILURE)
+
+    def _refuse_held_start(self) -> None:
+        """A PLC that writes 1 at every scan would start a new fill as soon as one ended."""
+        now_s = self._computer.uptime.whole
+        if self._started_s is not None and now_s - self._started_s < _RELEASE_S:
+            self._started_s = now_s
+            if not self._parts["dispenser"].state:  # or else it is refused as a fill under way
+                raise Refused("`start` is being held; stop writing 1 to it for 2 s, then press it")
 
     def _select(self, kind: int, number: int) -> None:
         """It moves a window and changes nothing, so it is not logged."""

@@ -39,6 +39,19 @@ def fill(master, preset_kg):
     master.computer.parts["records"].flush()
 
 
+def test_a_start_that_is_held_begins_only_one_fill(master):
+    assert master.exception(write_request(3020, struct.pack(">f", 0.01))) is None
+    answers = []
+    for _ in range(12):
+        answers.append(master.press(START))
+        master.board.run(0.9)
+    assert answers == [None] + [4] * 11
+    assert master.computer.parts["dispenser"].state == 0
+    assert "being held" in master.text(2120, 80)
+    master.board.run(1.2)
+    assert master.press(START) is None
+
+
 @pytest.mark.parametrize("function", [3, 4])
 def test_the_test_register_is_1234_5678_high_word_first(shared, function):
     assert shared.ask(request(function, 0, 2)) == framed(f"01{function:02}04449A522B")
