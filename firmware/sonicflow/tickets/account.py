@@ -200,9 +200,8 @@ class Account:
             p1_kg += ledger.p1_settlement_kg
             sigma_kg += ledger.sigma_kg()
             unsettled_kg += ledger.unsettled_kg
-        if not self._pairs and self.sensors and self.sensors.opening_mismatch_pa:
-            p1_kg = -1e-9 * self._p1_share * self.sensors.opening_mismatch_pa
-            p1_kg *= evidence.ug_per_p1_pa
+        if not self._pairs and self.sensors:
+            p1_kg = -1e-9 * self._p1_share * self.sensors.offset_pa() * evidence.ug_per_p1_pa
         self.ticket.settlement_ug = max(round(1e9 * (drop_kg + p1_kg)), -self.ticket.metered_ug())
         evidence.p1_settlement_ug = 1e9 * p1_kg
         evidence.drop_error_ug = 1e9 * _K95 * sigma_kg

@@ -94,6 +94,19 @@ class SensorWatch:
         evidence.matched_mismatch_pa = abs(self._matched_sum_pa) / self._rest_cycles
         evidence.match_sigma_pa = reading.drop_sigma_pa
 
+    def offset_pa(self) -> float:
+        """As much of the opening mismatch as the closing rest bears out, once there is one.
+
+        One noisy reading, or a sensor that has failed since, must not move the ticket.
+        """
+        opening_pa = self.opening_mismatch_pa or 0.0
+        if not self._rest_cycles:
+            return opening_pa
+        closing_pa = self._matched_sum_pa / self._rest_cycles
+        if opening_pa * closing_pa <= 0.0:
+            return 0.0
+        return opening_pa if abs(opening_pa) < abs(closing_pa) else closing_pa
+
     def forget_rest(self) -> None:
         self._rest_cycles = 0
         self._evidence.raw_mismatch_pa = self._evidence.matched_mismatch_pa = 0.0

@@ -208,4 +208,4 @@ class PairCorrection:
         if clear or (rests.rising and may_flow):
             self._ebb = _EBB_BLOCKS
         elif self._ebb:
-            self._ebb -= 1
+            self._ebb = self._ebb - 1 if drop_pa > rests.noise_pa else 0

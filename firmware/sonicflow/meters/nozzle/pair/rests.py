@@ -30,10 +30,10 @@ REFUSALS = ("", "past the limit", "unlike earlier rests", "not steady")
 _BLOCKS = const(5)
 # Of the span, per second. Gas that flows into a tank raises its pressure: J2601's slowest ramp is
 # 4.3e-4 of 100 MPa. A tank that cools after a fill loses pressure with no flow (assumed: 3e-4),
-# and behind a shut valve a known zero can tell a faster fall from a leak.
+# and at first ten times as fast. Only a known zero or a pulse's end tells that from a leak.
 _FASTEST_RISE = 1.8e-4
 _FASTEST_FALL = 3e-4
-_FASTEST_SHUT_FALL = 1e-3
+_FASTEST_KNOWN_FALL = 3e-3
 CLEAR_DROP = 0.05  # of the pressure: the best diffuser unchokes at 7 %, so less is never choked
 # The rest are assumed. `python -m benchmarks.days` and `benchmarks.sensor_faults` try them.
 _STILL_SIGMAS = 5.0  # the range of a rest's blocks; noise passes this once in 250 rests
@@ -42,6 +42,7 @@ _FASTEST_WARMING_K_S = 0.2  # of a transmitter's body
 _FINEST = 5e-4  # of the limit: no rest is trusted to less, nor asked to be more still
 _OPEN_SIGMAS = 3.5  # a still drop within this of the zero is a rest, though the valve be open
 _COLLAPSE = 0.3  # the share of a flow's drop that may remain once it has stopped
+_ABRUPT = 0.03  # and the share that shows that a valve has cut it off
 _RECENT_S = 3.0  # for about this long, that drop is remembered
 _MOVED = 0.01  # of the span: still pressures this far from the last rest are not the same rest
 _SHUT_SIGMAS = 4.5  # and one behind a shut valve is refused beyond this, plus the allowance
@@ -139,15 +140,47 @@ class Rests:
             if drop_pa > self.limit_pa:
                 self.resting = False
                 return
+            is_abrupt = abs(drop_pa) < _ABRUPT * self._recent_drop_pa
+            if is_abrupt and len(blocks) > 2 and not self.resting and self._take_short_rest(dt_s):
+                return
         if len(blocks) == _BLOCKS:
             self._examine(dt_s)
+
+    def _take_short_rest(self, dt_s: float) -> bool:
+        """An on/off valve may rest for only a second, so three blocks will do after its pulse."""
+        zero, blocks = self.zero, self._blocks
+        first, second, last = blocks[-3:]
+        rate = (last[0] - first[0]) / (2.0 * dt_s * zero.span_pa)
+        range_pa = max(first[1], second[1], last[1]) - min(first[1], second[1], last[1])
+        if self.refusal or not (
+            -_FASTEST_KNOWN_FALL < rate < 0.5 * _FASTEST_RISE
+            and range_pa < 3.0 * self.noise_pa + self._finest_pa
+            and self._recent_drop_pa > self.limit_pa
+        ):
+            return False
+        terms = zero.terms(second[0])
+        read_pa = 0.5 * (second[1] + last[1])
+        miss_pa, variance = read_pa - dot(zero.coefficients, terms), zero.variance(terms)
+        # p1 has just fallen far while p2 has not, which brings out hysteresis.
+        if (
+            abs(miss_pa) > self.tolerance_pa(zero.sigma_pa(variance))
+            or abs(read_pa) > self.limit_pa
+        ):
+            return False
+        while len(blocks) > 3:
+            self._enter_flow(blocks.pop(0))
+        # A first block that stands above the others holds the last of the pulse.
+        noise = blocks[1:] if first[1] > read_pa + self.noise_pa else blocks
+        self._learn(terms, miss_pa, variance, 2, noise)
+        zero.rest_pa = second[0]
+        return True
 
     def _examine(self, dt_s: float) -> None:
         zero = self.zero
         first, second, third, fourth, last = self._blocks
         shut = first[6] == third[6] == last[6] == 0.0
         rate = (2.0 * (last[0] - first[0]) + fourth[0] - second[0]) / (10.0 * dt_s * zero.span_pa)
-        fastest_fall = _FASTEST_SHUT_FALL if shut and zero.known else _FASTEST_FALL
+        fastest_fall = _FASTEST_KNOWN_FALL if shut and zero.known else _FASTEST_FALL
         level = -fastest_fall < rate < _FASTEST_RISE
         if not (level or shut):
             self.resting = False
@@ -177,7 +210,7 @@ class Rests:
         counts = self._is_sound if shut else self._is_no_flow
         if counts(miss_pa, sigma_pa, read_pa):
             self._follow_noise(reads)
-            self._learn(terms, miss_pa, variance, len(used))
+            self._learn(terms, miss_pa, variance, len(used), self._blocks[1:-1])
             zero.rest_pa = pressure_pa
         else:
             self.resting = shut
@@ -250,7 +283,10 @@ class Rests:
         self.refusals += not self.refusal
         self.refusal, self.refused_pa = refusal, miss_pa
 
-    def _learn(self, terms: list[float], miss_pa: float, variance: float, blocks: int) -> None:
+    def _learn(
+        self, terms: list[float], miss_pa: float, variance: float, blocks: int, noise: "list[Block]"
+    ) -> None:
+        """From a rest that was averaged over so many `blocks`. Any mass in `noise` was no flow."""
         zero, ledger = self.zero, self.ledger
         rest_variance = self.noise_pa * self.noise_pa / blocks + self._finest_pa * self._finest_pa
         variance += rest_variance
@@ -262,12 +298,11 @@ class Rests:
         if ledger:
             ledger.end_stretch(wander_scale, wander)
             ledger.settle(terms, spread, miss_pa, variance)
-            # What was counted in the middle of a rest was only noise.
-            for block in self._blocks[1:-1] if ledger.takes_flow else ():
+            for block in noise if ledger.takes_flow else ():
                 ledger.settlement_kg -= block[2]
         zero.learn(spread, miss_pa, variance)
         if self.resting:
-            kept = _CREEP_S / (_CREEP_S + _BLOCKS * self._blocks[2][5])
+            kept = _CREEP_S / (_CREEP_S + _BLOCKS * noise[0][5])
             self._creep_pa = kept * self._creep_pa + miss_pa * (1.0 - rest_variance / variance)
         else:
             self._creep_pa = 0.0
