@@ -3,7 +3,7 @@
 from sonicflow.commands import OPERATE, Refused
 from sonicflow.compat import INFINITY, NAN, const
 from sonicflow.parts import Part
-from sonicflow.parts.fills.valves import Valves
+from sonicflow.parts.valves import Valves
 from sonicflow.reading import Reading
 from sonicflow.status import FAULT, NOZZLES_UNKNOWN, OK, SUSPECT, VALVE_MOVING
 

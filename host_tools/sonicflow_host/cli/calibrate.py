@@ -10,6 +10,7 @@ from sonicflow_host import units
 from sonicflow_host.cli.common import json_option, run_option, site_argument
 from sonicflow_host.cli.file_options import LogPath
 from sonicflow_host.cli.findings import column_option, present, report_option
+from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.errors import SonicflowError
 
 if TYPE_CHECKING:
@@ -36,6 +37,15 @@ def _bench(site_path: Path, run: str | None = None) -> "Bench[Any]":
     from sonicflow_host.site.load import load_site
 
     return Bench.of(load_site(site_path), run)
+
+
+def _present(
+    findings: Findings, bench: "Bench[Any]", options: dict[str, Any], sources: list[Path | None]
+) -> None:
+    from sonicflow_host.engineering.nozzle.entry import place_in_entry
+
+    place_in_entry(findings, bench, options["nozzle"])
+    present(findings, options["as_json"], options["report_path"], sources)
 
 
 def _share(flag: str, text: str) -> float:
@@ -106,7 +116,8 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
     """Fit a certificate, or points taken against a reference meter.
 
     FILE has the columns reynolds and cd; or the meter's inputs and flow; or those and the
-    reference's. For a volume meter it may have actual, and frequency or indicated.
+    reference's. A nozzle's may add U, the expanded uncertainty of each point. For a volume
+    meter it may have actual, and frequency or indicated.
 
     \b
     Example:
@@ -144,7 +155,7 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
         options["gas"],
     )
     findings = job("fit", bench.meter.kind, site_path)(bench, source, form, options["nozzle"])
-    present(findings, options["as_json"], options["report_path"], [site_path, path, reference])
+    _present(findings, bench, options, [site_path, path, reference])
 
 
 @command.command()
@@ -173,7 +184,7 @@ def subsonic(
     bench = _bench(site_path, options["run"])
     source = Source(path, options["choices"], _bench(reference) if reference else None)
     findings = fit_subsonic(bench, source, gas, options["nozzle"]).findings
-    present(findings, options["as_json"], options["report_path"], [site_path, path, reference])
+    _present(findings, bench, options, [site_path, path, reference])
 
 
 @command.command()
@@ -211,7 +222,7 @@ def blowdown(
         for path, text in zip(paths, masses, strict=True)
     ]
     findings = job("blowdown", bench.meter.kind, site_path)(bench, runs, options["nozzle"])
-    present(findings, options["as_json"], options["report_path"], [site_path, *paths])
+    _present(findings, bench, options, [site_path, *paths])
 
 
 @command.command()
@@ -247,7 +258,7 @@ def unchoking(
     findings = job("unchoking", bench.meter.kind, site_path)(
         bench, source, share, options["nozzle"]
     )
-    present(findings, options["as_json"], options["report_path"], [site_path, path, reference])
+    _present(findings, bench, options, [site_path, path, reference])
 
 
 @command.command()

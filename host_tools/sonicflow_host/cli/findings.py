@@ -63,7 +63,7 @@ def present(
             click.echo(aligned([listing.header, *listing.rows], indent="  "))
         for note in findings.notes:
             click.echo("\n" + textwrap.fill(note, 130))
-        if findings.site_lines:
-            click.echo("\nFor the site file, under [meter]:\n" + "\n".join(findings.site_lines))
+        for heading, lines in findings.site_text():
+            click.echo(f"\n{heading}:\n" + "\n".join(lines))
     if findings.failure:
         raise findings.failure

@@ -18,6 +18,12 @@ from sonicflow_host.cli.findings import column_option, other_input_options, pres
     "--flow", metavar="Q", help='The highest flow, such as "60 g/s", to size a meter for.'
 )
 @click.option("--lowest-flow", metavar="Q", help="The lowest flow. It may take a set of nozzles.")
+@click.option(
+    "--binary",
+    flag_value="yes",
+    default=None,
+    help="Design a bank for one steady p1, whose sets step from the lowest flow to the highest.",
+)
 @click.option("--p1", metavar="P", help="The inlet pressure at the highest flow.")
 @click.option("--lowest-p1", metavar="P", help="The lowest inlet pressure that may be used.")
 @click.option("--t1", metavar="T", help="The inlet temperature; 20 degC by default.")
@@ -65,6 +71,7 @@ def command(
     \b
     Example:
       sonicflow size --gas air --flow "50 g/s" --lowest-flow "2 g/s" --p1 "1 MPa" --p2 "1 bar"
+      sonicflow size --gas air --flow "255 g/s" --lowest-flow "1 g/s" --p1 "600 kPa" --binary
       sonicflow size examples/hydrogen.toml --p1 "87.5 MPa" \\
           --tank "120 L" --tank-from "5 MPa" --tank-to "70 MPa" --bank "900 L"
       sonicflow size examples/hydrogen-station.toml

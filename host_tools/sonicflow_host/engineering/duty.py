@@ -23,6 +23,7 @@ _KINDS = {
 }
 _NEEDS = (
     ("lowest_flow", "flow"),
+    ("binary", "lowest_flow"),
     ("dp_ripple", "dp"),
     ("tank", "tank_from"),
     ("tank", "tank_to"),
@@ -49,6 +50,7 @@ class Duty:
     lowest_p1_pa: float | None
     fill: Fill | None
     dp_ripple: float | None = None  # its amplitude over its mean
+    binary: bool = False  # a bank of nozzles is wanted, each passing twice the one before
 
     @classmethod
     def of(cls, bench: Bench[Any], options: Mapping[str, str | None]) -> Self:
@@ -56,6 +58,9 @@ class Duty:
         for name, other in _NEEDS:
             if name in given and other not in given:
                 raise SonicflowError(f"{flag(name)} needs {flag(other)} as well", "Add it.")
+        binary = bool(given.pop("binary", None))
+        if binary and not bench.meter.throats_m:
+            raise SonicflowError("--binary is for a bank of sonic nozzles", "Leave it out.")
         inputs = {name: text for name, text in given.items() if name not in _KINDS}
         point = bench.point_of({"t1": USUAL_T1} | inputs)
         si = point | {
@@ -79,4 +84,5 @@ class Duty:
             si.get("lowest_p1"),
             fill,
             si.get("dp_ripple"),
+            binary,
         )

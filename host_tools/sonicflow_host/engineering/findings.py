@@ -33,6 +33,8 @@ class Findings:
     plots: list[Plot] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     site_lines: list[str] = field(default_factory=list)  # to put under [meter]
+    # Where those lines go if not all under [meter]: each place in words, and its text
+    site_places: list[tuple[str, list[str]]] = field(default_factory=list)
     failure: SonicflowError | None = None  # of a check, whose findings are shown all the same
     passed: str = ""  # what a report says first if its check has no failure
 
@@ -43,6 +45,11 @@ class Findings:
             self.notes.append(
                 f"This calibration takes the place of the site's meter_factor = {meter_factor:g}."
             )
+
+    def site_text(self) -> list[tuple[str, list[str]]]:
+        """Each heading, and the lines to paste."""
+        places = self.site_places or [("under [meter]", self.site_lines)]
+        return [(f"For the site file, {place}", lines) for place, lines in places if lines]
 
     def write_report(self, path: Path) -> None:
         from sonicflow_host.reports import Report
@@ -55,9 +62,9 @@ class Findings:
         report.table(self.lines)
         for note in self.notes:
             report.paragraph(note)
-        if self.site_lines:
-            report.heading("For the site file, under [meter]")
-            report.table([line] for line in self.site_lines)
+        for heading, lines in self.site_text():
+            report.heading(heading)
+            report.table([line] for line in lines)
         for heading, x_label, y_label, draw in self.plots:
             with report.plot(heading, x_label, y_label) as axes:
                 draw(axes)

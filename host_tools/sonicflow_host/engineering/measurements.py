@@ -10,12 +10,15 @@ from sonicflow_host import units
 from sonicflow_host.engineering.bench import Bench, Point, fixes, number, verdict
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import INPUTS
+from sonicflow_host.metering.replay.columns import checked_mask
+from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.metering.runtimes.session import session_settings
 from sonicflow_host.readers.table import Column, Row, Table, open_table
 from sonicflow_host.site.columns import input_column
 from sonicflow_host.site.meters.base import Feed, MissingInputError
 
 _REFERENCE = "reference_"
+_REFERENCE_SET = "reference_nozzles"  # a bit mask, with 1 for the first
 _FLOW = Column(
     "flow",
     units.MASS_FLOW,
@@ -69,13 +72,16 @@ def measurement_columns(bench: Bench[Any], source: Source, *, is_log: bool) -> l
             )
             for name in source.reference.meter.inputs
         ]
+        if len(source.reference.meter.throats_m) > 1:
+            switched = bool(getattr(source.reference.meter, "switched", 0))
+            columns.append(Column(_REFERENCE_SET, aliases=("ref nozzles",), required=switched))
     return [replace(column, blanks=is_log) for column in columns]
 
 
 def read_log(bench: Bench[Any], source: Source, needed: Sequence[str]) -> list[Measurement]:
     """The rows of a log that are whole. `needed` names inputs that nothing may stand in for."""
     columns = [
-        replace(column, required=column.name in needed)
+        replace(column, required=column.required or column.name in needed)
         for column in measurement_columns(bench, source, is_log=True)
     ]
     with open_table(
@@ -129,7 +135,7 @@ def _add_reference_flows(
     if upstream and "p2" in reference.meter.inputs:  # it discharges into the meter under test
         points = [{"p2": row["p1"]} | point for point, row in zip(points, rows, strict=True)]
     try:
-        readings = reference.read(points, "cpython" if is_log else "exact", single_point=False)
+        readings = _read_by_set(reference, table, rows, points, "cpython" if is_log else "exact")
     except MissingInputError as missing:
         column = Column(_REFERENCE + missing.name, INPUTS[missing.name].kind)
         raise table.missing(column, missing.alternative) from None
@@ -141,3 +147,20 @@ def _add_reference_flows(
         )
     for row, reading in zip(rows, readings, strict=True):
         row["flow"] = number(reading, "mass_flow_kg_s") if reading.status == "ok" else 0.0
+
+
+def _read_by_set(
+    reference: Bench[Any], table: Table, rows: list[Row], points: Sequence[Point], runtime: str
+) -> list[Reading]:
+    """Each point with the nozzles that its row says were open."""
+    indices: dict[int | None, list[int]] = {}
+    count = len(reference.meter.throats_m)
+    for i, row in enumerate(rows):
+        mask = checked_mask(table, row, _REFERENCE_SET, count) if _REFERENCE_SET in row else None
+        indices.setdefault(None if mask is None else int(mask), []).append(i)
+    readings: dict[int, Reading] = {}
+    for open_mask, own in indices.items():
+        bank = replace(reference, open_mask=open_mask)
+        found = bank.read([points[i] for i in own], runtime, single_point=False)
+        readings.update(zip(own, found, strict=True))
+    return [readings[i] for i in range(len(rows))]

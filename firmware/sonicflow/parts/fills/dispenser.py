@@ -14,8 +14,8 @@ from sonicflow.parts.fills.orders import Orders
 from sonicflow.parts.fills.preset import Preset
 from sonicflow.parts.fills.reports import fill_registers, fill_report
 from sonicflow.parts.fills.sequence import READY, Sequence
-from sonicflow.parts.fills.valves import Valves
 from sonicflow.parts.records.decode import decode, readable, ticket_of
+from sonicflow.parts.valves import Valves
 from sonicflow.tickets import codes
 from sonicflow.tickets.account import Account
 

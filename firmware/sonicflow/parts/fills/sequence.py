@@ -1,7 +1,7 @@
 """The steps of a fill. Only the sequence works the valves, and knows whether a fill is open."""
 
 from sonicflow.compat import const
-from sonicflow.parts.fills.valves import FILL_VALVE
+from sonicflow.parts.valves import FILL_VALVE
 from sonicflow.status import FORCED_INPUT
 from sonicflow.tickets import codes, judge
 from sonicflow.tickets.account import SAMPLE_US
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from sonicflow.parts.fills.alarms import FillAlarms
     from sonicflow.parts.fills.preset import Preset
     from sonicflow.parts.fills.staging import Stager
-    from sonicflow.parts.fills.valves import Valves
     from sonicflow.parts.records.recorder import Recorder
+    from sonicflow.parts.valves import Valves
     from sonicflow.run import Run
     from sonicflow.tickets.account import Account
     from sonicflow.tickets.ticket import Ticket

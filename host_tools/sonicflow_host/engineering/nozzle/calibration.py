@@ -1,6 +1,7 @@
 """A nozzle's Cd curve, from a certificate's points or from a reference meter in series."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -20,6 +21,11 @@ from sonicflow_host.engineering.measurements import (
     Source,
     measurement_columns,
     measurements,
+)
+from sonicflow_host.engineering.nozzle.certified import (
+    UNCERTAINTY_COLUMNS,
+    add_certificate,
+    point_sigmas,
 )
 from sonicflow_host.engineering.nozzle.curve_text import site_line, subsonic_line
 from sonicflow_host.engineering.nozzle.selection import NozzleBench
@@ -72,10 +78,8 @@ def add_curve(findings: Findings, bench: NozzleBench, position: int | None, line
             "For the best result past unchoking, fit `subsonic` again."
         )
     findings.reset_meter_factor(bench.meter.meter_factor)
-    if len(bench.meter.nozzles) > 1:
-        findings.notes.append(
-            f"The curve belongs in the entry of nozzle {position}. A meter_factor is shared by all."
-        )
+    if len(bench.meter.nozzles) > 1 and bench.meter.meter_factor != 1.0:
+        findings.notes.append("A meter_factor is shared by all the nozzles.")
 
 
 def in_gas(bench: NozzleBench, name: str, rows: Sequence[Measurement] = ()) -> NozzleBench:
@@ -154,6 +158,13 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
     if form.name != "rational" and _bends(fit, x, cd):
         findings.notes.append("The points bend away from this curve: try --form rational.")
     add_curve(findings, whole, position, line)
+    if sigmas := _stated_sigmas(bench, source):
+        old = bench.meter.nozzles[0].certificate
+        add_certificate(findings, old, sigmas, [point.line for point in points])
+    elif (dof := findings.values["dof"]) >= 2:
+        scatter = f"{findings.values['residual_std_ppm']:.0f} ppm"
+        term = f'fit = {{ of = "cd", standard = "{scatter}", dof = {dof} }}'
+        findings.notes.append(f"A term for [meter.uncertainty]: {term}")
     if gas == USUAL_GAS and not form.gas and not is_like(gas, bench.site.require_gas()):
         findings.notes.append("The points are taken to be in air. If they are not, give --gas.")
 
@@ -180,16 +191,29 @@ def _bends(fit: Fit, x: Floats, cd: Floats) -> bool:
     return fitting.fit_rational(x, cd).scatter(x, cd) < _WORTH_A_BEND * fit.scatter(x, cd)
 
 
+def _opened(bench: NozzleBench, source: Source) -> AbstractContextManager[Table]:
+    columns = [_REYNOLDS, CD_COLUMN, *measurement_columns(bench, source, is_log=False)]
+    return open_table(
+        source.path,
+        [*columns, *UNCERTAINTY_COLUMNS],
+        atmosphere_pa=bench.site.atmosphere_pa,
+        choices=source.choices,
+    )
+
+
+def _stated_sigmas(bench: NozzleBench, source: Source) -> dict[int, float]:
+    """Empty if the file has no column U."""
+    with _opened(bench, source) as table:
+        return point_sigmas(table) if "U" in table.found else {}
+
+
 def _read_points(
     findings: Findings, bench: NozzleBench, source: Source, form: Form
 ) -> tuple[list[CdPoint], CurveGas]:
     """With the gas in which they were found."""
     bench = in_gas(bench, form.gas) if form.gas else bench
     gas = curve_gas(bench.site.require_gas())
-    columns = [_REYNOLDS, CD_COLUMN, *measurement_columns(bench, source, is_log=False)]
-    with open_table(
-        source.path, columns, atmosphere_pa=bench.site.atmosphere_pa, choices=source.choices
-    ) as table:
+    with _opened(bench, source) as table:
         stated = {"reynolds", "cd"} <= table.found.keys() or "flow" not in table.found
         if stated and not source.reference:
             findings.lines.append(("points", "Re and Cd as the file gives them"))
@@ -274,9 +298,6 @@ def _add_residuals(
     findings.listings.append(Listing("Points", ("line", "Re", "Cd", "fit", "residual, ppm"), rows))
     if look_for_strays:  # a curve that bends shows smaller ones than a robust line does
         findings.notes += stray_point([point.line for point in points], ppm, dof)
-    if dof >= 2:
-        term = f'fit = {{ of = "cd", standard = "{scatter_ppm:.0f} ppm", dof = {dof} }}'
-        findings.notes.append(f"A term for [meter.uncertainty]: {term}")
 
     def draw(axes: "Axes") -> None:
         axes.axhline(0.0, color="C1")

@@ -1,5 +1,6 @@
 """A nozzle's curves as lines of the site file."""
 
+import datetime
 import json
 import tomllib
 from typing import Any
@@ -17,7 +18,11 @@ def inline_table(settings: dict[str, Any], digits: int = 7) -> str:
             return inline_table(value, digits)
         if isinstance(value, list | tuple):
             return f"[{', '.join(map(text, value))}]"
-        return json.dumps(value) if isinstance(value, str) else f"{value:.{digits}g}"
+        if isinstance(value, datetime.date):
+            return value.isoformat()
+        if isinstance(value, str | bool):
+            return json.dumps(value, ensure_ascii=False)
+        return str(value) if isinstance(value, int) else f"{value:.{digits}g}"
 
     return "{ " + ", ".join(f"{key} = {text(value)}" for key, value in settings.items()) + " }"
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from math import hypot, inf, sqrt
+from math import ceil, hypot, inf, log2, sqrt
 
 import numpy as np
 
@@ -13,18 +13,20 @@ from sonicflow_host.engineering.findings import flow_text, length_text, pressure
 from sonicflow_host.engineering.fitting import round_up
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes.result import Reading
+from sonicflow_host.nozzle_sets import MOST_NOZZLES
 from sonicflow_host.site.meters.nozzle import STANDARD_BETA, Nozzle, NozzleSection
 
 NozzleBench = Bench[NozzleSection]
 
 EXIT_RATIO = 2.0  # a longer diffuser gains little: ISO 9300:2005, 8.5
 _THROATS_M = (2e-5, 2.0)
+_MOST_IN_A_SET = 4  # that covers a duty by varying p1. A wider duty takes a binary bank.
 # The areas of a set, in the order they are tried. Equal ones bring down the Reynolds number.
 _SETS = (
     (1,),
     *(
         tuple(step**i for i in range(count))
-        for count in (2, 3, 4)
+        for count in range(2, _MOST_IN_A_SET + 1)
         for step in (1, 1.5, 2, 3, 4, 6, 10, 20)
     ),
 )
@@ -67,7 +69,9 @@ def spans(bench: NozzleBench, duty: Duty, *, on_curve: bool) -> list[Span]:
         for nozzle in set(nozzles)
     }
     found: dict[tuple[Nozzle, ...], Span] = {}
-    for count in range(1, len(nozzles) + 1):
+    # A large bank has too many sets to list, so it shows each nozzle alone and then all together.
+    counts = range(1, len(nozzles) + 1) if len(nozzles) <= _MOST_IN_A_SET else (1, len(nozzles))
+    for count in counts:
         for opened in combinations(range(len(nozzles)), count):
             chosen = tuple(nozzles[i] for i in opened)
             p1_pa, held_by = max(lowest_pa[nozzle] for nozzle in chosen)
@@ -113,7 +117,10 @@ def reach_kg_s(found: Sequence[Span], flow_kg_s: float) -> float:
 
 
 def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBench, bool]:
-    """The fewest nozzles that do the duty, and whether the standard's Cd curve covers all of it."""
+    """The fewest nozzles that do the duty, and whether the standard's Cd curve covers all of it.
+
+    Where no small set covers it without a gap, a binary bank covers it in steps.
+    """
     single = _scaled_to(bench, (1,), duty.point, flow_kg_s)
     pipe_m = bench.meter.pipe_m
     if pipe_m and single.meter.beta > STANDARD_BETA:
@@ -125,6 +132,8 @@ def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBenc
         )
     _require_choked(single, duty.point)
     wanted_kg_s = duty.lowest_flow_kg_s or flow_kg_s
+    if duty.binary:
+        return _binary_bank(bench, duty.point, wanted_kg_s, flow_kg_s)
     best_kg_s, held_by, off_curve = inf, "", False
     for on_curve in (True, False):
         for areas in _SETS:
@@ -145,12 +154,43 @@ def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBenc
                 best_kg_s, held_by = reach, found[0].held_by
         if not off_curve:  # a calibration would gain nothing
             break
+    if _MOST_IN_A_SET < _binary_count(wanted_kg_s, flow_kg_s) <= MOST_NOZZLES:
+        return _binary_bank(bench, duty.point, wanted_kg_s, flow_kg_s)
     raise SonicflowError(
         f"no set of up to four nozzles meets this duty: the best covers {flow_text(best_kg_s)} to "
         f"{flow_text(flow_kg_s)} without a gap, and --lowest-flow is {flow_text(wanted_kg_s)}",
         f"The flow follows p1, whose fall is stopped by {held_by}.",
         "Give it more room: raise --p1 or --t1, or lower --p2 or --lowest-p1.",
+        "If steps of flow will do, --binary designs a bank for one steady p1.",
     )
+
+
+def is_binary_bank(bench: NozzleBench, duty: Duty) -> bool:
+    """Of a meter that `choose` gave."""
+    return duty.binary or len(bench.meter.nozzles) > _MOST_IN_A_SET
+
+
+def _binary_count(lowest_kg_s: float, flow_kg_s: float) -> int:
+    return ceil(log2(flow_kg_s / lowest_kg_s + 1.0) - 1e-9)
+
+
+def _binary_bank(
+    bench: NozzleBench, point: Point, lowest_kg_s: float, flow_kg_s: float
+) -> tuple[NozzleBench, bool]:
+    """Each nozzle passes twice the flow of the one before. Their Cd differ, so each is sized."""
+    count = _binary_count(lowest_kg_s, flow_kg_s)
+    if count > MOST_NOZZLES:
+        raise SonicflowError(
+            f"a binary bank for this duty needs {count} nozzles, and may have {MOST_NOZZLES}",
+            f"Raise --lowest-flow to {flow_text(round_up(flow_kg_s / (2**MOST_NOZZLES - 1), 2))}.",
+        )
+    step_kg_s = flow_kg_s / (2**count - 1)
+    singles = [_scaled_to(bench, (1,), point, step_kg_s * 2**i) for i in range(count)]
+    for single in singles:
+        _require_choked(single, point)
+    flags = {flag for single in singles for flag in single.at(point).flags}
+    nozzles = tuple(single.meter.nozzles[0] for single in singles)
+    return bench.changed(nozzles=nozzles), not flags & {"reynolds_low", "reynolds_high"}
 
 
 def _require_choked(bench: NozzleBench, point: Point) -> None:

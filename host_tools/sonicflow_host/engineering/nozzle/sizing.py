@@ -43,6 +43,11 @@ def size(findings: Findings, bench: NozzleBench, duty: Duty | None) -> None:
     if duty and duty.flow_kg_s:
         bench, on_curve = selection.choose(bench, duty, duty.flow_kg_s)
         findings.site_lines = _site_lines(bench)
+        if selection.is_binary_bank(bench, duty):
+            sets = 2 ** len(bench.meter.nozzles) - 1
+            findings.values["step_kg_s"] = step_kg_s = duty.flow_kg_s / sets
+            steps = f"{sets} sets, in steps of {flow_text(step_kg_s)} at this p1"
+            findings.lines.append(("binary bank", steps))
     nozzles = bench.meter.nozzles
     findings.values["throats_m"] = [nozzle.throat_m for nozzle in nozzles]
     findings.values["beta"] = bench.meter.beta

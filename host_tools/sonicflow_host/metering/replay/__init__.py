@@ -137,6 +137,11 @@ def replay(
             "no column was found for valve, so rests were found by the pressures alone. If the "
             "log has one, name it with --column valve=NAME."
         )
+    if (count := len(site.runs[index].throats_m)) > 1 and not feeder.knows_nozzles:
+        log.notes.append(
+            f"no column was found for nozzles, so all {count} were taken as open. If the log has "
+            "one, name it with --column nozzles=NAME."
+        )
     log.notes += _drop_notes(totals)
     if report_file and trace:
         write_report(report_file, Path(log_path).name, trace, fills, log.notes)
@@ -241,6 +246,7 @@ class _Feeder:
             column = input_column(site, meter, missing.name)
             raise table.missing(column, missing.alternative) from None
         nozzles = extra.OpenNozzles(site, index, table)
+        self.knows_nozzles = nozzles.is_logged
         self._nozzles = nozzles if nozzles.is_logged else None
         self._reference = extra.Reference(table) if "reference" in found else None
         others = [column.name for column in extra.hose_columns(site, index)] + ["fill"]

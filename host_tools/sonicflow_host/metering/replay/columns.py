@@ -65,16 +65,21 @@ class OpenNozzles:
             if any(row[name] != row[name] for _, name in self._own):
                 return nan
             return self._always_open + sum(bit for bit, name in self._own if row[name])
-        mask: float = row["nozzles"]
-        if mask == mask and not (0 <= mask < 1 << self._count and mask % 1 == 0):
-            raise self._table.error(
-                row,
-                "nozzles",
-                f"this is no set of the site's {self._count} nozzles",
-                f"Write a whole number from 0 to {(1 << self._count) - 1}: the sum of 1 for the "
-                "first nozzle, 2 for the second, 4 for the third, and so on.",
-            )
-        return mask
+        return checked_mask(self._table, row, "nozzles", self._count)
+
+
+def checked_mask(table: Table, row: Row, name: str, count: int) -> float:
+    """The set of nozzles in that column, or NaN if the cell is blank."""
+    mask: float = row[name]
+    if mask == mask and not (0 <= mask < 1 << count and mask % 1 == 0):
+        raise table.error(
+            row,
+            name,
+            f"this is no set of the site's {count} nozzles",
+            f"Write a whole number from 0 to {(1 << count) - 1}: the sum of 1 for the "
+            "first nozzle, 2 for the second, 4 for the third, and so on.",
+        )
+    return mask
 
 
 def reference_columns(choice: str) -> Sequence[Column]:

@@ -14,6 +14,7 @@ SCENARIOS = {
     "hydrogen-fill": "fills:hydrogen_fill",
     "cng-fill": "fills:cng_fill",
     "choke-alarm": "choke_alarm:ChokeAlarm",
+    "flow-lab": "flow_lab:FlowLab",
 }
 
 
@@ -35,4 +36,6 @@ def usual_scenario(site: "Site") -> str:
     dispenser, alarm = site.get(DispenserSection), "alarm" in site.sections
     if dispenser and hasattr(site.runs[dispenser.run_index(site)], "nozzles"):
         return "hydrogen-fill" if site.require_gas().name == "hydrogen" else "cng-fill"
+    if getattr(site.runs[0], "switched", 0):
+        return "flow-lab"
     return "choke-alarm" if alarm and site.runs[0].kind == "ratio" else "steady"
