@@ -155,8 +155,6 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
         ("Reynolds number", f"{span[0]:.0f} to {span[1]:.0f}, on the {form.basis} basis"),
     ]
     _add_residuals(findings, points, fitted(reynolds), len(points) - fit.parameters, not strays)
-    if form.name != "rational" and _bends(fit, x, cd):
-        findings.notes.append("The points bend away from this curve: try --form rational.")
     add_curve(findings, whole, position, line)
     if sigmas := _stated_sigmas(bench, source):
         old = bench.meter.nozzles[0].certificate
@@ -165,6 +163,8 @@ def fit_points(bench: NozzleBench, source: Source, form: Form, position: int | N
         scatter = f"{findings.values['residual_std_ppm']:.0f} ppm"
         term = f'fit = {{ of = "cd", standard = "{scatter}", dof = {dof} }}'
         findings.notes.append(f"A term for [meter.uncertainty]: {term}")
+    if form.name != "rational" and _bends(fit, x, cd):
+        findings.notes.append("The points bend away from this curve: try --form rational.")
     if gas == USUAL_GAS and not form.gas and not is_like(gas, bench.site.require_gas()):
         findings.notes.append("The points are taken to be in air. If they are not, give --gas.")
 
