@@ -1,16 +1,17 @@
 """Brings the database's copy of a board's records up to date, a few at a time."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
+from typing import Any
 
 from sonicflow.parts.records.layout import EVENT, KINDS, TICKET, hash_of, number_of
 from sonicflow_host.board.console import LinkError
 from sonicflow_host.board.records.chain import breaks
 from sonicflow_host.fleet import problems
-from sonicflow_host.fleet.dating import Dating
+from sonicflow_host.fleet.dating import Dating, bears_on_clock
 from sonicflow_host.fleet.holdings import Holdings
 from sonicflow_host.fleet.identity import Place
 from sonicflow_host.fleet.problems import Problem
@@ -49,6 +50,7 @@ class CatchUp:
         self._place = place
         self._store = store
         self._haul = haul
+        self._clock_events: list[dict[str, Any]] = []  # those that this visit has stored
         self._began = datetime.now(UTC)
         self._clock_offset_s = clock_offset_s
         self._clock_tolerance_s = clock_tolerance_s
@@ -60,12 +62,15 @@ class CatchUp:
     @cached_property
     def _dating(self) -> Dating:
         before, chain = self._place.progress, self._place.chains[KINDS[EVENT]]
-        has_news = self._board.kinds[chain.kind][1] > before.last_event
+        events: Sequence[dict[str, Any]] = self._clock_events
+        if chain.last_record and chain.last_number > before.last_event:
+            # A visit that was cut short stored some of them.
+            events = self._store.clock_events(chain, before.last_event)
         return Dating(
             before.collected,
             self._began,
             (before.clock_offset_s if before.collected else None, self._clock_offset_s),
-            self._store.clock_events(chain, before.last_event) if has_news else (),
+            events,
             self._clock_tolerance_s,
         )
 
@@ -131,6 +136,8 @@ class CatchUp:
                 new = fetched[repeated:]
                 after = replace(after, first_number=number_of(fetched[repeated - 1]) + 1)
         values = list(map(self._board.values, new))
+        if kind == EVENT:
+            self._clock_events += filter(bears_on_clock, values)
         sold = list(map(ticket_row, values)) if kind == TICKET else []
         for row in sold:
             row |= self._dating.bounds(row["closed"], row["flags"])

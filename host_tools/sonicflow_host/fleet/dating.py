@@ -22,6 +22,10 @@ class _Stretch(NamedTuple):
     ahead_s: float
 
 
+def bears_on_clock(event: dict[str, Any]) -> bool:
+    return any(word in EVENT_WORDS for word in (event["name"], *event["flags"]))
+
+
 class Dating:
     """Dates the tickets that a board closed between two visits. Give them in order."""
 

@@ -49,9 +49,11 @@ class Holdings:
         if number < oldest - 1 or digest.hex() == head:
             return True
         # The next record is wanted anyway, and it carries the hash of the chain's last.
-        if number < newest and link_of(self._to_compare(chain.kind, number + 1)) == digest:
+        following = self._to_compare(chain.kind, number + 1) if number < newest else b""
+        if link_of(following) == digest:
             return True
-        return number < oldest or self._to_compare(chain.kind, number) in (b"", chain.last_record)
+        theirs = self._to_compare(chain.kind, number) if number >= oldest else b""
+        return theirs == chain.last_record if theirs else not following
 
     def values(self, record: bytes) -> dict[str, Any]:
         """The board is asked for its names only if the record needs them and lacks them."""

@@ -80,6 +80,7 @@ _CLOCK_EVENTS = (
 class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._add_chains = database.insert(chains).on_conflict_do_nothing()
         self._board_upserts: dict[tuple[str, ...], sa.Insert] = {}
 
     def chains(self, board: str) -> tuple[list[Chain], Progress]:
@@ -120,8 +121,9 @@ class Store:
             others = connection.execute(_OF_STORE, {"store": first.store_id, "name": first.board})
             if len(others.all()) != others_seen:
                 return False
-            insert = self._database.insert(chains).on_conflict_do_nothing()
-            added = connection.execute(insert, list(map(vars, started)), execution_options=_COUNTED)
+            added = connection.execute(
+                self._add_chains, list(map(vars, started)), execution_options=_COUNTED
+            )
             if added.rowcount != len(started):
                 raise _overtaken()
             _end(connection, ending)

@@ -1,5 +1,6 @@
 """`sonicflow fleet sales` warns of a period that may be wrong, and of no other."""
 
+import copy
 import time
 from datetime import UTC, datetime
 
@@ -72,6 +73,18 @@ def test_a_replaced_board_concerns_the_days_since_it_was_last_collected(fleet, d
     assert [warned(fleet, day, day) for day in (-12, -5, 0, 2)] == [[], ["a"], ["a"], []]
 
 
+def test_a_board_that_went_back_is_noticed_when_the_last_stored_ticket_has_rolled_off(fleet):
+    fleet.has({"a": (board := StandIn(1, keep=2))})
+    checkpoint = copy.deepcopy(board)
+    board.sell(2)
+    fleet.collect()
+    fleet.boards["a"] = checkpoint
+    checkpoint.sell(4, 8, 16)  # its own ticket 2 is gone by the next visit
+    fleet.collect()
+    assert fleet.sales()[0] == {"a": 1 + 2 + 8 + 16}
+    assert "a" in warned(fleet)
+
+
 def test_a_board_that_left_the_file_is_warned_of_until_it_is_retired(fleet, database):
     fleet.has({"a": StandIn(1), "b": StandIn(2)}, database)
     fleet.collect()
@@ -99,6 +112,19 @@ def test_a_wrong_clock_concerns_the_true_day_and_the_false(fleet, database, days
     assert "2 sales may be wrongly left out" in " ".join(fleet.sales()[1])
     assert "2 sales may be wrongly counted" in " ".join(fleet.sales(days - 1, days + 1)[1])
     assert warned(fleet, -400, -370) == warned(fleet, -400, 400) == []
+
+
+def test_a_visit_that_was_cut_after_the_events_still_dates_the_tickets(fleet, database):
+    fleet.has({"a": (board := StandIn())}, database)
+    board.set_clock(-100 * DAY_S)
+    board.sell(1)
+    board.set_clock(0)
+    usual = board.answer
+    board.answer = lambda unit, pdu: b"" if pdu[0] == 23 and pdu[11] == TICKET else usual(unit, pdu)
+    assert fleet.collect(status=1)["a"]["new"]["events"] == 2
+    board.answer = usual
+    fleet.collect()
+    assert "1 sale may be wrongly left out" in " ".join(fleet.sales()[1])
 
 
 def test_flagged_sales_are_counted_and_an_unset_clock_is_a_doubt(fleet):

@@ -136,14 +136,13 @@ class Mishaps:
         self.fleet, self.chance = fleet, random.Random(seed)
         fleet.has({place: StandIn(keep=6) for place in "abc"})
         self.names = {place: place for place in "abc"}
-        self.sold, self.count = Counter(), 0
+        self.sold = Counter()
         self.sell()
         fleet.collect()
 
     def sell(self):
         for place in "abc":
             for _ in range(self.chance.choice((0, 1, 1, 1, 2, 2, 2, 2, 3, 7))):
-                self.count += 1
                 self.sold[place] += (mass_ug := self.chance.randrange(1, 10**10))
                 self.fleet.boards[place].sell(mass_ug)
 
@@ -155,10 +154,9 @@ class Mishaps:
         elif mishap == "replace":
             self.fleet.boards[place] = StandIn(keep=6)
         elif mishap == "reset":  # back to a checkpoint, which loses the sales since
-            self.fleet.boards[place] = copy.deepcopy(board)
+            checkpoint = copy.deepcopy(board)
             board.sell(5)
             self.sold[place] += 5
-            self.fleet.boards[place], checkpoint = board, self.fleet.boards[place]
             self.fleet.collect(status=None)
             self.fleet.boards[place] = checkpoint
         elif mishap == "clock":
@@ -176,8 +174,8 @@ class Mishaps:
         sold, warnings = self.fleet.sales()
         warned = {warning.partition(":")[0] for warning in warnings}
         for place, name in self.names.items():
-            has_old_name = any(other[0] == place for other in warned)
-            assert sold.get(name, 0) == self.sold[place] or has_old_name, (name, sold, warnings)
+            is_warned_of = any(other[0] == place for other in warned)  # under any of its names
+            assert sold.get(name, 0) == self.sold[place] or is_warned_of, (name, sold, warnings)
         assert sum(self.fleet.sales(-9999, 9999)[0].values()) <= self.sold.total()
         return len(set(self.names.values()) - warned)
 
