@@ -1,4 +1,4 @@
-"""A hydrogen dispenser's field test at the station of examples/hydrogen-ramp.toml: each ticket
+"""A hydrogen dispenser's field test at the station of examples/hydrogen-station.toml: each ticket
 against its tank's gain, with a vented hose. The whole firmware runs on CPython.
 
 python -m benchmarks.field_sequence [SETS_OF_SENSORS [ROUNDS]]
@@ -27,7 +27,7 @@ def main() -> None:
     rounds = int(sys.argv[2]) if len(sys.argv) > 2 else 1
     errors = defaultdict(list)
     for seed in range(sets):  # each has its own sensors and its own laboratory
-        site = calibrated(example_site("hydrogen-ramp"), seed)[0]
+        site = calibrated(example_site("hydrogen-station"), seed)[0]
         with running_station(site, seed=seed) as station:
             for name, (start_mpa, target_mpa, preset_kg) in [*_TESTS.items()] * rounds:
                 vehicle = station.full._replace(

@@ -4,8 +4,9 @@ python -m benchmarks.stations [STATIONS [FIRST_SEED]]
 
 Ramps run from 2.6 to 28.5 MPa/min. Every second station is sized for all of those, and the others
 for their own. The highest bank can fill the tank alone. Each board has seen the pressure test, and
-no fill. The whole firmware runs on CPython, at 25 Hz to be quick. Exits with 1 unless 95 % of the
-fills are within 0.5 %, and all are within 1 % or flagged.
+no fill. The whole firmware runs on CPython: at the example's 50 Hz behind an on/off valve, and
+otherwise at 25 Hz to be quick. Exits with 1 unless 95 % of the fills are within 0.5 %, and all are
+within 1 % or flagged.
 """
 
 import random

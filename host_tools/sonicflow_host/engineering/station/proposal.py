@@ -17,7 +17,7 @@ from sonicflow_host.site.hardware import site_board, used_pins
 from sonicflow_host.site.load import parse_site
 from sonicflow_host.site.meters.nozzle import STANDARD_BETA, Nozzle
 from sonicflow_host.site.site import Site
-from sonicflow_host.site.station import dispensing_run
+from sonicflow_host.site.station import StationSection, dispensing_run
 from sonicflow_host.site.template import board_text
 
 _NO_PART_IN_A_TICKET = ("display", "modbus", "outputs", "diagnostics", "sale", "seal", "gas_update")
@@ -58,7 +58,12 @@ class Proposal:
         Curves are fitted afresh to the simulated nozzles, in a laboratory that `seed` draws.
         """
         document = {k: v for k, v in self.document.items() if k not in _NO_PART_IN_A_TICKET}
-        rate_hz = min(site_board(self.site).rate_hz, _RATE_HZ)
+        rate_hz, valve = (
+            site_board(self.site).rate_hz,
+            self.site.require(StationSection).control_valve,
+        )
+        if not (valve and valve.pulse_period_s):  # each edge of a pulse needs the site's own rate
+            rate_hz = min(rate_hz, _RATE_HZ)
         document["board"] = document.get("board", {}) | {"rate": f"{rate_hz} Hz"}
         document["records"] = {"fram": "none", "clock": "none"}
         site = self._parsed(document)

@@ -181,7 +181,8 @@ def _add_grade(
 ) -> None:
     """The cheapest grade whose tickets stay within the class, in a gas that does not vary.
 
-    Only top-offs are tried. They have the smallest drop, and the least mass.
+    Only top-offs are tried, which have the smallest drop and the least mass. One set of sensors
+    will do, since the uncertainty that a ticket states hardly depends on the draw.
     """
     site, needed = advised.site, None
     varies = site.require_gas().may_vary
@@ -190,7 +191,7 @@ def _add_grade(
     for grade in _GRADES:
         is_known = not varies and _has_grade(site, grade)
         try:
-            fills = best if is_known else predict(steady.with_grade(grade).to_simulate(), names)
+            fills = best if is_known else predict(steady.with_grade(grade).to_simulate(), names, 1)
         except FillRefused:  # the board would not even start with such sensors
             continue
         if advice.meets_class(site, fills):
