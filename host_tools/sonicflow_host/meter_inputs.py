@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sonicflow_host import units
+from sonicflow_host import units, volumes
 from sonicflow_host.errors import SonicflowError
 
 
@@ -13,7 +13,6 @@ class Input:
     difference: bool = False  # so no atmosphere is ever added
 
 
-VOLUME_FLOW = units.Kind("volume flow", "m^3/s", ("m3/h", "L/min", "L/s", "m3/s", "gal/min"))
 MOST_PATHS = 4
 INPUTS = {
     "p1": Input("p1_pa", units.PRESSURE),
@@ -29,7 +28,7 @@ INPUTS = {
     "dp": Input("dp_pa", units.PRESSURE, difference=True),
     "valve": Input("valve", units.RATIO),  # 1 while gas may flow, and 0 while it is shut off
     "frequency": Input("frequency_hz", units.FREQUENCY),
-    "volume_flow": Input("indicated_m3_s", VOLUME_FLOW),
+    "volume_flow": Input("indicated_m3_s", units.VOLUME_FLOW),
 } | {
     # Of an ultrasonic path: the time with the flow, and how much longer it takes against it
     f"{time}_{path}": Input(f"{time}_{path}_s", units.TIME)
@@ -59,6 +58,14 @@ def read_option(
         return units.parse(text, kind, atmosphere_pa)
     except units.UnitError as error:
         raise SonicflowError(f'{flag(name)} "{text}": {error}') from None
+
+
+def read_base(text: str | None) -> volumes.Base | None:
+    """The value of --base."""
+    try:
+        return None if text is None else units.parse_base(text)
+    except units.UnitError as error:
+        raise SonicflowError(f'--base "{text}": {error}') from None
 
 
 def read_input(name: str, text: str, atmosphere_pa: float | None) -> float:

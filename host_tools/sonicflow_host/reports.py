@@ -25,6 +25,10 @@ th, td { text-align: left; padding: 0.25em 1.5em 0.25em 0; border-bottom: 1px so
 .verdict { padding: 0.6em 1em; border: 3px solid; border-radius: 6px; font-size: 1.3em }
 .verdict { font-weight: 700; color: #ad1f26 } .verdict.passed { color: #136636 }
 .whole { white-space: nowrap }
+@media print {
+  body { font-size: 10pt; margin: 0; max-width: none } .scroll { overflow: visible }
+  h2 { break-after: avoid } tr, svg { break-inside: avoid } th, td { padding-right: 0.8em }
+}
 @media (max-width: 480px) {
   body { margin: 1em auto; padding: 0 0.6em } table { font-size: 13px }
   th, td { padding-right: 0.7em }

@@ -3,15 +3,21 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from sonicflow_host import volumes
 from sonicflow_host.errors import suggest
 
 
 class UnitError(ValueError):
     """The text is not a value of the kind asked for. The caller adds the place."""
+
+
+class BaseError(UnitError):
+    """The unit is a standard volume, but its base or its gas is not known."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,11 @@ class Kind:
     name: str
     si_unit: str
     usual: tuple[str, ...]
+    choices: tuple["Kind", ...] = ()  # of a value whose unit says which kind it is
+
+
+def either(name: str, *kinds: Kind) -> Kind:
+    return Kind(name, "", tuple(kind.usual[0] for kind in kinds), kinds)
 
 
 PRESSURE = Kind("pressure", "Pa", ("MPa", "kPa", "Pa", "bar", "mbar", "psi", "atm", "barg", "psig"))
@@ -28,6 +39,7 @@ TEMPERATURE = Kind("temperature", "K", ("degC", "K", "degF", "degR"))
 LENGTH = Kind("length", "m", ("mm", "m", "cm", "um", "in"))
 TIME = Kind("time", "s", ("s", "ms", "us", "min", "h"))
 FREQUENCY = Kind("frequency", "Hz", ("Hz", "kHz"))
+PULSES = Kind("pulse count", "1", ("pulses", "counts"))
 MASS = Kind("mass", "kg", ("kg", "g", "t", "lb"))
 MASS_FLOW = Kind("mass flow", "kg/s", ("g/s", "kg/s", "kg/min", "kg/h"))
 EXPANSION = Kind("thermal expansion coefficient", "1/K", ("/K", "ppm/K", "/degF"))
@@ -35,6 +47,7 @@ CURRENT = Kind("current", "A", ("mA", "A"))
 VOLTAGE = Kind("voltage", "V", ("V", "mV"))
 RESISTANCE = Kind("resistance", "ohm", ("ohm", "kohm"))
 VOLUME = Kind("volume", "m^3", ("L", "mL", "m3", "cm3", "ft3"))
+VOLUME_FLOW = Kind("volume flow", "m^3/s", ("m3/h", "L/min", "L/s", "m3/s", "gal/min"))
 ANGLE = Kind("angle", "rad", ("deg", "rad"))
 DENSITY = Kind("density", "kg/m^3", ("kg/m3", "g/L", "lb/ft3"))
 MOLAR_MASS = Kind("molar mass", "kg/mol", ("g/mol", "kg/kmol", "kg/mol"))
@@ -61,9 +74,8 @@ _DEGREES = re.compile(
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _MORE_DIGITS = re.compile(r"[.,'\u2019]?\d(?!/)")
 _PLAIN_UNIT = re.compile(r"(1?/)?[^\W\d]+(\^?[23])?([/*][^\W\d]+(\^?[23])?){0,2}")
-_STANDARD_VOLUME_FLOW = re.compile(
-    r"(?:mm)?scf[mhd]|[ns]lp?m|sccm|[ns](?:m\^?3|l)/\w+", re.IGNORECASE
-)
+_BEFORE_BASE = re.compile(r" ?@ ?| at ")
+_BASE_PARTS = re.compile(r" ?[;/] ?|, |(?<!\d),| and | (?=[-+]?\d)")
 _POWER_OF_TEN = re.compile(r"[x\u00d7*/·]?(?:10(?:\^|\*\*)?|1?e)\(?[-+\u2212]?0?([1-9])\)?")
 _LONGEST_TEXT = 100
 # By kind, the lower-case spellings that pint lacks or reads as something else.
@@ -80,7 +92,14 @@ _SPELLINGS = {
     | {"msec": "ms", "ns": "ns", "d": "day", "days": "day"},
     LENGTH: dict.fromkeys(('"', "\u201d", "\u2032\u2032", "in.", "inch", "inches"), "in"),
     EXPANSION: {f"{per}/deg{t.lower()}": f"{per}/deg{t}" for per in ("", "1", "ppm") for t in "CF"},
+    FREQUENCY: dict.fromkeys(("pulses/s", "pulse/s", "counts/s", "imp/s", "pps"), "Hz")
+    | dict.fromkeys(("pulses/min", "counts/min", "imp/min"), "1/min"),
     ANGLE: {"°": "deg"},
+    VOLUME_FLOW: dict.fromkeys(("lpm", "alpm", "al/min"), "L/min")
+    | dict.fromkeys(("cfm", "acfm"), "ft3/min")
+    | dict.fromkeys(("cfh", "acfh"), "ft3/h")
+    | dict.fromkeys(("ccm", "accm"), "mL/min")
+    | {"am3/h": "m3/h"},
 }
 # By SI unit. Loading pint takes a third of a short command's time, so these few are kept at hand.
 EVERYDAY = {
@@ -112,11 +131,31 @@ class Unit:
     scale: float
     offset: float = 0.0
     gauge: bool = False
+    base: volumes.Base | None = None  # of a standard volume
+
+
+def kind_of(text: str, kind: Kind) -> Kind:
+    """The first of the kind's choices that has this unit."""
+    for choice in kind.choices:
+        try:
+            parse_unit(text, choice)
+        except BaseError:
+            return choice
+        except UnitError:
+            continue
+        return choice
+    raise UnitError(f'"{text}" is not a unit of {kind.name}. {suggest(text, kind.usual)}')
 
 
 def parse_unit(text: str, kind: Kind) -> Unit:
+    if kind.choices:
+        return parse_unit(text, kind_of(text, kind))
     name = unicodedata.normalize("NFKC", _DEGREES.sub("deg", text.strip()[:_LONGEST_TEXT]))
     name = _DEGREES.sub("deg", name)  # again, for the single characters that hold sign and letter
+    if kind is PULSES:
+        if name.lower().removesuffix("s") not in ("pulse", "count", "imp"):
+            raise UnitError(f'"{name}" is not a unit of a {kind.name}. Write pulses.')
+        return Unit(1.0)
     if kind is LARGE_NUMBER:
         return _power_of_ten(name)
     if kind in (RATIO, MOLE_FRACTION, HUMIDITY):
@@ -132,11 +171,8 @@ def parse_unit(text: str, kind: Kind) -> Unit:
             )
         if water := _water_column(name):
             return water
-    if kind is MASS_FLOW and _STANDARD_VOLUME_FLOW.fullmatch(name):
-        raise UnitError(
-            f'"{name}" is a volume at base conditions, which differ between trades. Multiply it '
-            "by the gas's density at yours, and give the mass flow, such as in kg/h."
-        )
+    if standard := _standard_volume(name, kind):
+        return standard
     spellings = {usual.lower(): usual for usual in kind.usual} | _SPELLINGS.get(kind, {})
     name = spellings.get(name.lower(), name)
     if name in EVERYDAY.get(kind.si_unit, ()):
@@ -199,6 +235,59 @@ def require_atmosphere(atmosphere_pa: float | None) -> float:
             'such as atmosphere = "101.325 kPa" under [site], or give the absolute pressure.'
         )
     return atmosphere_pa
+
+
+def parse_base(text: str) -> volumes.Base:
+    """A temperature and an absolute pressure, in either order: "0 degC, 101.325 kPa"."""
+    found = {}
+    parts = _BASE_PARTS.split(text.strip())
+    for part in parts:
+        for kind, (lowest, highest) in (
+            (PRESSURE, volumes.BASE_PRESSURES_PA),
+            (TEMPERATURE, volumes.BASE_TEMPERATURES_K),
+        ):
+            with suppress(UnitError):
+                if kind not in found and lowest <= (value := parse(part, kind)) <= highest:
+                    found[kind] = value
+                    break
+    if not len(parts) == len(found) == 2:
+        raise BaseError(
+            "a base is a temperature near the room's and an absolute pressure near the "
+            'atmosphere\'s. Write it like "0 degC, 101.325 kPa".'
+        )
+    return volumes.Base(found[PRESSURE], found[TEMPERATURE])
+
+
+def _standard_volume(name: str, kind: Kind) -> Unit | None:
+    """A unit such as "slpm", or "slpm @ 25 degC, 1 atm", as a mass or a mass flow."""
+    if kind not in (MASS, MASS_FLOW, VOLUME, VOLUME_FLOW):
+        return None
+    name, *own_base = _BEFORE_BASE.split(name, maxsplit=1)
+    size_m3 = volumes.standard_size(name, per_second=kind in (MASS_FLOW, VOLUME_FLOW))
+    if size_m3 is None:
+        return None
+    if kind in (VOLUME, VOLUME_FLOW):
+        raise UnitError(
+            f'"{name}" is a standard volume, and the actual {kind.name} is needed here. '
+            f"Use {', '.join(kind.usual)}."
+        )
+    basis = volumes.current()
+    if not basis.density_kg_m3:
+        raise BaseError(
+            f'"{name}" is a standard volume, and there is no [gas] here to turn it into a mass. '
+            f"Give the {kind.name}, such as in {kind.usual[0]}."
+        )
+    base = parse_base(own_base[0]) if own_base else basis.base
+    if base is None:
+        raise BaseError(
+            f'"{name}" is a volume at base conditions, which differ between trades. State yours: '
+            'base = "0 degC, 101.325 kPa" under [site], or after the unit, as in '
+            f'"{name} @ 0 degC, 101.325 kPa". For options and columns, --base will do too.'
+        )
+    density_kg_m3 = basis.density_kg_m3(base)
+    if density_kg_m3 is None:
+        raise BaseError(f"the site's fluid is not a gas at {base}. Choose a warmer base.")
+    return Unit(size_m3 * density_kg_m3, base=base)
 
 
 def _plain_digits(text: str) -> str:

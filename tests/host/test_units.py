@@ -73,8 +73,8 @@ def test_what_is_ambiguous_or_wrong_is_refused(text, kind, message):
     ("text", "kind", "fix"),
     [
         ("2", units.RATIO, 'like "2 %"'),
-        ("100 Nm³/h", units.MASS_FLOW, "Multiply it by the gas's density"),
-        ("100 SCFM", units.MASS_FLOW, "Multiply it by the gas's density"),
+        ("100 Nm³/h", units.MASS_FLOW, "is a standard volume"),
+        ("100 SCFM", units.MASS_FLOW, "is a standard volume"),
     ],
 )
 def test_a_refusal_gives_a_fix_that_can_be_followed(text, kind, fix):

@@ -1,6 +1,7 @@
 """Proves one run against the other, through which the same fluid passes."""
 
 from sonicflow.commands import OPERATE, Refused
+from sonicflow.meters.comparison import correcting_factor, spread
 from sonicflow.parts import Part
 from sonicflow.status import FORCED_INPUT, OK, STATUS_NAMES, SUSPECT, flag_names
 
@@ -98,14 +99,13 @@ class Proving(Part):
         self._commands.audit("proving", "proved_factor", self._meter_factor, cause or self._mean())
 
     def _factors(self) -> list[float]:
-        return [self._meter_factor * (true_ug / read_ug) for true_ug, read_ug, _ in self._done]
+        return [correcting_factor(self._meter_factor, done[1], done[0]) for done in self._done]
 
     def _mean(self) -> float:
         return sum(self._factors()) / len(self._done)
 
     def _spread(self) -> float:
-        factors = self._factors()
-        return max(factors) / min(factors) - 1.0
+        return spread(self._factors())
 
     def report(self) -> "dict[str, Any]":
         return {

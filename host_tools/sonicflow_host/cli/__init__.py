@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from sonicflow import __version__
-from sonicflow_host.cli.file_options import add_file_options
+from sonicflow_host.cli.file_options import add_file_options, add_flow_options
 from sonicflow_host.errors import SonicflowError
 
 # The summaries stand here so that `--help` imports none of the commands.
@@ -24,6 +24,7 @@ _COMMANDS = {
     "gas": "Show a gas, where it condenses, and how the standards' methods compare.",
     "tables": "Build and check a site's gas table.",
     "replay": "Meter a recorded log.",
+    "compare": "Judge a meter under test against the nozzles, from a log.",
     "verify": "Prove that a runtime or a board agrees with the equation of state.",
     "bench": "Measure the cycle's time and memory.",
     "simulate": "Start a virtual board, wired to a simulated plant.",
@@ -53,6 +54,7 @@ class _Commands(click.Group):
             return None
         module = cmd_name.replace("-", "_")
         command: click.Command = importlib.import_module(f"{__name__}.{module}").command
+        add_flow_options(command)
         add_file_options(command)
         return command
 

@@ -10,7 +10,6 @@ from sonicflow_host.cli.common import json_option
 from sonicflow_host.cli.findings import column_option, present
 from sonicflow_host.cli.values import Finite, Positive
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.meter_inputs import VOLUME_FLOW
 
 _DYES = ("rhodamine-wt", "pontacyl-pink", "fluorescein", "acid-yellow-7")
 
@@ -27,7 +26,9 @@ def command() -> None:
 
 @command.command()
 @click.argument("path", metavar="FILE", type=click.Path(path_type=Path))
-@click.option("--rate", type=Positive(VOLUME_FLOW), help='The injection, such as "0.1 L/min".')
+@click.option(
+    "--rate", type=Positive(units.VOLUME_FLOW), help='The injection, such as "0.1 L/min".'
+)
 @click.option(
     "--mass-rate", type=Positive(units.MASS_FLOW), help="The same by mass, for a mass flow."
 )

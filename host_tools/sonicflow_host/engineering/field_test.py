@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+from sonicflow.meters import comparison
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.engineering.findings import Findings, Listing, Plot
+from sonicflow_host.engineering.repeats import alike, mean_and_range, verdict_text
 from sonicflow_host.errors import SonicflowError
 
 if TYPE_CHECKING:
@@ -57,7 +59,7 @@ class Fill:
 
     @property
     def error(self) -> float:
-        return self.indicated_kg / self.weighed_kg - 1.0
+        return comparison.error(self.indicated_kg, self.weighed_kg)
 
     def with_factor(self, factor: float) -> "Fill":
         metered_kg = self.metered_kg * factor / self.meter_factor
@@ -145,12 +147,8 @@ def _fill_result(fill: Fill, limits: Limits) -> dict[str, Any]:
 def _tests(fills: Sequence[Fill]) -> list[tuple[str, list[Fill]]]:
     named = sorted((fill for fill in fills if fill.test), key=lambda fill: fill.test.casefold())
     groups = [list(group) for _, group in groupby(named, lambda fill: fill.test.casefold())]
-    alike: list[list[Fill]] = []
-    for fill in sorted((f for f in fills if not f.test), key=lambda fill: fill.weighed_kg):
-        if not alike or fill.weighed_kg > _ALIKE * alike[-1][0].weighed_kg:
-            alike.append([])
-        alike[-1].append(fill)
-    return [(g[0].test or f"about {_mean_kg(g):.3g} kg", g) for g in (*groups, *alike)]
+    groups += alike((fill for fill in fills if not fill.test), lambda f: f.weighed_kg, _ALIKE)
+    return [(g[0].test or f"about {_mean_kg(g):.3g} kg", g) for g in groups]
 
 
 def _mean_kg(fills: Sequence[Fill]) -> float:
@@ -159,14 +157,14 @@ def _mean_kg(fills: Sequence[Fill]) -> float:
 
 def _test_result(name: str, repeats: Sequence[Fill], limits: Limits) -> dict[str, Any]:
     """Repeatability is the largest error of a test's repeats less the smallest."""
-    errors = [fill.error for fill in repeats]
-    mean_kg, spread = _mean_kg(repeats), max(errors) - min(errors)
+    mean_error, spread = mean_and_range([fill.error for fill in repeats])
+    mean_kg = _mean_kg(repeats)
     allowed_kg = limits.repeatability * limits.allowed_kg(mean_kg)
     is_repeated = len(repeats) > 1
     return {
         "test": name,
         "fills": len(repeats),
-        "mean_error_percent": round(100 * sum(errors) / len(errors), 6),
+        "mean_error_percent": round(100 * mean_error, 6),
         "repeatability_percent": round(100 * spread, 6) if is_repeated else None,
         "limit_percent": round(100 * allowed_kg / mean_kg, 6),
         "passed": spread * mean_kg <= allowed_kg + _ROUNDING_KG if is_repeated else None,
@@ -193,7 +191,8 @@ def _propose_factor(findings: Findings, judged: Sequence[Fill], limits: Limits) 
         findings.notes.append("No meter factor is proposed: every fill has a remark.")
         return
     true_kg = sum(fill.weighed_kg - fill.indicated_kg + fill.metered_kg for fill in sound)
-    factor = round(true_kg / sum(fill.metered_kg / fill.meter_factor for fill in sound), 5)
+    unscaled_kg = sum(fill.metered_kg / fill.meter_factor for fill in sound)
+    factor = round(comparison.correcting_factor(1.0, unscaled_kg, true_kg), 5)
     if abs(factor - 1.0) > _LARGEST_CORRECTION:
         findings.notes.append(
             f"No meter factor is proposed: it would be {factor:.4g}, which is more than a "
@@ -220,10 +219,6 @@ def _limits_text(limits: Limits) -> str:
     )
 
 
-def _verdict(passed: bool | None) -> str:
-    return "not judged" if passed is None else "pass" if passed else "FAIL"
-
-
 def _fills_listing(rows: Sequence[dict[str, Any]]) -> Listing:
     header = ("ticket", "test", "weighed kg", "ticket kg", "error %", "limit %", "result")
     is_dated = any(row["closed"] for row in rows)
@@ -238,7 +233,7 @@ def _fills_listing(rows: Sequence[dict[str, Any]]) -> Listing:
                 f"{row['indicated_kg']:.4f}",
                 f"{row['error_percent']:+.2f}",
                 f"{row['limit_percent']:.2f}",
-                _verdict(row["passed"]),
+                verdict_text(row["passed"]),
                 *[_time_text(row["closed"] or "")] * is_dated,
                 printable(", ".join(row["remarks"])),
             )
@@ -258,7 +253,7 @@ def _tests_listing(tests: Sequence[dict[str, Any]]) -> Listing:
                 f"{test['mean_error_percent']:+.2f}",
                 "-" if test["passed"] is None else f"{test['repeatability_percent']:.2f}",
                 f"{test['limit_percent']:.2f}",
-                _verdict(test["passed"]),
+                verdict_text(test["passed"]),
             )
             for test in tests
         ],

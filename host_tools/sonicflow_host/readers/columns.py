@@ -91,8 +91,8 @@ def choose(columns: Sequence[Column], choices: Sequence[str]) -> list[Column]:
 def fits(unit: str | None, kind: units.Kind) -> bool:
     try:
         units.parse_unit(unit or "", kind)
-    except units.UnitError:
-        return False
+    except units.UnitError as error:
+        return isinstance(error, units.BaseError)
     return True
 
 
@@ -111,6 +111,7 @@ def _readings(heading: str) -> Iterator[tuple[str, str | None, bool]]:
     splits: list[tuple[str, str | None, bool]] = [
         (heading[: gap.start()], heading[gap.end() :], False)
         for gap in _BEFORE_UNIT.finditer(heading)
+        if heading[gap.start() :] not in (" 1", "_1")  # in "Valve 1" the figure is no unit
     ]
     if bracketed := _BRACKETED.fullmatch(heading):
         splits.append((bracketed[1], "".join(bracketed.groups("")[1:]).strip() or None, True))

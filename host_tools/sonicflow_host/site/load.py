@@ -6,9 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from sonicflow_host import volumes
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.readers.conventions import stated
 from sonicflow_host.site import sections
+from sonicflow_host.site.basis import FlowUnit, StatedBase, site_basis
 from sonicflow_host.site.datasheets import with_sensors
 from sonicflow_host.site.document import read_document
 from sonicflow_host.site.fields import Pressure, Section
@@ -29,28 +31,37 @@ class _SiteSection(Section):
     atmosphere_pa: Annotated[Pressure, Field(ge=30e3, le=150e3)] | None = Field(
         None, alias="atmosphere"
     )
+    base: StatedBase | None = None
+    flow_unit: FlowUnit | None = None
 
 
 def load_site(path: str | os.PathLike[str], *, encoding: str | None = None) -> Site:
     """Read a site file. Raises SonicflowError, with the place, the cause and the fix."""
     with stated(encoding=encoding):
-        return parse_site(read_document(Path(path)), Path(path))
+        site = parse_site(read_document(Path(path)), Path(path))
+    volumes.adopt(site.basis)
+    return site
 
 
 def parse_site(document: dict[str, Any], path: Path) -> Site:
     _check_top_level(document, path)
-    atmosphere_pa = None
+    atmosphere_pa, basis = None, volumes.Basis()
 
     def read(label: str, model: Any, table: Any) -> Any:
         context = {"atmosphere_pa": atmosphere_pa, "folder": path.parent}
         try:
-            return TypeAdapter(model).validate_python(table, context=context)
+            with volumes.using(basis):  # so that no option changes what a site file means
+                return TypeAdapter(model).validate_python(table, context=context)
         except ValidationError as error:
             raise site_error(path, label, table, error) from None
 
     header = read("[site]", _SiteSection, document.get("site", {}))
     atmosphere_pa = header.atmosphere_pa
     gas = read("[gas]", GasSection, document["gas"]) if "gas" in document else None
+    base = header.base
+    if not base and isinstance(outputs := document.get("outputs"), dict) and "base" in outputs:
+        base = read("[outputs] base", StatedBase, outputs["base"])
+    basis = site_basis(path, base, header.flow_unit, gas)
     runs = tuple(
         read(
             label, _meter_type(path, label, table), table | {"kind": table["kind"].strip().lower()}
@@ -62,7 +73,7 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
         for name in _OPTIONAL
         if name in document
     }
-    site = Site(path, header.name or path.stem, atmosphere_pa, gas, runs, others)
+    site = Site(path, header.name or path.stem, atmosphere_pa, gas, runs, others, basis)
     if len({run.name for run in runs}) < len(runs):
         raise site.error(
             "[[runs]]", "two runs have one name", 'Give each its own, such as name = "line 2".'

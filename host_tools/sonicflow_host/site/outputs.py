@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from sonicflow_host import units
 from sonicflow_host.site.alarm import require_flow
-from sonicflow_host.site.fields import Duration, Pressure, Section, Temperature, one_of, quantity
+from sonicflow_host.site.basis import StatedBase
+from sonicflow_host.site.fields import Duration, Section, Temperature, one_of, quantity
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.pins import PinNumber, Pins
 from sonicflow_host.site.plugin import Plugin, plugin
@@ -50,11 +51,6 @@ class Current(Section):
         return _FULL_DUTY * (current_a - self.driver_a[0]) / (self.driver_a[1] - self.driver_a[0])
 
 
-class Base(Section):
-    pressure_pa: Annotated[Pressure, Field(ge=50e3, le=200e3)] = Field(alias="pressure")
-    temperature_k: Annotated[Temperature, Field(ge=250, le=320)] = Field(alias="temperature")
-
-
 class Energy(Section):
     basis: Annotated[str, one_of("gross", "net")] = "gross"
     combustion_k: Annotated[Temperature, Field(ge=273.15, le=298.15)] = Field(
@@ -73,7 +69,7 @@ class Energy(Section):
 
 class OutputsSection(PartSection):
     run: str | None = None
-    base: Base | None = None
+    base: StatedBase | None = None
     energy: Energy | None = None
     pulse: Pulse | None = None
     current: Current | None = None

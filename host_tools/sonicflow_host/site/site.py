@@ -9,6 +9,7 @@ from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.site.fields import Section
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import MeterSection
+from sonicflow_host.volumes import Basis
 
 if TYPE_CHECKING:
     from sonicflow_host.site.channels import ChannelSection
@@ -28,6 +29,7 @@ class Site:
     runs: tuple[MeterSection, ...]
     # The optional sections, by their headings in site/sections.py. `get` gives one with its type.
     sections: Mapping[str, Section | Mapping[str, Section]] = field(default_factory=dict)
+    basis: Basis = field(default_factory=Basis, compare=False)  # for standard volumes
 
     def get(self, model: type[S]) -> S | None:
         """The optional section of that class, if the file has it."""

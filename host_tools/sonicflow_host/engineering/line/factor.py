@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sonicflow.meters.expansion import length_ratio
+from sonicflow_host import units
 from sonicflow_host.engineering.bench import Bench, fixes, number, verdict
 from sonicflow_host.engineering.findings import Findings, Listing, Plot
 from sonicflow_host.engineering.fitting import Floats, Form
@@ -13,15 +14,14 @@ from sonicflow_host.engineering.line.levels import levels, mean_points
 from sonicflow_host.engineering.measurements import Source, measurement_columns, measurements
 from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.meter_inputs import VOLUME_FLOW
 from sonicflow_host.readers.table import Column, open_table
 from sonicflow_host.site.meters.volume import KPoint, PulseSection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ACTUAL = Column("actual", VOLUME_FLOW, ("actual flow", "true volume flow"), required=False)
-_INDICATED = Column("indicated", VOLUME_FLOW, ("indicated flow", "reading"), required=False)
+_ACTUAL = Column("actual", units.VOLUME_FLOW, ("actual flow", "true volume flow"), required=False)
+_INDICATED = Column("indicated", units.VOLUME_FLOW, ("indicated flow", "reading"), required=False)
 _END_BEND = 0.1  # assumed: a turbine's factor may fall this far at its lowest flow
 
 

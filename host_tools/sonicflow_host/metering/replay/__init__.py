@@ -2,32 +2,39 @@
 
 import csv
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from itertools import chain, islice
-from operator import itemgetter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from sonicflow.reading import VALUES
-from sonicflow_host import units
-from sonicflow_host.bundle import Settings, day_start_s
+from sonicflow_host import volumes
+from sonicflow_host.bundle import Settings as Settings
+from sonicflow_host.bundle import day_start_s as day_start_s
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import replacing
-from sonicflow_host.metering.replay import columns as extra
-from sonicflow_host.metering.replay.fills import Fill, finder_plugin
+from sonicflow_host.meter_inputs import read_base
+from sonicflow_host.metering.replay.fills import Fill
+from sonicflow_host.metering.replay.fills import finder_plugin as finder_plugin
+from sonicflow_host.metering.replay.metered import max_gap_s, open_metered_log
+from sonicflow_host.metering.replay.other_meter import MASS_READING, meter_column
 from sonicflow_host.metering.runtimes.result import Reading, Totals
-from sonicflow_host.metering.runtimes.session import open_session, session_settings
+from sonicflow_host.metering.runtimes.session import open_session as open_session
+from sonicflow_host.metering.runtimes.session import session_settings as session_settings
 from sonicflow_host.progress import Advance
-from sonicflow_host.readers.log import Gap, Log, open_log
-from sonicflow_host.readers.table import Column, Row, Table
-from sonicflow_host.site.columns import input_column, usable_inputs
-from sonicflow_host.site.meters.base import Feed, MissingInputError
-from sonicflow_host.site.meters.nozzle import NozzleSection
+from sonicflow_host.readers.log import Gap
+from sonicflow_host.readers.log import Log as Log
+from sonicflow_host.readers.log import open_log as open_log
+from sonicflow_host.readers.table import Column as Column
+from sonicflow_host.readers.table import Row as Row
+from sonicflow_host.readers.table import Table as Table
+from sonicflow_host.site.columns import input_column as input_column
+from sonicflow_host.site.columns import usable_inputs as usable_inputs
+from sonicflow_host.site.meters.base import Feed as Feed
+from sonicflow_host.site.meters.base import MissingInputError as MissingInputError
+from sonicflow_host.site.meters.nozzle import NozzleSection as NozzleSection
 from sonicflow_host.site.site import Site
 
-_BATCH_ROWS = 500
 _WORTH_A_NOTE = 0.005  # of the mass, hidden by small drops
 
 _WriteRow = Callable[[int, float, bool, Reading], None]
@@ -67,6 +74,7 @@ def replay(
     reference: str | None = None,
     report_path: str | os.PathLike[str] | None = None,
     max_gap: str | float | None = None,
+    base: str | None = None,
     date_order: str | None = None,
     time_zone: str | None = None,
     time_format: str | None = None,
@@ -85,9 +93,8 @@ def replay(
     _refuse_overwriting("--rows", rows_file, site.path, Path(log_path))
     _refuse_overwriting("--report", report_file, site.path, Path(log_path), rows_file)
     options = {
-        "atmosphere_pa": site.atmosphere_pa,
         "choices": [f"{name}={choice}" for name, choice in (columns or {}).items()],
-        "max_gap_s": None if max_gap is None else _max_gap_s(max_gap),
+        "max_gap_s": max_gap_s(max_gap),
         "date_order": date_order,
         "time_zone": time_zone,
         "time_format": time_format,
@@ -101,16 +108,14 @@ def replay(
 
         trace = Trace()
     found_fills = []
-    with _opened(Path(log_path), _columns(site, index), reference, options) as log:
-        found = log.table.found
-        feeder = _Feeder(site, index, log.table)
-        rows = iter(log)
-        first = list(islice(rows, 1))  # so that the log knows its date
-        feeder.set_start(site, log.start_unix_s)
-        with open_session(site, feeder.settings, runtime) as session, _writer(rows_file) as write:
-            rows, elapsed_us = chain(first, rows), 0
-            while batch := list(islice(rows, _BATCH_ROWS)):
-                values = feeder.values(batch)
+    others = [] if reference is None else [meter_column("reference", reference, MASS_READING)]
+    with (
+        volumes.for_site(site.basis, read_base(base)),
+        open_metered_log(site, index, Path(log_path), others, options) as metered,
+    ):
+        log, found, elapsed_us = metered.log, metered.log.table.found, 0
+        with metered.open(runtime) as session, _writer(rows_file) as write:
+            for batch, values in metered.batches(on_progress):
                 if write is None:
                     session.count(values)
                 else:
@@ -120,11 +125,9 @@ def replay(
                 found_fills += session.fills()
                 if trace:
                     trace.add(batch)
-                if on_progress:
-                    on_progress(log.table.sheet.share_read())
             found_fills += session.fills(last=True)
             totals = session.totals()
-    finder = feeder.settings["finder"]
+    finder = metered.settings["finder"]
     fills = tuple(Fill._from_finder(each, finder["settings"]) for each in found_fills)
     unread = [name for name in site.runs[index].inputs if name not in found]
     if unread and log.table.unused:
@@ -136,11 +139,6 @@ def replay(
         log.notes.append(
             "no column was found for valve, so rests were found by the pressures alone. If the "
             "log has one, name it with --column valve=NAME."
-        )
-    if (count := len(site.runs[index].throats_m)) > 1 and not feeder.knows_nozzles:
-        log.notes.append(
-            f"no column was found for nozzles, so all {count} were taken as open. If the log has "
-            "one, name it with --column nozzles=NAME."
         )
     log.notes += _drop_notes(totals)
     if report_file and trace:
@@ -186,110 +184,6 @@ def _drop_notes(totals: Totals) -> list[str]:
             "is an error in the subsonic mass. Log a few seconds with no flow."
         )
     return notes
-
-
-def _with_valve(site: Site, index: int) -> Site:
-    """The site as if its nozzle had a valve signal, which any log may bring."""
-    runs = list(site.runs)
-    if isinstance(runs[index], NozzleSection):
-        runs[index] = runs[index].model_copy(update={"valve_signal": True})
-    return replace(site, runs=tuple(runs))
-
-
-def _columns(site: Site, index: int) -> list[Column]:
-    meter = site.runs[index]
-    names = usable_inputs(site, meter)
-    if isinstance(meter, NozzleSection) and "valve" not in meter.extra_inputs:
-        names += ("valve",)
-    columns = [input_column(site, meter, name) for name in names]
-    headings = {column.heading for column in columns}
-    columns += [each for each in extra.hose_columns(site, index) if each.name not in headings]
-    return [*columns, extra.optional("fill"), *extra.nozzle_columns(site, index)]
-
-
-@contextmanager
-def _opened(
-    path: Path, columns: Sequence[Column], reference: str | None, options: Mapping[str, Any]
-) -> Iterator[Log]:
-    """The reference's unit says whether it is a flow or a total, so each is tried."""
-    with ExitStack() as stack:
-        errors = []
-        for added in [()] if reference is None else zip(extra.reference_columns(reference)):
-            try:
-                log = stack.enter_context(open_log(path, [*columns, *added], **options))
-                break
-            except SonicflowError as error:
-                errors.append(error)
-        else:
-            if len({str(error) for error in errors}) == 1:
-                raise SonicflowError(str(errors[0]).replace("--column reference=", "--reference "))
-            raise SonicflowError(
-                f'--reference "{reference}": the unit of this column is no mass flow and no mass',
-                'Name a column in a unit such as kg/min or kg, or add its unit: "NAME:kg/min".',
-            )
-        yield log
-
-
-class _Feeder:
-    """Gives the runtime its `settings`, and turns the log's rows into the values that it takes."""
-
-    def __init__(self, site: Site, index: int, table: Table) -> None:
-        found = table.found
-        if "valve" in found:
-            site = _with_valve(site, index)
-        meter = site.runs[index]
-        inputs = [name for name in usable_inputs(site, meter) if name in found]
-        feed = Feed(frozenset(inputs), meter.sensors)
-        try:
-            self.settings: Settings = session_settings(site, index, inputs, feed)
-        except MissingInputError as missing:
-            column = input_column(site, meter, missing.name)
-            raise table.missing(column, missing.alternative) from None
-        nozzles = extra.OpenNozzles(site, index, table)
-        self.knows_nozzles = nozzles.is_logged
-        self._nozzles = nozzles if nozzles.is_logged else None
-        self._reference = extra.Reference(table) if "reference" in found else None
-        others = [column.name for column in extra.hose_columns(site, index)] + ["fill"]
-        others = [name for name in others if name in found and name not in self.settings["columns"]]
-        names = [*inputs, *others]
-        self._read = itemgetter(*names) if len(names) > 1 else lambda row: (row[names[0]],)
-        others += ["nozzles"] * nozzles.is_logged + ["reference"] * bool(self._reference)
-        self.settings["columns"] += others
-        self.settings["finder"] = finder_plugin(site, index, feed, self.settings["columns"])
-
-    def set_start(self, site: Site, unix_s: float | None) -> None:
-        """A log with dates is judged by them, and not by today's, against the analysis's life."""
-        gas, variation = site.gas, self.settings["runs"][0].get("variation")
-        if unix_s is None or not (variation and gas and gas.date and gas.life_s):
-            return
-        # An analysis tells as much of the days before it as of those after.
-        first_s, last_s = (day_start_s(gas.date) + x * gas.life_s - unix_s for x in (-1, 1))
-        variation["settings"]["is_stale"] = not first_s <= 0.0 < last_s
-        self.settings["finder"]["settings"]["fresh_s"] = [round(first_s), round(last_s)]
-
-    def values(self, batch: Sequence[tuple[int, Row]]) -> list[list[float]]:
-        read = self._read
-        values = [[dt_us, *read(row)] for dt_us, row in batch]
-        if self._nozzles:
-            for each, (_, row) in zip(values, batch, strict=True):
-                each.append(self._nozzles.mask(row))
-        if self._reference:
-            for each, (dt_us, row) in zip(values, batch, strict=True):
-                each.append(self._reference.mass_kg(dt_us, row))
-        return values
-
-
-def _max_gap_s(value: str | float) -> float:
-    try:
-        seconds = units.parse(value if isinstance(value, str) else f"{value} s", units.TIME)
-    except units.UnitError as error:
-        raise SonicflowError(f'--max-gap "{value}": {error}') from None
-    if seconds <= 0:
-        raise SonicflowError(
-            f'--max-gap "{value}": this must be more than zero',
-            "Give the longest interval between rows that may be metered.",
-        )
-    return seconds
 
 
 def _refuse_overwriting(option: str, path: Path | None, *others: Path | None) -> None:

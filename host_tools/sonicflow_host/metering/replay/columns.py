@@ -1,6 +1,5 @@
-"""A log's columns beside the meter's inputs: the fill, the open nozzles, and another meter."""
+"""A log's columns beside the meter's inputs: the fill, the hose and the open nozzles."""
 
-from collections.abc import Sequence
 from math import nan
 
 from sonicflow_host import units
@@ -8,9 +7,6 @@ from sonicflow_host.metering.replay.fills import dispenser_of
 from sonicflow_host.readers.table import Column, Row, Table
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
-
-# Assumed: a total that falls below this share of its last value has been set back to zero.
-_RESET_SHARE = 0.5
 
 
 def optional(name: str, kind: units.Kind = units.RATIO, *aliases: str) -> Column:
@@ -80,31 +76,3 @@ def checked_mask(table: Table, row: Row, name: str, count: int) -> float:
             "first nozzle, 2 for the second, 4 for the third, and so on.",
         )
     return mask
-
-
-def reference_columns(choice: str) -> Sequence[Column]:
-    """The two ways to read another meter's column: as a flow, and as a total."""
-    kinds = (units.MASS_FLOW, units.MASS)
-    return [Column("reference", kind, blanks=True, chosen=choice) for kind in kinds]
-
-
-class Reference:
-    """Turns another meter's flow or total into its mass between two rows."""
-
-    def __init__(self, table: Table) -> None:
-        self._is_total = table.found["reference"].column.kind is units.MASS
-        self._last = nan
-
-    def mass_kg(self, dt_us: int, row: Row) -> float:
-        """NaN where a flow has no value. A total's next value makes up for a missing one."""
-        value: float = row["reference"]
-        last = self._last
-        if not self._is_total:
-            self._last = value
-            return 5e-7 * (last + value) * dt_us if dt_us > 0 else 0.0
-        if value != value:
-            return 0.0
-        self._last = value
-        if last != last:
-            return 0.0
-        return value if value < _RESET_SHARE * last and last > 0.0 else value - last

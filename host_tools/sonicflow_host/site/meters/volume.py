@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sonicflow_host import units
 from sonicflow_host.gases.recipe import Sensitivity
-from sonicflow_host.meter_inputs import INPUTS, MOST_PATHS, VOLUME_FLOW
+from sonicflow_host.meter_inputs import INPUTS, MOST_PATHS
 from sonicflow_host.site.fields import Duration, Length, Number, Pressure, Section, quantity, rising
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import Feed
@@ -35,7 +35,7 @@ def _pulses_per_m3(text: object) -> float:
     )
 
 
-VolumeFlow = Annotated[float, quantity(VOLUME_FLOW), Field(ge=0, le=1e5)]
+VolumeFlow = Annotated[float, quantity(units.VOLUME_FLOW), Field(ge=0, le=1e5)]
 KFactor = Annotated[float, BeforeValidator(_pulses_per_m3), Field(ge=1e-3, le=1e12)]
 
 
