@@ -188,7 +188,10 @@ def test_what_is_unsteady_or_not_ok_is_listed_and_left_out(compare):
         wrong = 60 < time_s < 160 or 200 <= time_s < 220
         rows.append([time_s, 1, p_pa, nozzle_flow(1, p_pa) * (1.2 if wrong else 1.0)])
     del rows[250:270]
-    found = compare(rows, "MUT [kg/s]", p2_pa=lambda row: 4.8e5 if 200 <= row[0] < 220 else 1e5)
+    site = SITE + '[sensors]\np1 = { grade = "good", span = "1 MPa" }\n'
+    found = compare(
+        rows, "MUT [kg/s]", site=site, p2_pa=lambda row: 4.5e5 if 200 <= row[0] < 220 else 1e5
+    )
     assert errors(found) == approx([0.0] * 4, abs=0.02)
     reasons = {each["reason"] for each in found["left_out"]}
     assert {"unsteady", "a gap in the log"} < reasons
