@@ -50,6 +50,9 @@ class Reading:
     drop_exponent = (
         0.0  # d ln flow / d ln (p1 - p2) at the last flow, where small drops are metered
     )
+    # Of the last unchoked flow where small drops are not metered: its relative standard
+    # uncertainty from the diffuser, and d ln flow / d ln (p1 - p2)
+    unchoked_errors: "tuple[float, float] | None" = None
     # How far a change of gas may put the flow out; None for a steady gas
     variation: "Variation | None" = None
     # These exist only where a meter has them.

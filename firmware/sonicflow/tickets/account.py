@@ -4,7 +4,7 @@ from math import sqrt
 
 from sonicflow import plugins
 from sonicflow.compat import NAN, const
-from sonicflow.status import FAULT, FORCED_INPUT, OK, P2_MISMATCH, VALVE_MOVING
+from sonicflow.status import FAULT, FORCED_INPUT, OK, P2_MISMATCH, UNCHOKED, VALVE_MOVING
 from sonicflow.tickets import judge, pricing, thresholds
 from sonicflow.tickets.evidence import Evidence
 from sonicflow.tickets.sensor_watch import SensorWatch
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 SAMPLE_US = const(200_000)
 _K95 = 1.96  # from a standard uncertainty to one at 95 %
+_PRESSURE_MOVED = 0.08  # of p1, before a dense gas's exponents are found again
 
 
 class Account:
@@ -44,12 +45,16 @@ class Account:
         idle_below_pa: float,
         tolerance_pa: float,
         hose: "dict[str, Any] | None",
+        t1_error_k: float | None = None,
     ) -> None:
         """`inputs` names the channels of p1, p2 and t1, or none if the meter is not a nozzle.
 
         `meter_error` is a share of the flow at 95 %, for where a reading states no uncertainty.
         `p1_errors` are those of p1 at 95 %: an amount in Pa, and a share of it. `p1_share` is how
         much of a difference between p1 and p2 at rest is likely to be the error of p1.
+
+        `t1_error_k`, at 95 %, is given for a gas that may be dense. Its flow answers to p1 and t1
+        more strongly than the ideal gas's that `meter_error` assumes.
         """
         self._run = run
         self._pairs: tuple[PairCorrection, ...] = getattr(run.meter, "pairs", ())
@@ -58,6 +63,7 @@ class Account:
         self._meter_error = meter_error
         self._p1_errors = p1_errors
         self._p1_share = p1_share
+        self._t1_error_k = t1_error_k
         self._idle_below_pa = idle_below_pa
         self._tolerance_pa = tolerance_pa
         self._hose = plugins.build(hose, run, channels) if hose else None
@@ -88,6 +94,11 @@ class Account:
         if reading.variation:  # for a fill that ends before any reading has been sampled
             self._measured_error += _K95 * reading.variation.sigma(reading.p1_pa, reading.t1_k)
         self._p1_error = 0.0  # the part of those that comes from p1
+        self._unchoked_error = self._unchoked_error_ug = 0.0  # what a plain estimate adds to them
+        # d ln flow / d ln p1, the share of the flow that t1 adds to `meter_error`, and the p1 at
+        # which both were found
+        self._dense = (1.0, 0.0, 0.0)
+        self._extra_p1_ug = 0.0  # the sum of mass times (that exponent - 1)
         self._line_kg = self._line_holds_kg()
         self._ledgers = [pair.open_ledger() for pair in self._pairs]
         self._is_counting = True
@@ -103,9 +114,14 @@ class Account:
         estimated_ug = float(ticket.estimated_ug - estimated_before_ug)
         self._follow_uncertainty()
         # The meter's errors are systematic, so they add up in proportion to the mass.
+        estimated_error = self._estimated_error
+        if self._unchoked_error:  # it is the diffuser's, and so independent of the others
+            self._unchoked_error_ug += estimated_ug * self._unchoked_error
+            estimated_error = self._measured_error
         evidence.metered_error_ug += (
-            measured_ug * self._measured_error + estimated_ug * self._estimated_error
+            measured_ug * self._measured_error + estimated_ug * estimated_error
         )
+        self._extra_p1_ug += (measured_ug + estimated_ug) * (self._dense[0] - 1.0)
         evidence.p1_error_ug += (measured_ug + estimated_ug) * self._p1_error
         if self.meter_has_failed():
             evidence.meter_failed = True
@@ -202,9 +218,11 @@ class Account:
             unsettled_kg += ledger.unsettled_kg
         if not self._pairs and self.sensors:
             p1_kg = -1e-9 * self._p1_share * self.sensors.offset_pa() * evidence.ug_per_p1_pa
+        if self._extra_p1_ug:
+            p1_kg *= 1.0 + self._extra_p1_ug / self.ticket.metered_ug()
         self.ticket.settlement_ug = max(round(1e9 * (drop_kg + p1_kg)), -self.ticket.metered_ug())
         evidence.p1_settlement_ug = 1e9 * p1_kg
-        evidence.drop_error_ug = 1e9 * _K95 * sigma_kg
+        evidence.drop_error_ug = 1e9 * _K95 * sigma_kg + self._unchoked_error_ug
         evidence.unsettled_error_ug = 1e9 * _K95 * unsettled_kg
 
     def _follow_uncertainty(self) -> None:
@@ -213,16 +231,25 @@ class Account:
         if not reading.mass_flow_kg_s > 0.0:
             return
         error, added_sigma = 1e-6 * reading.uncertainty_ppm, reading.added_sigma
+        unchoked = reading.status == UNCHOKED and reading.unchoked_errors
+        self._unchoked_error = self._estimate_error(*unchoked) if unchoked else 0.0
+        if self._t1_error_k is not None:
+            self._follow_density(self._t1_error_k)
+        p1_exponent, t1_error, _ = self._dense
         offset_pa, gain = self._p1_errors
         p1_squared = offset_pa and (offset_pa / reading.p1_pa) ** 2
         # A small drop's flow goes only as the root of the pressure.
-        p1_squared = (p1_squared + gain * gain) * (1.0 - reading.drop_exponent) ** 2
+        p1_squared = (p1_squared + gain * gain) * (p1_exponent * (1.0 - reading.drop_exponent)) ** 2
         if error > 0.0:
             squared = error * error
-        elif reading.flags & VALVE_MOVING or not (reading.status == OK or added_sigma):
+        elif not unchoked and (
+            reading.flags & VALVE_MOVING or not (reading.status == OK or added_sigma)
+        ):
             return
         else:
-            squared = self._meter_error**2 + p1_squared + (_K95 * added_sigma) ** 2
+            squared = (
+                self._meter_error**2 + p1_squared + t1_error * t1_error + (_K95 * added_sigma) ** 2
+            )
             if reading.variation:
                 squared += (_K95 * reading.variation.sigma(reading.p1_pa, reading.t1_k)) ** 2
         if p1_squared < squared:
@@ -232,10 +259,25 @@ class Account:
             drop_sigma = reading.drop_exponent * reading.drop_sigma_pa
             squared -= (_K95 * drop_sigma / (reading.p1_pa - reading.p2_pa)) ** 2
         error = sqrt(squared) if squared > 0.0 else self._meter_error
-        if reading.status == OK:
+        if reading.status == OK or unchoked:
             self._measured_error = error
         else:
             self._estimated_error = error
+
+    def _estimate_error(self, diffuser_sigma: float, drop_exponent: float) -> float:
+        """What unchoking adds, on a meter with no subsonic curve that does not learn its pair."""
+        reading = self._run.reading
+        # The tolerance is three standard uncertainties of p1 - p2.
+        drop_sigma = drop_exponent * self._tolerance_pa / (3.0 * (reading.p1_pa - reading.p2_pa))
+        error = _K95 * sqrt(diffuser_sigma * diffuser_sigma + drop_sigma * drop_sigma)
+        return min(error, thresholds.ESTIMATE_ERROR)
+
+    def _follow_density(self, t1_error_k: float) -> None:
+        p1_pa, t1_k = self._run.reading.p1_pa, self._run.reading.t1_k
+        if abs(p1_pa - self._dense[2]) > _PRESSURE_MOVED * p1_pa:
+            meter: "Any" = self._run.meter
+            of_p1, of_t1 = meter.exponents(p1_pa, t1_k) or (self._dense[0], -0.5)
+            self._dense = (of_p1, sqrt(max(0.0, of_t1 * of_t1 - 0.25)) * t1_error_k / t1_k, p1_pa)
 
     def _line_holds_kg(self) -> float:
         """The gas between the nozzle and the fill valve, or NaN if the meter cannot say."""

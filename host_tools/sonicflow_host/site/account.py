@@ -17,6 +17,9 @@ _CNG_CLASS, _OTHER_CLASS = 0.015, 0.02
 _METER_ERROR = 0.005
 # Assumed: a flow dies away within 3 s of its valve, and a rest is known 1.5 s after that.
 REST_WAIT_S = 5.0
+# The flow of these answers to p1 and t1 no more than an ideal gas's does, at any pressure.
+_NEVER_DENSE = ("hydrogen", "helium")
+_ROOM_K = 293.15
 
 
 def methane_share(site: Site) -> float:
@@ -49,7 +52,12 @@ def account_settings(
         # The meter holds back no choked flow then, but these sensors have their errors too.
         idle_pa = max(idle_pa, 0.5 * pair.idle_pa)
     has_inputs = feed.inputs >= set(inputs)
-    return {
+    dense: dict[str, Any] = {}
+    by_table = isinstance(meter, NozzleSection) and not meter.densitometer
+    if by_table and site.gas and site.gas.name not in _NEVER_DENSE:
+        thermometer = meter.sensors.get("t1")
+        dense["t1_error_k"] = 1.96 * thermometer.sigma(_ROOM_K) if thermometer else 0.0
+    return dense | {
         "inputs": [meter.channels.get(name, name) for name in inputs if has_inputs],
         "class_ppm": round(1e6 * (accuracy_class or default_class(site))),
         "meter_error": _METER_ERROR,

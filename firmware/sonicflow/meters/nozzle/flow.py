@@ -212,6 +212,8 @@ class NozzleFlow:
             reading.status = SUSPECT if flags & SUSPECT_FLAGS or material_flags else OK
         if self._pair_sigma:
             self._judge_drop(reading, sigma_m2 / effective_m2, sensitivity_m2 / effective_m2)
+        elif sigma_m2:
+            reading.unchoked_errors = (sigma_m2 / effective_m2, sensitivity_m2 / effective_m2)
         return self._judge_condensation(reading, deepest_z) if gas.condensation_shift else 0
 
     def _grow_to(self, t_k: float) -> tuple[float, int]:

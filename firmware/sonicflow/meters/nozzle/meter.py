@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sonicflow.meters.protocols import Gas
     from sonicflow.reading import Reading
 
+_STEP = 0.002  # of a pressure or a temperature: wide enough for float32, and narrow for dense gas
 _LOWEST_Z = 0.25  # of a gas whose compressibility the table cannot give
 # Where the sensors' error in p1 - p2 gives the flow a larger standard uncertainty, it is estimated.
 _MOST_DROP_SIGMA = 0.025
@@ -70,6 +71,24 @@ class NozzleMeter(NozzleFlow):
         if p_pa < low_pa:
             z = 1.0 + (z - 1.0) * p_pa / low_pa
         return max(p_pa, 0.0) / (z * gas.r_j_kg_k * t_k)
+
+    def exponents(self, p0_pa: float, t0_k: float) -> tuple[float, float] | None:
+        """d ln(choked flow) / d ln p0 and / d ln T0, which a dense gas takes far from 1 and -0.5.
+
+        None at the edge of the gas's table.
+        """
+        gas, cstars = self._gas, []
+        for p_pa, t_k in (
+            (p0_pa * (1.0 + _STEP), t0_k),
+            (p0_pa, t0_k * (1.0 + _STEP)),
+            (p0_pa, t0_k),
+        ):
+            if gas.update(p_pa, t_k):
+                return None
+            cstars.append(gas.cstar)
+        return 1.0 + (cstars[0] / cstars[2] - 1.0) / _STEP, (
+            cstars[1] / cstars[2] - 1.0
+        ) / _STEP - 0.5
 
     def stored_kg(self, reading: "Reading") -> float:
         """The gas that has passed the nozzle but not the valve; NaN if the site gives no volume.
