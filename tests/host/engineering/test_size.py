@@ -219,10 +219,12 @@ def test_an_orifice_for_water_takes_the_phase_of_the_duty(p1_pa, t1_k, flow_kg_s
     found = result_of("size", "--gas=water", "--kind=orifice", "--pipe=150 mm", *duty)
     keys = ("D", "V", "isentropic_expansion_coefficient")
     rho, mu, k = (coolprop.PropsSI(key, "P", p1_pa, "T", t1_k, "Water") for key in keys)
+    degc = t1_k - 273.15  # stainless steel, by ASME PTC 19.5-2004, eq. 2-4.3
+    grown = 1 + 1e-6 * (16.224 + 6.3076e-3 * degc - 5.9575e-6 * degc**2) * (degc - 20)
     bore_m = fluids.differential_pressure_meter_solver(
-        D=0.15, m=flow_kg_s, P1=p1_pa, P2=p1_pa - 1e4, rho=rho, mu=mu, k=k, taps="flange"
+        D=0.15 * grown, m=flow_kg_s, P1=p1_pa, P2=p1_pa - 1e4, rho=rho, mu=mu, k=k, taps="flange"
     )
-    assert found["bore_m"] == approx(bore_m, rel=3e-5)
+    assert found["bore_m"] * grown == approx(bore_m, rel=3e-5)
 
 
 @pytest.mark.parametrize(

@@ -267,7 +267,9 @@ def test_the_ticket_carries_the_line_correction_and_the_uncertainty(station, sal
 
 @pytest.mark.parametrize(("name", "class_ppm"), [("hydrogen", 20_000), ("cng", 15_000)])
 def test_a_fill_that_is_all_estimated_says_so_with_no_budget_and_no_sale(station, name, class_ppm):
-    bench = flowing(station(plant=Knobs(20e6, 20e6), name=name), 19e6)
+    bench = flowing(
+        station(plant=Knobs(20e6, 20e6), name=name), 19e6 if name == "hydrogen" else 19.5e6
+    )
     bench.command("start", preset_kg=0.02)
     ticket = bench.finish()
     assert ticket["runs"][0]["measured_ug"] == 0
