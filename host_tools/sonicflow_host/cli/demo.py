@@ -32,7 +32,10 @@ def command(name: str, runtime: str, report_path: Path | None, as_json: bool) ->
 
     outcome = importlib.import_module(f"sonicflow_host.demos.{DEMOS[name]}").run(runtime)
     report_path = report_path or Path(f"{name}-report.html")
-    build_report(outcome).write(report_path)
+    if outcome.findings:
+        outcome.findings.write_report(report_path)
+    else:
+        build_report(outcome).write(report_path)
     if not as_json:
         click.echo(f"\n{outcome.title}")
     show(

@@ -8,5 +8,6 @@ DEMOS = {
     "hydrogen-fill": "hydrogen_fill",
     "cng-fill": "cng_fill",
     "choke-alarm": "choke_alarm",
+    "flow-lab": "flow_lab",
     "fleet": "fleet",
 }

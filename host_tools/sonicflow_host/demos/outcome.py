@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.metering.runtimes.result import Reading, Totals
 from sonicflow_host.progress import notice
 from sonicflow_host.reports import Report
@@ -38,6 +39,7 @@ class Outcome:
     lines: list[tuple[str, str]]
     samples: Sequence[Sample]
     relay: Sequence[tuple[float, bool]] = ()  # each change: its time, and whether it is energised
+    findings: Findings | None = None  # whose report takes the place of the samples' plots
 
 
 def show_sample(samples: Sequence[Sample], index: int, every: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
+from sonicflow.parts.bank import ALL_NOZZLES
 from sonicflow_host.board.console import BoardConsole, BoardRefusal
 from sonicflow_host.bundle import Settings
 from sonicflow_host.errors import SonicflowError
@@ -20,6 +21,7 @@ from sonicflow_host.simulation.plant.scenarios.common import highest_pa, usual_k
 from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.simulation.rig.usb_console import stepping_console
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
+from sonicflow_host.site.bank import site_bank
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.site import Site
 
@@ -163,6 +165,11 @@ def flowing_board(
         if "dispenser" in site.sections:
             with suppress(BoardRefusal):  # the scenario may have started a fill already
                 console.request("start")
+        if (bank := site_bank(site)) and (bank[1].nozzle_valves or bank[1].nozzle_command):
+            console.request("open_nozzles", nozzles=ALL_NOZZLES)  # the longest cycle
+        elif bank:
+            for pin in bank[1].nozzle_contacts:
+                rig.wiring.digital_inputs[pin] = lambda _now_us: False
         board.run_until(lambda: rig.timeline.at(board.now_us).mass_flow_kg_s > 0, _SETTLING_S)
         board.run(2.0)
         yield board, console
