@@ -76,7 +76,7 @@ def test_calc_takes_a_set_and_says_which(tmp_path, flows_kg_s):
         load_site(bank(tmp_path, [1.0] * 17))
 
 
-@pytest.mark.parametrize("heading", ["nozzles", "nozzle_{}", "Nozzle valve {}", ""])
+@pytest.mark.parametrize("heading", ["nozzles", "nozzle_{}", "Valve {}", ""])
 def test_a_log_of_switched_sets(tmp_path, flows_kg_s, heading):
     site = load_site(bank(tmp_path, THROATS_MM[:4], "nozzle_valves = [6, 7, 8, 9]"))
     masks = [mask for mask in (1, 2, 5, 10, 15) for _ in range(60)]
