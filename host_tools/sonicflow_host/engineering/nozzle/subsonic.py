@@ -96,7 +96,8 @@ def fit_subsonic(
 def _note_what_changes(findings: Findings, meter: NozzleSection, position: int | None) -> None:
     if len(meter.nozzles) > 1:
         findings.notes.append(f"The line belongs in the entry of nozzle {position}.")
-    if any(nozzle.subsonic for nozzle in meter.nozzles[(position or 1) - 1 : position or 1]):
+    chosen = meter.nozzles[(position or 1) - 1 : position or 1]
+    if any(nozzle.subsonic or nozzle.curve_is_simulated for nozzle in chosen):
         findings.notes.append("The line replaces the `subsonic` that the site has now.")
     if not meter.valve_signal:
         findings.notes.append(
