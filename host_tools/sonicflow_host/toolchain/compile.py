@@ -2,8 +2,9 @@
 
 import re
 import subprocess
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from pathlib import Path
 
 import sonicflow
@@ -46,7 +47,8 @@ PICO = Target("6.3", "armv6m")
 PICO2 = Target("6.3", "armv7emsp")
 
 
-def firmware_sources() -> dict[str, Path]:
+@cache
+def firmware_sources() -> Mapping[str, Path]:
     """By the name that each has on a board, such as "sonicflow/totals.py"."""
     package = Path(sonicflow.__file__).parent
     return {p.relative_to(package.parent).as_posix(): p for p in sorted(package.rglob("*.py"))}
@@ -63,14 +65,15 @@ def compile_firmware(
     hot = hot_functions() if native else {}
     return {
         name.removesuffix(".py") + ".mpy": compile_module(
-            path.read_bytes(), name, target, hot=hot.get(name, ())
+            path.read_bytes(), name, target, hot=tuple(hot.get(name, ()))
         )
         for name, path in firmware_sources().items()
         if only is None or name in only
     }
 
 
-def compile_module(source: bytes, name: str, target: Target, *, hot: Sequence[str] = ()) -> bytes:
+@lru_cache(maxsize=1024)
+def compile_module(source: bytes, name: str, target: Target, *, hot: tuple[str, ...] = ()) -> bytes:
     """One module, cached by its text. `name` is what a traceback on the board calls it.
 
     The functions `hot` become machine code where the board can run it. Where that costs no heap,

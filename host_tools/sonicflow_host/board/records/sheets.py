@@ -43,7 +43,10 @@ def _rows(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
     for run in record.get("runs", [{}]):
         row: dict[str, Any] = {}
         for key, value in record.items():
-            row |= run if key == "runs" else {key: value}
+            if key == "runs":
+                row |= run
+            else:
+                row[key] = value
         if "amount" in row and row["run"] != row["dispensing_run"]:
             row |= {"quantity": None, "amount": None}
         yield row
