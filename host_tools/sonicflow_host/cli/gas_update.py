@@ -69,8 +69,8 @@ def command(
     from sonicflow_host.board.deploy.ports import find_port
     from sonicflow_host.board.gas_update import prepare_update, read_key, send_update
     from sonicflow_host.board.modbus_client import RegisterClient
-    from sonicflow_host.site.gas import analysis_date
     from sonicflow_host.site.load import load_site
+    from sonicflow_host.site.supply import analysis_date
 
     try:
         date = analysis_date(date_text) if date_text else None

@@ -8,7 +8,8 @@ from sonicflow.meters.nozzle.defaults import is_relaxing
 from sonicflow_host.gases.labels import component_key
 from sonicflow_host.gases.named import AIRS, NATURAL_GASES, is_air
 from sonicflow_host.gases.names import canonical_name
-from sonicflow_host.site.gas import GasSection, read_composition
+from sonicflow_host.site.gas import GasSection
+from sonicflow_host.site.supply import read_composition
 
 USUAL_GAS = "air"  # of a certificate that names none
 _MOST_UNLIKE = 0.1  # assumed: the mole fraction by which two gases may differ, and pass alike
