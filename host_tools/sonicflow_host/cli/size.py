@@ -74,8 +74,8 @@ def command(
       sonicflow size --gas air --flow "255 g/s" --lowest-flow "1 g/s" --p1 "600 kPa" --binary
       sonicflow size examples/hydrogen.toml --p1 "87.5 MPa" \\
           --tank "120 L" --tank-from "5 MPa" --tank-to "70 MPa" --bank "900 L"
-      sonicflow size examples/hydrogen-station.toml
-      sonicflow size examples/hydrogen-station.toml --log coriolis.csv
+      sonicflow size examples/cng-winter.toml
+      sonicflow size examples/hydrogen-station.toml --log examples/coriolis-log.csv
       sonicflow size examples/orifice.toml --flow "8 kg/s" --p1 "4 MPa" --dp "50 kPa"
     """
     if (site_path is None) == (gas is None):
