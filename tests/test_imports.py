@@ -14,7 +14,7 @@ FIRMWARE = ROOT / "firmware/sonicflow"
 
 # Each may import only itself and those before it.
 ORDER = {
-    HOST: """errors folders files progress volumes units meter_inputs nozzle_sets
+    HOST: """errors folders files progress volumes units printed_flows meter_inputs nozzle_sets
         board_profiles reports gases readers
         registers site tables toolchain bundle board simulation metering engineering testing fleet
         demos cli __init__ __main__""",

@@ -23,6 +23,7 @@ VALUES = (
     "dp_pa",
     "density_kg_m3",
     "volume_flow_m3_s",
+    "molar_flow_mol_s",
 )
 
 
@@ -34,7 +35,7 @@ class Reading:
     t1_upstream_k = t_body_k = NAN
     relative_humidity = dew_point_k = NAN
     densitometer_kg_m3 = densitometer_k = densitometer_pa = NAN
-    dp_pa = density_kg_m3 = volume_flow_m3_s = NAN  # mostly of the other meters
+    dp_pa = density_kg_m3 = volume_flow_m3_s = molar_flow_mol_s = NAN  # mostly of the other meters
     dt_us = 0  # since the reading before
     valve = NAN  # 1 while gas may flow, 0 while it is shut off; NaN if nothing says which
     pause_signalled = False  # a master says that the valve is shut, but the meter is not to heed it

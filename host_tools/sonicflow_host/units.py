@@ -274,8 +274,8 @@ def _standard_volume(name: str, kind: Kind) -> Unit | None:
     basis = volumes.current()
     if not basis.density_kg_m3:
         raise BaseError(
-            f'"{name}" is a standard volume, and there is no [gas] here to turn it into a mass. '
-            f"Give the {kind.name}, such as in {kind.usual[0]}."
+            f'"{name}" is a standard volume, and no gas is known here to turn it into a mass. '
+            f"Give the {kind.name}, such as in {kind.usual[0]}, or a site file that has [gas]."
         )
     base = parse_base(own_base[0]) if own_base else basis.base
     if base is None:

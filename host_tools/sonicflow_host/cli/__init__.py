@@ -8,7 +8,8 @@ from typing import NoReturn
 import click
 
 from sonicflow import __version__
-from sonicflow_host.cli.file_options import add_file_options, add_flow_options
+from sonicflow_host.cli.file_options import add_file_options
+from sonicflow_host.cli.flow_options import add_flow_options
 from sonicflow_host.errors import SonicflowError
 
 # The summaries stand here so that `--help` imports none of the commands.
@@ -43,6 +44,7 @@ _COMMANDS = {
     "fleet": "See a fleet's boards and sales, check its records, and roll out a gas.",
     "field-test": "Judge a dispenser against a weighed tank, and propose its meter factor.",
 }
+_WITH_FLOWS = ("calc", "calibrate", "compare", "replay", "size", "uncertainty")
 
 
 class _Commands(click.Group):
@@ -54,7 +56,8 @@ class _Commands(click.Group):
             return None
         module = cmd_name.replace("-", "_")
         command: click.Command = importlib.import_module(f"{__name__}.{module}").command
-        add_flow_options(command)
+        if cmd_name in _WITH_FLOWS:
+            add_flow_options(command)
         add_file_options(command)
         return command
 

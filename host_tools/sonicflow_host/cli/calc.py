@@ -13,9 +13,11 @@ from sonicflow_host.cli.common import (
     site_argument,
 )
 from sonicflow_host.cli.findings import other_input_options
+from sonicflow_host.printed_flows import asked_unit, base_density, flow_unit, unit_values
 
 _LINES = {  # label, scale from SI, format
     "mass_flow_kg_s": ("mass flow", 1.0, "{:.7g} kg/s"),
+    "molar_flow_mol_s": ("molar flow", 1.0, "{:.7g} mol/s"),
     "uncertainty_ppm": ("uncertainty, 95 %", 1e-4, "{:.3g} %"),
     "volume_flow_m3_s": ("volume flow", 3600.0, "{:.7g} m3/h"),
     "density_kg_m3": ("density", 1.0, "{:.7g} kg/m3"),
@@ -73,9 +75,13 @@ def command(
         ("status", reading.status + (f" ({', '.join(reading.flags)})" if reading.flags else ""))
     ]
     lines += set_line(meter, open_mask)
+    stated, flow_kg_s = base_density(), reading.mass_flow_kg_s
+    unit = asked_unit() or (stated and flow_unit("Sm3/h"))
     for key, (label, scale, layout) in _LINES.items():
         if (value := reading.values[key]) is not None:
             lines.append((label, layout.format(scale * value)))
+        if key == "mass_flow_kg_s" and value is not None and unit:
+            lines.append(("", unit.text_with_base(value, ".7g")))
     lines.append(("runtime", f"{runtime}: {description}"))
     result = {
         **reading.values,
@@ -83,5 +89,8 @@ def command(
         "flags": reading.flags,
         "open": None if open_mask is None else set_numbers(open_mask),
         "runtime": runtime,
+        **unit_values(),
     }
+    if stated:
+        result["standard_flow_m3_s"] = flow_kg_s and flow_kg_s / stated[1]
     show(as_json, result, lines)

@@ -15,9 +15,11 @@ from sonicflow_host.board.monitor.run_view import nozzles_text
 from sonicflow_host.board.monitor.snapshot import Snapshot
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.flow_options import with_site_flow_options
 from sonicflow_host.cli.link import Connect, link_options, over_usb
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.nozzle_sets import set_numbers
+from sonicflow_host.printed_flows import asked_unit
 
 
 @click.group("control")
@@ -101,6 +103,7 @@ def authorise(connect: Connect, as_json: bool, transaction: int, written: str) -
         _show_fill(as_json, control.authorise(link, transaction, written))
 
 
+@with_site_flow_options
 @_action("open")
 @click.argument("nozzles", metavar="[NOZZLES]", required=False)
 @click.option("--flow", metavar="Q", help="Open the set whose flow is nearest to this.")
@@ -116,11 +119,12 @@ def open_nozzles(connect: Connect, as_json: bool, nozzles: str | None, flow: str
       sonicflow control open --flow "40 g/s" --modbus /dev/ttyUSB0
     """
     name, arguments = control.read_opening(nozzles, flow)
+    unit = asked_unit()
     with closing(connect()) as link:
         run = control.open_nozzles(link, name, arguments)
     status = run.status + (f" ({', '.join(run.flags)})" if run.flags else "")
     lines = [("open nozzles", nozzles_text(run)), ("status", printable(status))]
-    lines.append(("mass flow", flow_text(run.mass_flow_kg_s)))
+    lines.append(("flow" if unit else "mass flow", flow_text(run.mass_flow_kg_s, unit)))
     show(as_json, asdict(run) | {"open": set_numbers(run.nozzles or 0)}, lines)
     if "nozzles_unknown" in run.flags:
         raise SonicflowError(

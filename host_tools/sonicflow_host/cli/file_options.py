@@ -4,8 +4,6 @@ from pathlib import Path
 
 import click
 
-from sonicflow_host import volumes
-from sonicflow_host.meter_inputs import read_base
 from sonicflow_host.readers.conventions import DATE_ORDERS, DECIMAL_MARKS, stated
 
 
@@ -43,28 +41,6 @@ _FOR_A_LOG = (
     _option("--time-zone", "ZONE", "Of local times across a clock change: Europe/Berlin, UTC."),
     _option("--interval", "TIME", 'Of evenly spaced rows with coarse stamps: "0.1 s", "3 kHz".'),
 )
-
-
-def _state_basis(context: click.Context, option: click.Parameter, value: str | None) -> None:
-    said = volumes.Basis(read_base(value)) if option.name == "base" else volumes.Basis(None, value)
-    context.with_resource(volumes.using(said.over(volumes.current())))
-
-
-_FOR_FLOWS = tuple(
-    click.Option([flag], metavar=takes, help=text, callback=_state_basis, expose_value=False)
-    for flag, takes, text in (
-        ("--base", "T,P", 'Of slpm, sccm, Nm3/h and scfm, such as "0 degC, 101.325 kPa".'),
-        ("--flow-unit", "UNIT", "Print flows in this unit, such as kg/h or slpm."),
-    )
-)
-# The commands that read or print a flow, and know the gas
-_WITH_FLOWS = ("calc", "calibrate", "compare", "replay", "size", "uncertainty")
-
-
-def add_flow_options(command: click.Command) -> None:
-    if command.name in _WITH_FLOWS:
-        for each in command.commands.values() if isinstance(command, click.Group) else [command]:
-            each.params += [option for option in _FOR_FLOWS if option not in each.params]
 
 
 def add_file_options(command: click.Command) -> None:

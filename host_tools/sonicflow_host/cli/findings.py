@@ -11,6 +11,7 @@ from sonicflow_host.cli.common import aligned, show
 from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import INPUTS, flag
+from sonicflow_host.printed_flows import asked_unit, unit_values
 
 report_option = click.option(
     "--report",
@@ -48,6 +49,9 @@ def present(
     findings: Findings, as_json: bool, report_path: Path | None, sources: Iterable[Path | None]
 ) -> None:
     """`sources` are the files that were read, which a report may not replace."""
+    unit = asked_unit()
+    if unit and unit.base and "base" not in dict(findings.lines):
+        findings.lines.append(("base", str(unit.base)))
     if report_path:
         if report_path.exists() and any(s and report_path.samefile(s) for s in sources):
             raise SonicflowError(
@@ -55,7 +59,8 @@ def present(
                 "Choose another name. Nothing was changed.",
             )
         findings.write_report(report_path)
-    values = findings.values | {"notes": findings.notes, "site_lines": findings.site_lines}
+    values = (unit_values() if as_json else {}) | findings.values
+    values |= {"notes": findings.notes, "site_lines": findings.site_lines}
     show(as_json, values, findings.lines)
     if not as_json:
         for listing in findings.listings:

@@ -16,6 +16,7 @@ from sonicflow_host.board.monitor import terminal
 from sonicflow_host.board.monitor.log import Log
 from sonicflow_host.board.monitor.view import view_of
 from sonicflow_host.board.monitor.watcher import Watcher
+from sonicflow_host.cli.flow_options import with_site_flow_options
 from sonicflow_host.cli.link import Connect, link_options
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import read_option
@@ -23,6 +24,7 @@ from sonicflow_host.meter_inputs import read_option
 _WEB_HOST, _WEB_PORT = "127.0.0.1", 8485
 
 
+@with_site_flow_options
 @click.command("monitor")
 @link_options
 @click.option("--web", is_flag=True, help="Serve a read-only commissioning page.")

@@ -106,6 +106,8 @@ def _lines(result: "Replay") -> Iterator[tuple[str, str]]:
     yield "measured", f"{result.measured_kg:.7g} kg"
     why = "; --rows gives each row's reason"
     yield "estimated", f"{result.estimated_kg:.7g} kg" + (why if result.estimated_kg else "")
+    if result.standard_volume_m3 is not None:
+        yield "standard volume", f"{result.standard_volume_m3:.7g} m3 of both, at {result.base}"
     if result.subsonic_kg:
         yield "subsonic", f"{result.subsonic_kg:.7g} kg of the measured"
     if result.small_drop_s:

@@ -39,7 +39,7 @@ def command(site_path: Path, folder: Path, as_json: bool) -> None:
     if not tables:
         raise site.error(
             "[meter]",
-            'kind = "ratio" only compares two pressures, so the site has no table',
+            f'kind = "{site.runs[0].kind}" looks nothing up, so the site has no table',
             "There is nothing to build, and nothing was written.",
         )
     results: list[dict[str, Any]] = []

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sonicflow_host.engineering import cfr
 from sonicflow_host.engineering.bench import Bench, Point
 from sonicflow_host.engineering.duty import Duty
 from sonicflow_host.engineering.findings import Findings
@@ -70,6 +71,8 @@ FAMILIES = (
     dict.fromkeys(STANDARD_CURVES, _NOZZLE)
     | dict.fromkeys(differential.KINDS, _DIFFERENTIAL)
     | dict.fromkeys(("turbine", "displacement", "magnetic", "ultrasonic"), _VOLUME)
+    | {"cfr-cfv": Family(fit=cfr.fit_cfv, forms=("constant",))}
+    | {"cfr-ssv": Family(fit=cfr.fit_ssv, forms=("power", "constant"))}
 )
 
 

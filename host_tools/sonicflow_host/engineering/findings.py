@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.printed_flows import asked_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,6 +95,8 @@ def _scaled(value: float, *units: tuple[float, str]) -> str:
 
 
 def flow_text(flow_kg_s: float) -> str:
+    if unit := asked_unit():
+        return unit.text(flow_kg_s)
     return _scaled(flow_kg_s, (1.0, "kg/s"), (1e-3, "g/s"), (1e-6, "mg/s"))
 
 

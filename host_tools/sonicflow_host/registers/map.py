@@ -83,6 +83,7 @@ RUN = block(
     ),
     (34, "float32", "energy_flow_w", "equivalents.flow_w", "Energy flow"),
     (36, "int32", "nozzles", "state", "The open ones, bit 0 the first; -1 if none has a valve"),
+    (38, "float32", "molar_flow_mol_s", "reading", "Molar flow of a test cell's venturi"),
     (40, "uint32", "more_flags", "reading", "Further reasons for the status, as bits"),
     (42, "uint16", "status", "reading", "Coded"),
     (44, "uint32", "flags", "reading", "The reasons for the status, as bits"),

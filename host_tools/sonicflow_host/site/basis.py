@@ -1,5 +1,6 @@
 """The base of a site's standard volumes, and the unit in which its flows are printed."""
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,8 +9,8 @@ from pydantic import Field, model_validator
 
 from sonicflow_host import units, volumes
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.gases.state import Fluid
 from sonicflow_host.site.fields import Pressure, Section, Temperature
-from sonicflow_host.site.gas import GasSection
 
 _LEAST_PA, _MOST_PA = volumes.BASE_PRESSURES_PA
 _LEAST_K, _MOST_K = volumes.BASE_TEMPERATURES_K
@@ -39,7 +40,7 @@ class StatedBase(Section):
 
 
 def site_basis(
-    path: Path, base: StatedBase | None, flow_unit: str | None, gas: GasSection | None
+    base: StatedBase | None, flow_unit: str | None, open_fluid: Callable[[], Fluid] | None
 ) -> volumes.Basis:
     """The equation of state is opened only if a standard volume is used."""
 
@@ -47,13 +48,16 @@ def site_basis(
     def density_kg_m3(at: volumes.Base) -> float | None:
         from sonicflow_host.gases.energy import base_density_kg_m3
 
-        return gas and base_density_kg_m3(gas.fluid(), *at)
+        return base_density_kg_m3(open_fluid(), *at) if open_fluid else None
 
-    basis = volumes.Basis(base and base.conditions, flow_unit, density_kg_m3 if gas else None)
-    if flow_unit:
+    return volumes.Basis(base and base.conditions, flow_unit, density_kg_m3 if open_fluid else None)
+
+
+def check_flow_unit(path: Path, basis: volumes.Basis) -> None:
+    if basis.flow_unit:
         try:
             with volumes.using(basis):
-                units.parse_unit(flow_unit, units.MASS_FLOW)
+                units.parse_unit(basis.flow_unit, units.MASS_FLOW)
         except units.UnitError as error:
-            raise SonicflowError(f'{path}: [site] flow_unit = "{flow_unit}": {error}') from None
-    return basis
+            place = f'{path}: [site] flow_unit = "{basis.flow_unit}"'
+            raise SonicflowError(f"{place}: {error}") from None

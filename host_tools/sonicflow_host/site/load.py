@@ -10,7 +10,7 @@ from sonicflow_host import volumes
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.readers.conventions import stated
 from sonicflow_host.site import sections
-from sonicflow_host.site.basis import FlowUnit, StatedBase, site_basis
+from sonicflow_host.site.basis import FlowUnit, StatedBase, check_flow_unit, site_basis
 from sonicflow_host.site.datasheets import with_sensors
 from sonicflow_host.site.document import read_document
 from sonicflow_host.site.fields import Pressure, Section
@@ -38,9 +38,7 @@ class _SiteSection(Section):
 def load_site(path: str | os.PathLike[str], *, encoding: str | None = None) -> Site:
     """Read a site file. Raises SonicflowError, with the place, the cause and the fix."""
     with stated(encoding=encoding):
-        site = parse_site(read_document(Path(path)), Path(path))
-    volumes.adopt(site.basis)
-    return site
+        return parse_site(read_document(Path(path)), Path(path))
 
 
 def parse_site(document: dict[str, Any], path: Path) -> Site:
@@ -61,13 +59,16 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
     base = header.base
     if not base and isinstance(outputs := document.get("outputs"), dict) and "base" in outputs:
         base = read("[outputs] base", StatedBase, outputs["base"])
-    basis = site_basis(path, base, header.flow_unit, gas)
+    basis = site_basis(base, header.flow_unit, gas.fluid if gas else None)
     runs = tuple(
         read(
             label, _meter_type(path, label, table), table | {"kind": table["kind"].strip().lower()}
         )
         for label, table in _run_tables(document, path).items()
     )
+    if own_fluid := runs[0].own_fluid():
+        basis = site_basis(base, header.flow_unit, lambda: own_fluid)
+    check_flow_unit(path, basis)
     others = {
         name: read(f"[{name}]", sections.section_type(name), document[name])
         for name in _OPTIONAL
@@ -91,6 +92,7 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
         check_hardware(site)
     if "station" in others:
         others["station"].check(site)
+    volumes.adopt(basis)
     return site
 
 

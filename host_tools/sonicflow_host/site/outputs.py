@@ -92,7 +92,7 @@ class OutputsSection(PartSection):
 
         if self.base is None:
             return None
-        fluid = site.require_gas().fluid()
+        fluid = site.fluid(self.run_index(site))
         density_kg_m3 = base_density_kg_m3(fluid, self.base.pressure_pa, self.base.temperature_k)
         if density_kg_m3 is None:
             raise site.error(

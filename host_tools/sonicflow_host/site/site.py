@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from sonicflow_host.errors import SonicflowError, suggest
+from sonicflow_host.gases.state import Fluid
 from sonicflow_host.site.fields import Section
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.meters.base import MeterSection
@@ -59,6 +60,10 @@ class Site:
         if name is not None and name not in names:
             raise self.error(place, f'there is no run "{name}"', suggest(name, names))
         return 0 if name is None else names.index(name)
+
+    def fluid(self, index: int) -> Fluid:
+        """The equation of state that a run meters with."""
+        return self.runs[index].own_fluid() or self.require_gas().fluid()
 
     def require_gas(self) -> GasSection:
         if self.gas is None:

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 from sonicflow.parts.records.layout import KINDS
 from sonicflow.reading import VALUES
-from sonicflow_host import units
+from sonicflow_host import units, volumes
 from sonicflow_host.board.console import BoardConsole
 from sonicflow_host.board.monitor.usb_link import UsbLink
 from sonicflow_host.engineering.nozzle.simulated_calibration import with_simulated_curves
@@ -192,7 +192,8 @@ class Board:
 
     def control(self, action: str, *values: object, **options: object) -> dict[str, Any]:
         """As `sonicflow control ACTION ... --json`: `control("preset", "0.2 kg")`."""
-        return operate(UsbLink(self._usb()), action, *values, **options)
+        with volumes.using(self.site.basis):
+            return operate(UsbLink(self._usb()), action, *values, **options)
 
     def reading(self, run: str | None = None) -> Reading:
         """The last cycle's, for the run of that name or else the first."""

@@ -87,4 +87,4 @@ def test_a_board_that_cannot_work(name, place, changes, words):
 def test_every_kind_of_meter_says_what_it_can_do(kind):
     can = KINDS[kind].can
     assert can.give_flow == (kind != "ratio")
-    assert can.choke == kind.startswith(("toroidal", "cylindrical", "ratio"))
+    assert can.choke == kind.startswith(("toroidal", "cylindrical", "ratio", "cfr-cfv"))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from sonicflow_host.board.records.text import printable
+from sonicflow_host.printed_flows import FlowUnit
 
 UNKNOWN = "--"
 
@@ -46,9 +47,11 @@ def mass_text(mass_ug: int) -> str:
     return f"{mass_ug / 1e9:,.4f} kg"
 
 
-def flow_text(kg_s: float | None) -> str:
+def flow_text(kg_s: float | None, unit: FlowUnit | None = None) -> str:
     if kg_s is None:
         return UNKNOWN
+    if unit:
+        return unit.text_with_base(kg_s, "#.5g")
     return f"{1e3 * kg_s:#.5g} g/s" if kg_s < 1 else f"{kg_s:#.5g} kg/s"
 
 

@@ -82,7 +82,7 @@ def nozzles_text(run: Run) -> str:
 def run_view(state: State, index: int) -> RunView:
     run, has = state.snapshot.runs[index], quantities(state, index)
     figures = (
-        (has.flow, "Mass flow", flow_text(run.mass_flow_kg_s)),
+        (has.flow, "Mass flow", flow_text(run.mass_flow_kg_s, state.flow_unit)),
         (True, "p1", level_text(run.p1_pa, "Pa")),
         (has.p2, "p2", level_text(run.p2_pa, "Pa")),
         (has.dp, "dp", level_text(run.dp_pa, "Pa")),

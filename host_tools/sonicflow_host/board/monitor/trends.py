@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sonicflow_host.board.monitor.run_view import pressure_ratio, quantities
 from sonicflow_host.board.monitor.snapshot import Run
 from sonicflow_host.board.monitor.watcher import State
+from sonicflow_host.printed_flows import flow_unit
 
 _MOST_POINTS = 600
 
@@ -34,10 +35,15 @@ def charts(state: State, index: int) -> list[Chart]:
         return Chart(title, ago_s, series)
 
     ratios = {"p2/p0": pressure_ratio, "limit": lambda run: run.back_pressure_limit}
-    has = quantities(state, index)
+    has, unit = quantities(state, index), state.flow_unit or flow_unit("g/s")
     pressures = {"p1": lambda run: run.p1_pa} | ({"p2": lambda run: run.p2_pa} if has.p2 else {})
     possible = (
-        (has.flow, chart("Mass flow, g/s", 1e3, flow=lambda run: run.mass_flow_kg_s)),
+        (
+            has.flow,
+            chart(
+                f"Mass flow, {unit.name}", 1 / unit.size_kg_s, flow=lambda run: run.mass_flow_kg_s
+            ),
+        ),
         (True, chart("Pressure, MPa", 1e-6, **pressures)),
         (has.choke, chart("Back-pressure ratio", 1.0, **ratios)),
         (has.dp, chart("Differential pressure, kPa", 1e-3, dp=lambda run: run.dp_pa)),

@@ -10,6 +10,7 @@ from sonicflow.parts.records.layout import ALARM, TICKET
 from sonicflow_host.board.monitor.history import FIRST_SHOWN, MOST_SHOWN, History
 from sonicflow_host.board.monitor.snapshot import Channel, Link, Run, Snapshot
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.printed_flows import FlowUnit, asked_unit
 
 TREND_S = 300.0
 _RECORDS_EVERY_S = 10.0  # an alarm can come and go between two polls
@@ -38,6 +39,7 @@ class State:
     trend: tuple[Point, ...] = ()
     tickets: History = field(default_factory=History)
     alarm_log: History = field(default_factory=History)
+    flow_unit: FlowUnit | None = None  # the one asked for, which other threads cannot look up
 
     @property
     def age_s(self) -> float:
@@ -60,11 +62,13 @@ class Watcher:
         self._trend: deque[Point] = deque()
         self._records_due_s = self._changed_at_s = 0.0
         self._counts = {TICKET: FIRST_SHOWN, ALARM: FIRST_SHOWN}
+        unit = asked_unit()
         link = connect()
         self._link: Link | None = link
         try:
             snapshot = link.snapshot()
-            self.state = State(link.name, snapshot, 0.0, time.monotonic(), _GRACE_S + interval_s)
+            fresh_s = _GRACE_S + interval_s
+            self.state = State(link.name, snapshot, 0.0, time.monotonic(), fresh_s, flow_unit=unit)
             self._add(Point(0.0, snapshot.runs, snapshot.channels))
             self._read_records(link)
         except BaseException:

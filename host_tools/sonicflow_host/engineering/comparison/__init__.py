@@ -65,7 +65,7 @@ def compare(
         options = {"choices": choices, "max_gap_s": max_gap_s(max_gap)}
         record = read_record(site, index, Path(log_path), setup, options, on_progress)
         stretches, left_out = find_stretches(record, rule)
-        fluid = site.require_gas().fluid()
+        fluid = site.fluid(index)
         points = [measure(record, blocks, setup, fluid, of_density) for blocks in stretches]
         done = Comparison(site, index, Path(log_path), setup, rule, record, points, left_out)
         return findings_of(done, allowed, particulars or Particulars(), notes)

@@ -19,6 +19,7 @@ from sonicflow_host.engineering.findings import Findings, Listing, Plot, log_x, 
 from sonicflow_host.engineering.repeats import alike, mean_and_range, verdict_text
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.nozzle_sets import set_numbers, set_text
+from sonicflow_host.printed_flows import asked_unit, flow_unit
 from sonicflow_host.site.site import Site
 
 if TYPE_CHECKING:
@@ -59,8 +60,7 @@ def findings_of(
     ]
     if not done.points:
         raise _nothing_steady(done, left_out)
-    unit, in_unit = _shown_unit(done)
-    base = done.record.meter.unit.base or (volumes.current().base if _is_standard(unit) else None)
+    unit, in_unit, base = _shown_unit(done)
     rows = [_point_values(point, in_unit(point), tolerance) for point in done.points]
     repeats = [_repeat_values(group, rows) for group in _repeated(done.points)]
     failed = [number for number, row in enumerate(rows, 1) if row["passed"] is False]
@@ -75,7 +75,7 @@ def findings_of(
             "tolerance": tolerance and tolerance.text,
             "column": done.record.meter.heading,
             "unit": unit,
-            "base": base and base._asdict(),
+            "unit_base": base and base._asdict(),
             "meter_factor": None if isnan(factor) else factor,
             "points": rows,
             "repeats": repeats,
@@ -116,22 +116,17 @@ def _nothing_steady(done: Comparison, left_out: Sequence[dict[str, Any]]) -> Son
     )
 
 
-def _is_standard(unit: str) -> bool:
-    return volumes.standard_size(unit, per_second=True) is not None
-
-
-def _shown_unit(done: Comparison) -> tuple[str, Callable[[Point], float]]:
-    """The unit of the table, and what a kg/s comes to in it at a point.
+def _shown_unit(done: Comparison) -> tuple[str, Callable[[Point], float], volumes.Base | None]:
+    """The unit of the table, what a kg/s comes to in it at a point, and its base if it has one.
 
     Unless another is asked for, a meter that reads a flow is shown in its own unit.
     """
-    meter, asked = done.record.meter, volumes.current().flow_unit
-    if meter.kind is units.VOLUME_FLOW and not asked:
-        return meter.unit_text, lambda point: 1.0 / (meter.unit.scale * point.meter_density_kg_m3)
-    if meter.kind is units.MASS_FLOW and not asked:
-        return meter.unit_text, lambda _: 1.0 / meter.unit.scale
-    scale = units.parse_unit(asked or "g/s", units.MASS_FLOW).scale
-    return asked or "g/s", lambda _: 1.0 / scale
+    meter, unit = done.record.meter, asked_unit()
+    if meter.kind is units.VOLUME_FLOW and not unit:
+        size_m3_s = meter.unit.scale
+        return meter.unit_text, lambda point: 1.0 / (size_m3_s * point.meter_density_kg_m3), None
+    shown = unit or flow_unit(meter.unit_text if meter.kind is units.MASS_FLOW else "g/s")
+    return shown.name, lambda _: 1.0 / shown.size_kg_s, shown.base
 
 
 def _percent(share: float) -> float | None:
@@ -187,16 +182,18 @@ def _lines(
     factor: float,
 ) -> list[tuple[str, str]]:
     meter, setup, points = done.record.meter, done.setup, done.points
+    own_base = meter.unit.base or (setup.k_factor.base if setup.k_factor else None)
     worst = max(range(len(rows)), key=lambda index: abs(rows[index]["error_percent"]))
     pressures = (pick(point.p1_pa for point in points) for pick in (min, max))
     temperatures = (pick(point.t1_k for point in points) - 273.15 for pick in (min, max))
     lines = [
         ("reference", printable(f"{done.site.name}, {done.site.runs[done.run_index].kind}")),
         ("meter", printable(f'"{meter.heading}" in {done.log_path.name}, a {meter.kind.name}')),
-        ("gas", done.site.require_gas().name),
+        ("gas", done.site.fluid(done.run_index).name),
         ("inlet pressure", " to ".join(dict.fromkeys(map(pressure_text, pressures)))),
         ("inlet temperature", " to ".join(dict.fromkeys(f"{x:.1f} degC" for x in temperatures))),
         *([("base", str(base))] if base else []),
+        *([("the meter's base", str(own_base))] if own_base not in (None, base) else []),
         (
             "stored gas",
             f"{setup.volume_m3 / _LITRE_M3:g} L, with the meter {setup.position}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import nan
 from typing import NamedTuple, Self
 
-from sonicflow_host import units
+from sonicflow_host import units, volumes
 from sonicflow_host.engineering.bench import option_value
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.metering.replay.other_meter import ANY_READING, OtherMeter, meter_column
@@ -26,6 +26,7 @@ _STATES = {
 class KFactor(NamedTuple):
     per_pulse: float  # in kg or m3
     kind: units.Kind  # a mass or an actual volume
+    base: volumes.Base | None  # if the mass is given as a standard volume
 
     @classmethod
     def of(cls, text: str) -> Self:
@@ -37,7 +38,8 @@ class KFactor(NamedTuple):
             pulses = 100.0 * units.parse(f"{found[1]} %", units.RATIO)
             if pulses <= 0.0:
                 raise units.UnitError("this must be above zero.")
-            return cls(units.parse_unit(found[2], kind).scale / pulses, kind)
+            unit = units.parse_unit(found[2], kind)
+            return cls(unit.scale / pulses, kind, unit.base)
         except units.UnitError as error:
             raise SonicflowError(
                 f'--k-factor "{text}": {error}', 'Write it like "1000 /L", "50 /g" or "10 /Nm3".'

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from sonicflow_host.engineering.fitting import Floats
+from sonicflow_host.engineering.repeats import alike
 from sonicflow_host.errors import SonicflowError
 
 _SAME_LEVEL = 1.03
@@ -13,12 +14,7 @@ _MOST_LEVELS = 32
 
 def levels(x: Floats) -> list["np.typing.NDArray[np.intp]"]:
     """The indices of each group of points within 3 % of its lowest, by rising x."""
-    groups: list[list[int]] = []
-    for index in np.argsort(x).tolist():
-        if not groups or x[index] > _SAME_LEVEL * x[groups[-1][0]]:
-            groups.append([])
-        groups[-1].append(index)
-    return [np.array(group) for group in groups]
+    return [np.array(group) for group in alike(range(len(x)), x.item, _SAME_LEVEL)]
 
 
 def mean_points(path: Path, x: Floats, y: Floats) -> list[tuple[float, float]]:

@@ -22,6 +22,7 @@ from sonicflow_host.engineering.line.straight_lengths import stretches
 from sonicflow_host.engineering.line.wells import add_wells_and_taps
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes.result import Reading
+from sonicflow_host.printed_flows import plot_unit
 from sonicflow_host.site.meters.differential import DifferentialSection
 
 if TYPE_CHECKING:
@@ -180,12 +181,14 @@ def _add_duty(findings: Findings, bench: _Bench, duty: Duty) -> None:
             f"within the duty the meter reads {verdict(failed)}", *fixes(failed)
         )
 
+    name, size_kg_s, _ = plot_unit("kg/s")
+
     def draw(axes: "Axes") -> None:
         dps_pa = point["dp"] * np.linspace(0.05, 1.0, 40) ** 2
         readings = bench.read([{**point, "dp": dp_pa} for dp_pa in dps_pa.tolist()])
-        axes.plot([each.mass_flow_kg_s or np.nan for each in readings], 1e-3 * dps_pa)
+        axes.plot([(each.mass_flow_kg_s or np.nan) / size_kg_s for each in readings], 1e-3 * dps_pa)
 
-    findings.plots.append(Plot("Differential pressure", "flow, kg/s", "kPa", draw))
+    findings.plots.append(Plot("Differential pressure", f"flow, {name}", "kPa", draw))
 
 
 def _add_pipework(findings: Findings, meter: DifferentialSection) -> None:

@@ -20,6 +20,7 @@ from sonicflow_host.engineering.nozzle.selection import NozzleBench
 from sonicflow_host.engineering.strays import sound_points
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes.session import open_session, session_settings
+from sonicflow_host.printed_flows import plot_unit
 from sonicflow_host.readers.log import open_log
 from sonicflow_host.site.meters.calibration import STANDARD_CURVES, Calibration
 from sonicflow_host.site.meters.curve_gas import curve_gas
@@ -105,11 +106,13 @@ def scale_to_masses(
         "transient. Set [meter.transients] first."
     )
 
+    unit = plot_unit()
+
     def draw(axes: "Axes") -> None:
         for run in metered:
-            axes.plot(run.times_s, 1e3 * run.flows_kg_s, label=run.name)
+            axes.plot(run.times_s, run.flows_kg_s / unit.size_kg_s, label=run.name)
 
-    findings.plots.append(Plot("Flow as metered", "time, s", "flow, g/s", draw))
+    findings.plots.append(Plot("Flow as metered", "time, s", f"flow, {unit.name}", draw))
     return findings
 
 

@@ -18,6 +18,7 @@ from sonicflow_host.engineering.nozzle.conformity import add_conformity
 from sonicflow_host.engineering.nozzle.fill import add_fill
 from sonicflow_host.engineering.nozzle.selection import NozzleBench, Span
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.printed_flows import plot_unit
 from sonicflow_host.site.meters.nozzle import Nozzle
 from sonicflow_host.site.meters.switching import SwitchingKeys
 from sonicflow_host.site.meters.transients import Transients
@@ -107,16 +108,19 @@ def _add_range(findings: Findings, bench: NozzleBench, duty: Duty, on_curve: boo
     header = ("open", "flow", "from p1", "held by", "Reynolds number", "highest p2 at each end")
     rows = [_span_row(values) for values in findings.values["ranges"]]
     findings.listings.append(Listing("Measuring range", header, rows))
+    name, size_kg_s, _ = plot_unit()
 
     def draw(axes: "Axes") -> None:
         for span, row in zip(spans, rows, strict=True):
-            axes.plot([1e3 * flow for flow in span.flows_kg_s], [row[0]] * 2, "C0", linewidth=6)
+            axes.plot(
+                [flow / size_kg_s for flow in span.flows_kg_s], [row[0]] * 2, "C0", linewidth=6
+            )
         for flow_kg_s, label in ((duty.flow_kg_s, "duty"), (duty.lowest_flow_kg_s, None)):
             if flow_kg_s:
-                axes.axvline(1e3 * flow_kg_s, color="C3", linestyle="--", label=label)
+                axes.axvline(flow_kg_s / size_kg_s, color="C3", linestyle="--", label=label)
         log_x(axes)
 
-    findings.plots.append(Plot("Measuring range", "flow, g/s", "open nozzles", draw))
+    findings.plots.append(Plot("Measuring range", f"flow, {name}", "open nozzles", draw))
 
 
 def _span_values(span: Span) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from sonicflow_host.metering.replay.other_meter import MASS_READING, meter_colum
 from sonicflow_host.metering.runtimes.result import Reading, Totals
 from sonicflow_host.metering.runtimes.session import open_session as open_session
 from sonicflow_host.metering.runtimes.session import session_settings as session_settings
+from sonicflow_host.printed_flows import asked_unit, base_density
 from sonicflow_host.progress import Advance
 from sonicflow_host.readers.log import Gap
 from sonicflow_host.readers.log import Log as Log
@@ -61,6 +62,8 @@ class Replay:
     small_drop_s: float = 0.0  # for which gas could flow with a drop too small to meter
     small_drop_max_kg: float = 0.0  # the most that passed uncounted in that time
     fills: tuple[Fill, ...] = ()
+    standard_volume_m3: float | None = None  # of the measured and the estimated mass, at `base`
+    base: str | None = None
 
 
 def replay(
@@ -113,6 +116,7 @@ def replay(
         volumes.for_site(site.basis, read_base(base)),
         open_metered_log(site, index, Path(log_path), others, options) as metered,
     ):
+        stated = base_density()
         log, found, elapsed_us = metered.log, metered.log.table.found, 0
         with metered.open(runtime) as session, _writer(rows_file) as write:
             for batch, values in metered.batches(on_progress):
@@ -161,6 +165,8 @@ def replay(
         small_drop_s=totals.small_drop_s,
         small_drop_max_kg=totals.small_drop_max_kg,
         fills=fills,
+        standard_volume_m3=stated and (totals.measured_kg + totals.estimated_kg) / stated[1],
+        base=stated and str(stated[0]),
     )
 
 
@@ -206,10 +212,15 @@ def _writer(path: Path | None) -> Iterator[_WriteRow | None]:
         return
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("line", "time_s", "after_gap", "status", "flags", *VALUES))
+        asked = [unit] if (unit := asked_unit()) else []
+        added = (f"flow [{u.name}{f' @ {u.base}' if u.base else ''}]" for u in asked)
+        writer.writerow(("line", "time_s", "after_gap", "status", "flags", *VALUES, *added))
 
         def write(line: int, time_s: float, after_gap: bool, reading: Reading) -> None:
-            numbers = ("" if x is None else f"{x:.9g}" for x in map(reading.values.get, VALUES))
+            flow_kg_s = reading.mass_flow_kg_s
+            values = [*map(reading.values.get, VALUES)]
+            values += [flow_kg_s and flow_kg_s / u.size_kg_s for u in asked]
+            numbers = ("" if x is None else f"{x:.9g}" for x in values)
             flags = " ".join(reading.flags)
             writer.writerow(
                 (line, f"{time_s:.6f}", int(after_gap), reading.status, flags, *numbers)

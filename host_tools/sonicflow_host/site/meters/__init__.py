@@ -3,6 +3,7 @@
 from sonicflow_host.site.meters import differential
 from sonicflow_host.site.meters.base import MeterSection
 from sonicflow_host.site.meters.calibration import STANDARD_CURVES
+from sonicflow_host.site.meters.cfr import CfvSection, SsvSection
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.meters.ratio import RatioSection
 from sonicflow_host.site.meters.volume import MagneticSection, PulseSection, UltrasonicSection
@@ -12,3 +13,4 @@ KINDS["ratio"] = RatioSection
 KINDS |= dict.fromkeys(differential.KINDS, differential.DifferentialSection)
 KINDS |= dict.fromkeys(("turbine", "displacement"), PulseSection)
 KINDS |= {"magnetic": MagneticSection, "ultrasonic": UltrasonicSection}
+KINDS |= {"cfr-cfv": CfvSection, "cfr-ssv": SsvSection}

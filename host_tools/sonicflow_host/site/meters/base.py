@@ -9,6 +9,7 @@ from pydantic import PrivateAttr, model_validator
 
 from sonicflow_host.errors import suggest
 from sonicflow_host.gases.recipe import Sensitivity
+from sonicflow_host.gases.state import Fluid
 from sonicflow_host.site.fields import Section
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.plugin import Plugin
@@ -146,6 +147,10 @@ class MeterSection(Section):
 
     def check_for_service(self) -> None:
         """Raise ValueError, with the cause and the fix, if it is unsafe on a running board."""
+
+    def own_fluid(self) -> Fluid | None:
+        """The gas that its own keys describe, if it does not meter with the site's."""
+        return None
 
     def totals(self) -> Plugin | None:
         """What sums the run's mass, where the firmware's usual `Totals` will not do."""
