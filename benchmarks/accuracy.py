@@ -1,4 +1,4 @@
-"""The firmware against the equation of state, for docs/accuracy.md. It takes a count of points."""
+"""The firmware against the equation of state, for accuracy.md. It takes a count of points."""
 
 import sys
 from pathlib import Path

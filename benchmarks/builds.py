@@ -1,4 +1,4 @@
-"""How long the runtimes take to build, and what the stock collector costs, for docs/runtimes.md.
+"""How long the runtimes take to build, and what the stock collector costs, for runtimes.md.
 
 Each is built anew in a scratch cache, which borrows only the sources and the emulator.
 """

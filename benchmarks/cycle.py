@@ -1,4 +1,4 @@
-"""The cycle's time and memory, for docs/performance.md: python -m benchmarks.cycle [PART]..."""
+"""The cycle's time and memory, for performance.md: python -m benchmarks.cycle [PART]..."""
 
 import sys
 import tomllib

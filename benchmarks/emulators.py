@@ -1,4 +1,4 @@
-"""How much slower than the chips the emulators are while busy, for docs/runtimes.md."""
+"""How much slower than the chips the emulators are while busy, for runtimes.md."""
 
 import resource
 

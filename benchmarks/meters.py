@@ -1,4 +1,4 @@
-"""The other meters against the equation of state, for docs/meters.md. Their tests print it."""
+"""The other meters against the equation of state, for meters.md. Their tests print it."""
 
 import sys
 

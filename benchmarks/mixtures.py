@@ -1,4 +1,4 @@
-"""A mixture's viscosity and dew line against other libraries, for docs/gases.md."""
+"""A mixture's viscosity and dew line against other libraries, for docs/reference/gases.md."""
 
 from itertools import product
 

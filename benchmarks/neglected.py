@@ -1,4 +1,4 @@
-"""The size of each effect that the meter neglects, for docs/neglected.md. All are in per cent."""
+"""The size of each effect that the meter neglects, for neglected.md. All are in per cent."""
 
 import tomllib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""How long `--help` takes, for docs/performance.md."""
+"""How long `--help` takes, for docs/explanations/performance.md."""
 
 import subprocess
 import sys

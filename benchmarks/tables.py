@@ -1,4 +1,4 @@
-"""How long a table takes to build, and what it saves, for docs/tables.md. Processor time."""
+"""How long a table takes to build, and what it saves, for tables.md. Processor time."""
 
 import io
 import time

@@ -1,4 +1,4 @@
-"""USB stalled after each byte of a reply, on the emulated Pico, for docs/runtimes.md.
+"""USB stalled after each byte of a reply, on the emulated Pico, for docs/explanations/runtimes.md.
 
 python -m benchmarks.usb_stalls [STEP] stalls after every STEP bytes only.
 """

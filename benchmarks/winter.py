@@ -1,4 +1,4 @@
-"""Pipeline gases with a wet throat, for docs/gases.md: `python -m benchmarks.winter [TABLES]`.
+"""Pipeline gases with a wet throat, for gases.md: `python -m benchmarks.winter [TABLES]`.
 
 `exact` meters every state of tests/data/gases. A table takes up to a minute to build, so TABLES
 can limit `sim` to that many of the 17 gases, least methane first.

@@ -1,6 +1,6 @@
 """Sonicflow's loader: starts one of two bundles, and goes back if a new one fails its trial.
 
-It is the one file that both bundles share, so it stays small and knows little. docs/deploy.md
+It is the one file that both bundles share, so it stays small and knows little. deploy.md
 describes the files.
 """
 

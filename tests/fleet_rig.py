@@ -1,6 +1,6 @@
 """Light stand-ins for boards, and a fleet of them that is killed at random.
 
-A stand-in packs its records itself, in format 1 as docs/records.md gives it, and serves the
+A stand-in packs its records itself, in format 1 as records.md gives it, and serves the
 registers of the map that a collector reads.
 """
 

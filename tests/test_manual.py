@@ -20,11 +20,11 @@ from tests.reference import ROOT
 
 PAGES = [
     ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("boards/*/README.md")),
     ROOT / "tables/README.md",
 ]
-WALK = ROOT / "docs/first-meter.md"
+WALK = ROOT / "docs/guides/dispenser.md"
 # These need a board or minutes. The walk-through and their own tests run them.
 SLOW_OR_ON_A_BOARD = {
     "bench",
@@ -92,7 +92,9 @@ def test_a_command_runs_or_else_parses(line, clone, monkeypatch):
 
 def test_the_python_example(clone, capsys):
     (code,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/python-api.md").read_text("utf-8"), re.DOTALL
+        r"```python\n(.*?)```",
+        (ROOT / "docs/reference/python-api.md").read_text("utf-8"),
+        re.DOTALL,
     )
     exec(code, {})
     assert re.match(r"ok [\d.]+ [\d.]+\n0\.4974\d+ 0\.0\n", capsys.readouterr().out)
@@ -114,7 +116,8 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
                 broken.append(f"{page.name}: {target}#{anchor}")
     assert broken == []
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    pages = [page.relative_to(ROOT).as_posix() for page in ROOT.glob("docs/**/*.md")]
+    assert [page for page in pages if page not in readme] == []
 
 
 @pytest.fixture
@@ -213,7 +216,7 @@ def test_ctrl_c_leaves_nothing_half_written_and_nothing_behind(clone, environmen
 
 
 def test_each_function_on_the_way_to_a_ticket_exists():
-    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    text = (ROOT / "docs/explanations/architecture.md").read_text("utf-8")
     steps = re.findall(r"`([\w/]+)\.py: ([\w.]+)`", text)
     assert len(steps) > 10
     for path, name in steps:

@@ -1,4 +1,4 @@
-"""A choke relay on a Raspberry Pi Pico. docs/own-firmware.md explains it.
+"""A choke relay on a Raspberry Pi Pico. docs/guides/own-firmware.md explains it.
 
 Two 4-20 mA transmitters of 0 to 10 bar absolute each feed a 150 ohm shunt, on GP26 and GP27.
 """

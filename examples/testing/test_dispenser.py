@@ -1,4 +1,4 @@
-"""Tests of a dispenser, as its maker would write them. docs/testing.md explains them.
+"""Tests of a dispenser, as its maker would write them. docs/guides/testing.md explains them.
 
 Copy this folder into your project, install Sonicflow and pytest, and run `pytest`.
 """

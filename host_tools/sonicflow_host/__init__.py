@@ -1,4 +1,4 @@
-"""Sonicflow's host tools. Only the names in `__all__` are public: see docs/python-api.md."""
+"""Sonicflow's host tools. Only the names in `__all__` are public: see python-api.md."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -196,8 +196,8 @@ def test_the_manifest_freezes_the_same_files(monkeypatch):
 
 @pytest.mark.slow
 def test_installed_by_mip_on_a_stock_pico_it_agrees_with_calc(tmp_path):
-    """This follows docs/own-firmware.md, whose commands and programs it reads."""
-    guide = (ROOT / "docs/own-firmware.md").read_text("utf-8")
+    """This follows docs/guides/own-firmware.md, whose commands and programs it reads."""
+    guide = (ROOT / "docs/guides/own-firmware.md").read_text("utf-8")
     commands = re.search(r"```sh\n(.*?)```", guide, re.DOTALL)[1]
     programs, shown = (
         "".join(re.findall(rf"```{kind}\n(.*?)```", guide, re.DOTALL))

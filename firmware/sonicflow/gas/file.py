@@ -1,4 +1,4 @@
-"""Reads a table file. docs/formats.md has the layout."""
+"""Reads a table file. docs/reference/formats.md has the layout."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""A gas update's layout, and how a start takes its tables from one. See docs/gas-update.md.
+"""A gas update's layout, and how a start takes its tables from one. See gas-update.md.
 
 An update is a header, a manifest in JSON, and the tables. It lies in the folder of the bundle that
 it belongs to, and its name says how far it has come. Each step is one rename, so a power cut

@@ -23,7 +23,7 @@ class ExceptionReply(BoardRefusal):
     def __init__(self, name: str, code: int) -> None:
         super().__init__(
             f"{name}: the reply is Modbus exception {code}",
-            "Check that this unit is a Sonicflow board; docs/modbus.md lists the codes.",
+            "Check that this unit is a Sonicflow board; docs/reference/modbus.md lists the codes.",
         )
         self.code = code
 

@@ -1,6 +1,6 @@
 """Writes the register tables of the manual from the map:
 
-python -m sonicflow_host.board.modbus_manual docs/modbus.md
+python -m sonicflow_host.board.modbus_manual docs/reference/modbus.md
 """
 
 import sys
@@ -19,7 +19,7 @@ from sonicflow_host.board.records.values import ALARM_STATES, FLAGS
 from sonicflow_host.files import write_bytes
 from sonicflow_host.registers import map as regs
 
-MARK = "<!-- From here on, by: python -m sonicflow_host.board.modbus_manual docs/modbus.md -->\n"
+MARK = "<!-- Made by: python -m sonicflow_host.board.modbus_manual docs/reference/modbus.md -->\n"
 _HOLDING, _DISCRETE, _COIL = 40001, 10001, 1
 
 

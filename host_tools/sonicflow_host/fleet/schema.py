@@ -1,4 +1,4 @@
-"""The database's tables. They are public: docs/fleet.md lists them, and only a migration, in
+"""The database's tables. They are public: fleet.md lists them, and only a migration, in
 `migrations/versions`, may change them.
 """
 

@@ -15,7 +15,7 @@ _HEADING = """\
 `make tables` writes this folder from the recipes in `sonicflow_host/gases/recipe.py`. A site that
 names one of these gases and states no ranges gets its table with no build. So do the CNG examples,
 whose tables have a hash of their recipe in their names.
-[docs/tables.md](../docs/tables.md) says how the error is measured.
+[docs/reference/tables.md](../docs/reference/tables.md) says how the error is measured.
 
 | File | Pressure, MPa | Temperature, K | Bytes | Error allowed, ppm | Error measured, ppm \
 | Valid share | Library |

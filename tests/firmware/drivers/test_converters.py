@@ -68,7 +68,7 @@ def test_four_inputs_are_scanned_at_every_rate_by_the_slowest_chip(converter, ra
 
 
 TWO_LOOPS = f'{LOOP}input = 0\n[channels.y]\nconverter = "c"\n{LOOP}input = 1'
-# The longest time in ms to report a lost chip and a broken wire, as docs/inputs.md gives them.
+# The longest time in ms to report a lost chip and a broken wire, as inputs.md gives them.
 DETECTION = {
     "ads1220": (ADS1220, TWO_LOOPS, 24, 70, "signal_low"),
     "ads1115": (ADS1115, TWO_LOOPS, 18, 53, "signal_low"),

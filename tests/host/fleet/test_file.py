@@ -150,7 +150,7 @@ def test_the_migrations_make_the_schema_that_the_manual_lists(fleet, database):
     write_fleet(fleet.path, {}, database)
     with connected(fleet.path, create=True) as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
-    manual = (ROOT / "docs/fleet.md").read_text("utf-8").partition("## Schema")[2]
+    manual = (ROOT / "docs/reference/fleet.md").read_text("utf-8").partition("## Schema")[2]
     for name, table in metadata.tables.items():
         (row,) = re.findall(rf"^\| `{name}` \|(.*)", manual, re.MULTILINE)
         assert set(re.findall(r"`(\w+)`", row)) == set(table.columns.keys())

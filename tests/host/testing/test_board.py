@@ -28,7 +28,7 @@ def board(sonicflow_board):
 
 @pytest.mark.slow
 def test_the_guide_runs_as_written(tmp_path):
-    guide = (ROOT / "docs/testing.md").read_text("utf-8")
+    guide = (ROOT / "docs/guides/testing.md").read_text("utf-8")
     shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
     programs = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
     (tmp_path / "test_guide.py").write_text("\n".join(programs))
@@ -58,7 +58,7 @@ def test_a_site_is_found_beside_the_test(sonicflow_board, tmp_path, monkeypatch)
 
 
 def test_every_method_is_in_the_manual_and_control_has_every_action():
-    manual = (ROOT / "docs/python-api.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/python-api.md").read_text("utf-8")
     assert [name for name in vars(Board) if name[0] != "_" and f"`{name}" not in manual] == []
     assert set(ACTIONS) == set(control.command.commands)
 

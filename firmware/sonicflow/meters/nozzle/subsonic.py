@@ -10,7 +10,7 @@ taps see, depends on the nozzle and hardly on the gas:
     (p0 - p2) / (p0 - p_throat) = c0 + c1 z + c2 z^2 + c3 ((Re / 1e6)^-n - 1)
 
 The last term is wall friction, and Re is that of the flow with Cd = 1. No standard covers this;
-docs/subsonic.md has the evidence.
+docs/reference/subsonic.md has the evidence.
 """
 
 from math import sqrt

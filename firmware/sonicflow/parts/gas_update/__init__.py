@@ -1,1 +1,1 @@
-"""New gas tables while the seal is on. See docs/gas-update.md."""
+"""New gas tables while the seal is on. See docs/reference/gas-update.md."""

@@ -1,4 +1,4 @@
-"""What a deployed board's filesystem holds. firmware/main.py reads it; see docs/deploy.md."""
+"""What a deployed board's filesystem holds. firmware/main.py reads it; see deploy.md."""
 
 import json
 from collections.abc import Mapping

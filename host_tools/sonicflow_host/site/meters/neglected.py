@@ -1,4 +1,4 @@
-"""What a meter neglects or cannot see, as limits on its flow. docs/neglected.md lists them all.
+"""What a meter neglects or cannot see, as limits on its flow. neglected.md lists them all.
 
 Each is a term of every budget. A site's own term of the same name takes its place.
 """

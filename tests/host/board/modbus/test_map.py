@@ -29,7 +29,7 @@ def map_lines():
 
 
 def test_the_manual_shows_the_map():
-    page = (ROOT / "docs/modbus.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/modbus.md").read_text("utf-8")
     assert page.partition(manual.MARK)[2] == manual.tables(), manual.MARK
 
 

@@ -228,7 +228,7 @@ def test_mbpoll_gets_each_exception(live):
 
 
 def test_the_manual_tells_a_wrong_address_from_a_wrong_word_order(live, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs/modbus.md").read_text("utf-8")
+    manual = (pytestconfig.rootpath / "docs/reference/modbus.md").read_text("utf-8")
     assert mbpoll(live[1], "-t 3:float -B -r 1")[0] == ["1234.57"]
     (swapped,), _ = mbpoll(live[1], "-t 3:float -r 1")
     (one_on,), _ = mbpoll(live[1], "-t 3:float -B -r 2")
