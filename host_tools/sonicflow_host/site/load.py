@@ -1,6 +1,7 @@
 """Reads a site file and checks all of it."""
 
 import os
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,6 +36,12 @@ class _SiteSection(Section):
     flow_unit: FlowUnit | None = None
 
 
+@cache
+def _adapter(model: Any) -> TypeAdapter[Any]:
+    """Building one takes far longer than reading a section with it."""
+    return TypeAdapter(model)
+
+
 def load_site(path: str | os.PathLike[str], *, encoding: str | None = None) -> Site:
     """Read a site file. Raises SonicflowError, with the place, the cause and the fix."""
     with stated(encoding=encoding):
@@ -49,7 +56,7 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
         context = {"atmosphere_pa": atmosphere_pa, "folder": path.parent}
         try:
             with volumes.using(basis):  # so that no option changes what a site file means
-                return TypeAdapter(model).validate_python(table, context=context)
+                return _adapter(model).validate_python(table, context=context)
         except ValidationError as error:
             raise site_error(path, label, table, error) from None
 
