@@ -10,7 +10,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from sonicflow.meters.nozzle.pair.correction import PairCorrection
     from sonicflow.meters.protocols import Gas
     from sonicflow.reading import Reading
 
@@ -21,7 +20,7 @@ _MOST_DROP_SIGMA = 0.025
 
 
 class NozzleMeter(NozzleFlow):
-    pairs: "tuple[PairCorrection, ...]" = ()  # each option that learns a zero adds itself
+    pairs: "tuple[Any, ...]" = ()  # each `PairCorrection`, which learns a zero, adds itself
 
     def __init__(
         self, gas: "Gas", volume_to_valve_m3: float | None, pair_sigma: list[float], **flow: "Any"
