@@ -4,7 +4,7 @@ It stands in for a dispenser's sequence. No board loads it.
 """
 
 from sonicflow.compat import INFINITY
-from sonicflow.tickets.account import SAMPLE_US, Account
+from sonicflow.tickets.account import Account
 from sonicflow.tickets.ticket import Ticket
 
 TYPE_CHECKING = False
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from sonicflow.run import Run
 
+_SAMPLE_US = 245_000  # a little less often than a board, which makes a long replay quicker
 # Assumed: a flow that lasts less than this is a spike of noise. It starts and prolongs no fill.
 _SHORTEST_FLOW_US = 300_000
 _LONGEST_TAIL_US = 3_000_000  # assumed, as a dispenser's settle_time is
@@ -108,7 +109,7 @@ class FillFinder:
             self._account.evidence.meter_failed = True
         if self._reference:
             self._add_reference(self._reference.value)
-        if now_us - self._sampled_us >= SAMPLE_US and flow_kg_s == flow_kg_s:
+        if now_us - self._sampled_us >= _SAMPLE_US and flow_kg_s == flow_kg_s:
             self._sample()
 
     def _is_marked(self, mark: float, flow_kg_s: float) -> bool:
@@ -145,7 +146,7 @@ class FillFinder:
         self._account.open(Ticket(self._terms))
         self._is_open = True
         self._start_us = self._last_us = self._now_us
-        self._sampled_us = self._now_us - SAMPLE_US
+        self._sampled_us = self._now_us - _SAMPLE_US
         self._flowing_us, self._is_real = 0, bool(self._mark)
         self._flow_kg_s = self._missed_ug = 0.0
         self._reference_ug = 0 if self._reference else None

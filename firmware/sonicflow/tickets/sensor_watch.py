@@ -25,11 +25,12 @@ class _Signal(SignalEvidence):
 
     def sample(self) -> None:
         channel = self.channel
-        if channel.counts != self._counts:
+        counts = channel.counts
+        if counts != self._counts:
             self.changes += 1
             self._liveliness = self._liveliness * _MEMORY ** (self._still + 1) + (1.0 - _MEMORY)
             self._step = abs(channel.value - self.value)
-            self._counts, self.value, self._still = channel.counts, channel.value, 0
+            self._counts, self.value, self._still = counts, channel.value, 0
             return
         self._still += 1
         if self._liveliness > thresholds.LIVELY_SHARE:

@@ -31,6 +31,7 @@ class GapFinder(Generic[T]):
         """Takes each row with the microseconds that lead to it, and adds whether they are a gap."""
         waiting: deque[tuple[int, T]] = deque()
         ahead: deque[int] = deque()  # the intervals of the waiting rows, without the zeros
+        usual_us = None
         for row in chain(rows, [None]):
             if row is not None:
                 waiting.append(row)
@@ -40,7 +41,13 @@ class GapFinder(Generic[T]):
                 row is None or len(ahead) > _NEIGHBOURS or len(waiting) > _MOST_ROWS_AHEAD
             ):
                 dt_us, item = waiting.popleft()
+                if dt_us == usual_us:  # the intervals before it are the same, so nothing changes
+                    ahead.popleft()
+                    yield dt_us, False, item
+                    continue
                 yield dt_us, dt_us > 0 and self._is_gap(ahead.popleft(), ahead), item
+                is_even = self._before.count(dt_us) == _NEIGHBOURS and self._last_metered_us
+                usual_us = dt_us if is_even else None
 
     def _is_gap(self, dt_us: int, ahead: deque[int]) -> bool:
         if self.longest_us is not None:

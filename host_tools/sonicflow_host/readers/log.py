@@ -100,7 +100,7 @@ class Log:
                     self.gaps.append(Gap(row.line, start_s, duration_s))
             elif not dt_us and self.rows:
                 self._tally(_SHARED_STAMPS, row)
-            for name, value in row.items():
+            for name, value in () if row.is_plain else row.items():
                 if value != value:
                     self._tally(f"rows with no value for {name}, counted as faults", row)
             self.elapsed_us += dt_us

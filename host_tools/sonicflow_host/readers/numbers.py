@@ -72,9 +72,22 @@ class Numbers:
         elif parts := _parts(text):
             self._note_marks(parts, column)
 
+    def has_no_commas(self) -> bool:
+        """Whether nothing so far speaks for decimal commas, so that `float` may read a cell."""
+        return "," not in self._decimal_marks and self._stated_mark != ","
+
+    def reads_points(self, column: Hashable) -> bool:
+        """Whether this column has shown a decimal point, and nothing has cast doubt on that."""
+        return (
+            self._decimal_marks == {"."}
+            and "." in self._column_marks[column]
+            and not self._column_groups[column]
+            and self._stated_mark != ","
+        )
+
     def read(self, text: str, column: Hashable = None) -> float:
         """The cell's value, or NaN if it has none."""
-        if "," not in self._decimal_marks and "_" not in text and self._stated_mark != ",":
+        if self.has_no_commas() and "_" not in text:
             try:
                 value = float(text)
             except ValueError:

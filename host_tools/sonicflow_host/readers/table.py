@@ -26,13 +26,21 @@ from sonicflow_host.readers.columns import Column, Found, at_position, choose, k
 from sonicflow_host.readers.delimited import Cells
 from sonicflow_host.readers.gauge import says_absolute, says_gauge
 from sonicflow_host.readers.header import likeliest_row, read_header
-from sonicflow_host.readers.numbers import NumberError, Numbers, is_missing, is_number, split_unit
+from sonicflow_host.readers.numbers import (
+    LARGEST,
+    NumberError,
+    Numbers,
+    is_missing,
+    is_number,
+    split_unit,
+)
 from sonicflow_host.readers.sheet import HEAD_ROWS, Sheet, open_sheets
 
 __all__ = ["Column", "Row", "Table", "open_table"]
 
 MOST_ROWS = 100_000  # a log has no limit
 MISSING_NUMBERS = frozenset((-999, -999.25, -999.9, -6999, -7999, -9999, -9999.9, -32768, -99999))
+_HIGHEST_MARK = max(MISSING_NUMBERS)
 _SUMMARIES = ("total", "totals", "sum", "summe", "mean", "average")
 _MOST_LISTED = 500  # headings, in an error
 _BLOCK_ROWS = 2000
@@ -44,8 +52,9 @@ _DECIMALS = re.compile(r"[.,]\d+(?:[eE][-+]?\d+)?$")
 class Row(dict[str, Any]):
     """Values by column name. A column that the file lacks has no key."""
 
-    __slots__ = ("cells", "line")
+    __slots__ = ("cells", "is_plain", "line")
     cells: list[str]
+    is_plain: bool  # every number was written plainly, so none is missing
     line: int
 
 
@@ -114,6 +123,7 @@ class Table:
         for name in self.found:
             for cell in self.sample(name):
                 self.numbers.learn(cell, name)
+        self._maps: dict[str, tuple[float, float]] = {}  # the scale and offset of a column's unit
         self._readers = [(name, f.index, self._reader(f)) for name, f in self.found.items()]
 
     @property
@@ -154,6 +164,8 @@ class Table:
     def __iter__(self) -> Iterator[Row]:
         count = 0
         rows = _last_first(self._data_rows()) if self.newest_first else self._data_rows()
+        readers = [(*reader, self._maps.get(reader[0])) for reader in self._readers]
+        has_no_commas = self.numbers.has_no_commas
         for count, (line, cells) in enumerate(rows, 1):
             if count > MOST_ROWS and not self._is_log:
                 raise self.sheet.error(
@@ -161,7 +173,17 @@ class Table:
                 )
             row = Row()
             row.line, row.cells = line, cells
-            for name, index, read in self._readers:
+            row.is_plain = is_plain = has_no_commas()
+            for name, index, read, linear in readers:
+                if linear and is_plain and "_" not in (cell := cells[index]):
+                    try:  # most cells hold a plain number, and this spares them two calls
+                        if _HIGHEST_MARK < (number := float(cell)) < LARGEST:
+                            row[name] = number * linear[0] + linear[1]
+                            continue
+                    except ValueError:
+                        pass
+                if read is not str.strip:
+                    row.is_plain = False
                 try:
                     row[name] = read(cells[index])
                 except (NumberError, units.UnitError) as error:
@@ -228,6 +250,8 @@ class Table:
         except units.UnitError as error:
             raise self.column_error(name, str(error)) from None
         read_number = self.numbers.read
+        if unit:
+            self._maps[name] = (scale, offset)
         marks = MISSING_NUMBERS if column.blanks else frozenset()
 
         def read(cell: str) -> float:

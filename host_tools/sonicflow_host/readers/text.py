@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -59,7 +60,7 @@ def decode(path: Path, file: IO[bytes]) -> IO[str]:
 
 def lines(path: Path, text: IO[str]) -> Iterator[str]:
     """Each line with its newline, which only the last may lack."""
-    for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), 1):
+    for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 1), ""), 1):
         if line[-1] != "\n":
             line = line.rstrip("\0\x1a")  # zeros from a power cut; Ctrl-Z from DOS
             if len(line) > LONGEST_LINE:

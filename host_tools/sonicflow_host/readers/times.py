@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from decimal import Decimal
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from sonicflow_host import units
 from sonicflow_host.readers.calendar import Calendar
@@ -125,13 +125,26 @@ def _elapsed_reader(table: Table, name: str, unit: str | None) -> ReadTime:
     except units.UnitError as error:
         raise table.column_error(name, str(error)) from None
 
+    # What the last digit is worth, by the number of decimals, for as long as that is a whole number
+    worths_us = (column_scale_us / 10**decimals for decimals in range(12))
+    digit_us = [int(worth) for worth in takewhile(lambda worth: worth % 1 == 0, worths_us)]
+    most_digits = (_LARGEST_US / column_scale_us).adjusted()
+    is_plain = False
+
     def read_us(row: Row) -> int:
+        nonlocal is_plain
         text = row[name]
+        if is_plain:  # most logs are, and this way is several times as quick
+            whole, _, part = text.partition(".")
+            digits = whole + part
+            if digits.isdecimal() and len(part) < len(digit_us) and len(whole) <= most_digits:
+                return int(digits) * digit_us[len(part)]
         digits, own_unit = split_unit(text) if text[-1].isalpha() else (text, None)
         scale_us = _scale_us(own_unit) if own_unit else column_scale_us
         time_us = Decimal(table.numbers.digits(digits, name)) * scale_us
         if abs(time_us) > _LARGEST_US:
             raise TimeError("this is too large for a time. Check the unit.")
+        is_plain = table.numbers.reads_points(name)
         return round(time_us)
 
     return read_us

@@ -28,7 +28,7 @@ class Year(Station):
         trouble = chance.choice(["power", "wire", "clock", *[None] * 27])
         for step in range(9):
             if self.dispenser.valves.energised or not step:
-                self.cycle(chance.uniform(10, 20), 80.0, 79.5 * step / 8)
+                self.cycle(chance.uniform(10, 20), 80.0, 78.0 * step / 8)
             if step == 3 and trouble == "power":
                 self.machine.clock.now_us += chance.randrange(20_000) * 10**6
                 self.restart()

@@ -30,7 +30,7 @@ class LaggingSensor:
 
     def restore(self, shown: float, dt_s: float, stretch: float) -> float:
         change, self.shown = shown - self.shown, shown
-        if not (dt_s > 0.0 and abs(change) < INFINITY):  # a start, a gap or a dead sensor
+        if not (dt_s > 0.0 and -INFINITY < change < INFINITY):  # a start, a gap or a dead sensor
             self._per_s = 0.0
             return shown
         if not self._thermometer:
@@ -40,7 +40,8 @@ class LaggingSensor:
         low, high = self._range
         if not low <= shown <= high:
             return shown
-        return max(low, min(high, shown + stretch * self._lead_s * self._per_s))
+        restored = shown + stretch * self._lead_s * self._per_s
+        return low if restored < low else high if restored > high else restored
 
 
 class LagCompensation:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sonicflow.reading import Reading
 
 _BLOCK_US = const(245_000)  # just under a quarter of a second, for a clock that jitters
+_FLOW_BLOCK_US = const(995_000)  # a drop past the sensors' limit is no rest, and needs fewer blocks
 # A drop must exceed this much of its noise, and of the zero's uncertainty, to start a flow. Less of
 # the second is asked where a valve says that it is open.
 _NOISE_SIGMAS, _ZERO_SIGMAS, _OPEN_ZERO_SIGMAS = 3.5, 3.0, 2.0
@@ -53,6 +54,7 @@ class PairCorrection:
         self.deferred = False
         self.finished: tuple[tuple[float, ...], float, float, float, bool] | None = None
         self._meter = meter
+        self._limit_pa = self.rests.limit_pa
         self._idle_pa = idle_pa
         self.p1_share = p1_share
         self._per_pa = 1.0 / self.rests.zero.span_pa
@@ -94,7 +96,9 @@ class PairCorrection:
             drop_sum + self._drop_pa,
             mass + reading.mass_flow_kg_s * dt_us,
         )
-        if block_us >= _BLOCK_US:
+        if block_us >= _BLOCK_US and (
+            block_us >= _FLOW_BLOCK_US or self._drop_pa < self._limit_pa or reading.valve == 0.0
+        ):
             if self.finished:
                 self.digest()
             self._sums = (0, 0, 0.0, 0.0, 0.0, 0.0)
@@ -123,7 +127,8 @@ class PairCorrection:
             rests.interrupt()
             return
         self._pressure_pa = pressure_pa = p1_pa - 0.5 * read_pa
-        self._sample_noise_pa = rests.most_noise_pa() * sqrt(count)
+        if block_us < 2 * _BLOCK_US or count == 1:
+            self._sample_noise_pa = rests.most_noise_pa() * sqrt(count)
         if valve < 0.0:
             rests.interrupt()
             rests.zero.follow(pressure_pa, t_k, 1e-6 * block_us)

@@ -289,6 +289,8 @@ class Rests:
         """From a rest that was averaged over so many `blocks`. Any mass in `noise` was no flow."""
         zero, ledger = self.zero, self.ledger
         rest_variance = self.noise_pa * self.noise_pa / blocks + self._finest_pa * self._finest_pa
+        if not self.resting:  # the last of a flow may hide in the noise
+            rest_variance += self.noise_pa * self.noise_pa
         variance += rest_variance
         level_variance = zero.covariance[0][0]
         wander_scale = zero.absorb_wander(miss_pa, variance)

@@ -20,12 +20,13 @@ TERMS = const(8)
 _QUICK_S, _SLOW_S = 60.0, 240.0  # a transmitter's body follows the gas within a few minutes
 _ROOM_K = 293.0
 _CHILL_K = 50.0  # the unit of the temperature terms: about what a precooler takes off the gas
-_COUPLING = 0.18  # the share of a change in the gas's temperature that reaches a body
-_CUBIC = 1.3  # of the bow; this term then peaks at half the bow's height
-_TURN = 0.08  # of the span: the travel that takes hysteresis most of the way to its other side
+_COUPLING = 0.22  # the share of a change in the gas's temperature that reaches a body
+_CUBIC = 1.0  # of the bow; this term then peaks at two fifths of the bow's height
+_TURN = 0.06  # of the span: the travel that takes hysteresis most of the way to its other side
 # The wander's standard size, as a share of the datasheet's error of the same kind
 _WANDER_PER_CHILL = 0.03  # of the thermal error, as the gas goes through `_CHILL_K`
 _WANDER_PER_SPAN = 0.1  # of the bow and the hysteresis, as the pressure crosses the span
+_WANDER_PER_TURN = 0.5  # of the hysteresis that was found, whose course no rest shows
 _AMBIENT_K2_PER_S = 1.0 / 3600.0  # the weather moves a body by a kelvin in an hour
 _FORGETTING_S = 3e7  # in a year the other terms may have moved as far as the datasheet allows
 # The wander is scaled by what the rests show, within these limits, over about this many rests.
@@ -113,7 +114,9 @@ class Zero:
         if not -0.02 < travel < 0.02:  # less may be noise, which is no travel
             wander += per_pa * abs(pressure_pa - self._pressure_pa)
             self._pressure_pa = pressure_pa
-            self._direction = (self._direction + travel) / (1.0 + abs(travel))
+            turn = (travel - self._direction * abs(travel)) / (1.0 + abs(travel))
+            self._direction += turn
+            wander += abs(turn) * (_WANDER_PER_TURN * self.coefficients[7]) ** 2
         self.wander = wander if wander < self._most_wander else self._most_wander
         self._elapsed_s += dt_s
 

@@ -24,8 +24,8 @@ def true_kg_s(p1_pa=50.5e6, p2_pa=50e6):
     return calc(site(), p1=p1_pa, t1=250.0, p2=p2_pa).mass_flow_kg_s
 
 
-def last_flow_kg_s(readings):
-    return np.mean([reading.mass_flow_kg_s for reading in readings[-25:]])
+def last_flow_kg_s(readings, count=25):
+    return np.mean([reading.mass_flow_kg_s for reading in readings[-count:]])
 
 
 def test_an_offset_is_matched_away_and_a_rest_counts_no_mass():
@@ -71,8 +71,9 @@ FALSE_RESTS = {
 
 @pytest.mark.parametrize("name", FALSE_RESTS)
 def test_a_false_rest_is_never_matched_away(name):
-    readings, totals = play(site(), REST, FLOW, FALSE_RESTS[name], FLOW, noise_pa=NOISE_PA)
-    assert last_flow_kg_s(readings) == approx(true_kg_s(), rel=0.004)
+    log = REST, REST, FLOW, FALSE_RESTS[name], FLOW, FLOW, FLOW
+    readings, totals = play(site(), *log, noise_pa=NOISE_PA)
+    assert last_flow_kg_s(readings, 85) == approx(true_kg_s(), rel=0.004)
     assert (readings[-1].status, "p2_mismatch" in readings[-1].flags) == ("unchoked", True)
     assert totals.p2_match_refusals == 1
 
