@@ -46,7 +46,9 @@ def test_a_dry_run_a_roll_out_and_a_repeat_give_a_result_for_each_board(fleet, t
 
     def tables_hash():
         fleet.run("collect", "--once", status=1)
-        return fleet.query("SELECT tables_hash FROM boards WHERE name = 'n-good'")[0][0]
+        # Four names lead to the one board, and it is collected under only one of them.
+        ((digest,),) = fleet.query("SELECT tables_hash FROM boards WHERE error IS NULL")
+        return digest
 
     with rig.board("sim") as board:
         board.run(1.0)
