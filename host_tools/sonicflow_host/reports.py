@@ -24,6 +24,7 @@ td { white-space: pre-wrap } h1, p { overflow-wrap: break-word } .scroll { overf
 th, td { text-align: left; padding: 0.25em 1.5em 0.25em 0; border-bottom: 1px solid #dde2e8 }
 .verdict { padding: 0.6em 1em; border: 3px solid; border-radius: 6px; font-size: 1.3em }
 .verdict { font-weight: 700; color: #ad1f26 } .verdict.passed { color: #136636 }
+.wide { font-size: 0.85em } .wide th, .wide td { padding-right: 0.8em }
 .whole { white-space: nowrap }
 @media print {
   body { font-size: 10pt; margin: 0; max-width: none } .scroll { overflow: visible }
@@ -34,6 +35,7 @@ th, td { text-align: left; padding: 0.25em 1.5em 0.25em 0; border-bottom: 1px so
   th, td { padding-right: 0.7em }
 }
 """
+_MOST_ROOMY_COLUMNS = 8  # a table with more is set smaller, to fit a page
 _PLOT_STYLE: dict[Any, Any] = {
     "svg.hashsalt": "sonicflow",  # the same report gives the same bytes
     "svg.fonttype": "none",  # the browser draws the text, with fonts for any script
@@ -75,7 +77,8 @@ class Report:
 
         lines = [line("th", header)] if header else []
         lines += [line("td", row) for row in rows]
-        self._blocks.append('<div class="scroll"><table>' + "\n".join(lines) + "</table></div>")
+        style = "scroll wide" if len(header) > _MOST_ROOMY_COLUMNS else "scroll"
+        self._blocks.append(f'<div class="{style}"><table>' + "\n".join(lines) + "</table></div>")
 
     @contextmanager
     def plot(self, heading: str, x_label: str, y_label: str) -> Iterator[Axes]:

@@ -97,7 +97,8 @@ def command(
 
     \b
     Example:
-      sonicflow compare site.toml run.csv --meter "FT-201" --tolerance "1 %" --report run.html
+      sonicflow compare examples/flow-lab.toml examples/flow-lab.csv --meter FT-201 \\
+          --tolerance "2 %" --report certificate.html
       sonicflow compare site.toml run.csv --meter "MFC:slpm" --base "25 degC, 101.325 kPa"
     """
     from sonicflow_host.engineering.comparison import Particulars, compare

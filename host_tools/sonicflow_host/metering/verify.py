@@ -67,6 +67,8 @@ def verify(
     settings = session_settings(site, index, section.inputs)
     tables = site_tables(site, [section.table]).values()
     allowed_ppm = sum(table.description["stated_error_ppm"] for table in tables)
+    if section.table is None and section.can.give_flow:  # only rounding can then differ
+        allowed_ppm = _VS_CPYTHON_PPM
     if section.table == "gas" and getattr(section, "beta", 0.0) > 0.25001:
         allowed_ppm = max(allowed_ppm, _HIGH_BETA_PPM)
     found = Verification(runtime, allowed_vs_exact_ppm=allowed_ppm)
@@ -105,7 +107,7 @@ def verify(
             (a.status, a.mass_flow_kg_s) != (b.status, b.mass_flow_kg_s)
             for a, b in zip(tested, results["sim"][0], strict=True)
         )
-    if section.table is not None and not found.choked_points:
+    if section.can.give_flow and not found.choked_points:
         found.failures.append(_NO_FLOW)
     found.failures = [check.problem for check in checks(found) if check.failed]
     return found, description

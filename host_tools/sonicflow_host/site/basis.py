@@ -50,7 +50,8 @@ def site_basis(
 
         return base_density_kg_m3(open_fluid(), *at) if open_fluid else None
 
-    return volumes.Basis(base and base.conditions, flow_unit, density_kg_m3 if open_fluid else None)
+    conditions = base.conditions if base else None
+    return volumes.Basis(conditions, flow_unit, density_kg_m3 if open_fluid else None)
 
 
 def check_flow_unit(path: Path, basis: volumes.Basis) -> None:

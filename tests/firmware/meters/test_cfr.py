@@ -167,6 +167,13 @@ def test_a_log_must_have_the_outlet_and_its_unchoked_mass_is_kept_apart(tmp_path
     assert found.estimated_kg == approx(5 * choked_kg_s, rel=0.01)
 
 
+@pytest.mark.parametrize("kind", ["cfv", "ssv"])
+def test_verify_holds_a_meter_with_no_table_to_rounding(tmp_path, kind):
+    site = venturi(tmp_path, kind, 0.00456, 0.7, "cd = 0.985")
+    done = invoke("verify", site, "--runtime=sim", "--points=300")
+    assert done.exception is None, done.output
+
+
 @pytest.mark.parametrize("runtime", ["cpython", pytest.param("pico", marks=pytest.mark.slow)])
 def test_the_board_watches_the_calibrations_pressure_ratio(runtime):
     with Board(EXAMPLE, runtime) as board:

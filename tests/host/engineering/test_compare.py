@@ -164,6 +164,12 @@ def test_noise_shows_as_repeatability_and_the_scatter_term_covers_it(compare):
     assert 0.110 <= reference < 0.16
 
 
+def test_a_meter_that_never_settles_has_that_in_its_uncertainty(compare):
+    found = compare(run_rows(lag_s=12), "MUT [kg/s]")
+    for point, true in zip(found["points"], TRUE_PERCENT, strict=True):
+        assert 0.3 < abs(point["error_percent"] - true) < point["uncertainty_percent"]
+
+
 @pytest.mark.parametrize("position", ["upstream", "downstream"])
 def test_gas_stored_between_the_meters_is_allowed_for(compare, position):
     """A perfect meter, with 20 L between it and the nozzle in which the pressure creeps up."""

@@ -1,7 +1,7 @@
 """A meter's error over one steady stretch, with its uncertainty."""
 
 from dataclasses import dataclass
-from math import hypot, inf, nan, sqrt
+from math import hypot, nan, sqrt
 
 import numpy as np
 
@@ -82,6 +82,7 @@ def measure(
     terms = {
         "reference": 1e-6 * float(record.states["uncertainty_ppm"][rows].mean()) * ratio,
         "scatter": _student(passes - 1) * repeatability / sqrt(passes),
+        "drift": _drift(meter_kg / reference_kg),
         "resolution": _unresolved(record, edges) * float(kg_per_count.mean()) / total_kg,
         "stored_gas": _STORAGE_SHARE * abs(float(stored_kg.sum())) / total_kg,
         "density": density_uncertainty * ratio * setup.counts_volume(record.meter),
@@ -138,7 +139,20 @@ def _unresolved(record: Record, edges: Rows) -> float:
     return 2.0 * widest / sqrt(6.0)
 
 
+def _drift(ratios: Numbers) -> float:
+    """How far the error moved through the passes, if that is more than their scatter explains.
+
+    A meter that was still settling may have as far to go again.
+    """
+    count = len(ratios)
+    places = np.arange(count) - 0.5 * (count - 1)
+    slope = float(places @ ratios / (places @ places))
+    residuals = ratios - ratios.mean() - slope * places
+    sigma = sqrt(float(residuals @ residuals / (places @ places)) / (count - 2))
+    return abs(slope) * count if abs(slope) > _student(count - 2) * sigma else 0.0
+
+
 def _student(dof: int) -> float:
     from scipy.special import stdtrit
 
-    return float(stdtrit(dof, 0.975)) if dof else inf
+    return float(stdtrit(dof, 0.975))

@@ -1,5 +1,6 @@
 """A log's two meters, row by row: the nozzles as the firmware meters them, and the other."""
 
+import sys
 from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -54,7 +55,8 @@ def read_record(
     columns = [setup.column, *setup.state_columns()]
     numbers = {name: array("d") for name in ("time_s", "reference", "indicated", *_KEPT)}
     numbers |= {"meter_pa": array("d"), "meter_k": array("d")}
-    reasons, masks, known = [], [], {"": ""}
+    reasons: list[str] = []
+    masks: list[int] = []
     all_open = (1 << len(site.runs[index].throats_m)) - 1
     with open_metered_log(site, index, path, columns, options) as metered:
         meter = OtherMeter(metered.log.table, setup.column.name)
@@ -84,7 +86,7 @@ def read_record(
             }
             for name, value in values.items():
                 numbers[name].append(value)
-            reasons.append(known.setdefault(reason, reason))
+            reasons.append(sys.intern(reason))
             masks.append(mask)
             last_kg_s, last_hindrance = flow_kg_s, hindrance
     states = {name: np.asarray(each) for name, each in numbers.items()}

@@ -98,7 +98,7 @@ def findings_of(
     if tolerance and failed:
         findings.failure = SonicflowError(
             f"the meter is outside {printable(tolerance.text)} at {len(failed)} of {len(rows)} "
-            f"points: {', '.join(map(str, failed[:10]))}" + ", and more" * (len(failed) > 10)
+            f"points, first at point {failed[0]}"
         )
     return findings
 

@@ -36,7 +36,8 @@ class Steadiness:
 
 def find_stretches(record: Record, rule: Steadiness) -> tuple[list[Rows], list[LeftOut]]:
     """Each stretch as the rows that bound its blocks, and all that lies between the stretches."""
-    stretches, left_out = [], []
+    stretches: list[Rows] = []
+    left_out: list[LeftOut] = []
     first = 0
     for (reason, _), alike in groupby(zip(record.reasons[1:], record.open_mask[1:], strict=True)):
         last = first + sum(1 for _ in alike)
@@ -63,14 +64,9 @@ def _split(record: Record, first: int, last: int, rule: Steadiness) -> Iterator[
     flows = _rates(record.reference_kg, record.time_s, edges).tolist()
     start = 0
     while start < len(flows):
-        end, lowest, highest = start + 1, flows[start], flows[start]
-        while end < len(flows):
-            lowest, highest = min(lowest, flows[end]), max(highest, flows[end])
-            if spread((lowest, highest)) > rule.band:
-                break
-            end += 1
+        end = _band_end(flows, start, rule)
         level = edges[start : end + 1]
-        if not _is_long_enough(record, level, rule):
+        if not _is_long_enough(record, level, rule) or _starts_in_a_change(flows, start, end, rule):
             end = start + 1
             yield edges[start : end + 1], "unsteady"
         else:
@@ -82,6 +78,22 @@ def _split(record: Record, first: int, last: int, rule: Steadiness) -> Iterator[
                 yield kept, ""
                 yield np.array([kept[-1], level[-1]]), "settling"
         start = end
+
+
+def _band_end(flows: list[float], start: int, rule: Steadiness) -> int:
+    """The first block from `start` on that would spread the flow wider than the band."""
+    lowest = highest = flows[start]
+    for end in range(start + 1, len(flows)):
+        lowest, highest = min(lowest, flows[end]), max(highest, flows[end])
+        if spread((lowest, highest)) > rule.band:
+            return end
+    return len(flows)
+
+
+def _starts_in_a_change(flows: list[float], start: int, end: int, rule: Steadiness) -> bool:
+    """Whether the tail of a change has used up the band, and so cut the stretch short."""
+    later_end = _band_end(flows, min(start + _BLOCKS_IN_SHORTEST // 2, end - 1), rule)
+    return later_end - end > _BLOCKS_IN_SHORTEST
 
 
 def _block_edges(time_s: Numbers, rows: Rows, block_s: float) -> Rows:
