@@ -3,6 +3,7 @@
 Only its build files, its options and its freezer are changed, never the interpreter.
 """
 
+import re
 import shutil
 import sys
 from collections.abc import Mapping
@@ -43,6 +44,7 @@ _NO_DEBUGGING = ("    -g  # always", "    -g0  # always")
 # The SDK's one C++ file is never used, and would need a library that takes 1.5 GB on Debian.
 _NO_CXX = ("${CMAKE_CURRENT_LIST_DIR}/new_delete.cpp", "")
 _C_MATHS = "target_link_libraries(firmware m)\n"  # which the C++ linker would have added
+_SDK_HEADERS = re.compile(r"(?:-I|-isystem )(/\S+/lib/pico-sdk/src/\S+/include)(?=\s)")
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class Port:
             lines=40,
             advice=_ADVICE,
         )
+        self._merge_header_folders()
 
     def build(self, modules: Mapping[str, bytes]) -> bytes:
         """What the flash holds, with these .mpy files frozen in."""
@@ -112,6 +115,23 @@ class Port:
             advice=_ADVICE,
         )
         return (self.output / "firmware.bin").read_bytes()
+
+    def _merge_header_folders(self) -> None:
+        """Give the compiler one folder of links in place of the SDK's 120 folders of headers.
+
+        Searching all of those for each header takes a third of the build's time.
+        """
+        merged, rules = self._folder / "headers", self.output / "CMakeFiles/firmware.dir"
+        for name in ("flags.make", "build.make"):
+            text = (rules / name).read_text()
+            for folder in map(Path, dict.fromkeys(_SDK_HEADERS.findall(text))):
+                for header in folder.rglob("*.*"):
+                    link = merged / header.relative_to(folder)
+                    link.parent.mkdir(parents=True, exist_ok=True)
+                    if not link.exists():  # as in the search, the first of a name is taken
+                        link.symlink_to(header)
+            # The compiler passes over a folder that it has been given already.
+            (rules / name).write_text(_SDK_HEADERS.sub(lambda _: f"-isystem {merged}", text))
 
     def _edit_sources(self) -> None:
         recipe, port = self._recipe, self.source
