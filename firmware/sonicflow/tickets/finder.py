@@ -105,7 +105,8 @@ class FillFinder:
                 self._close()
                 return
         elif self._mark or self._flow_kg_s:  # a fault, in which the flow may have gone on
-            self._missed_ug += 1e3 * self._flow_kg_s * dt_us
+            # The intervals on both sides of this row count no mass.
+            self._missed_ug += 2e3 * self._flow_kg_s * dt_us
             self._account.evidence.meter_failed = True
         if self._reference:
             self._add_reference(self._reference.value)

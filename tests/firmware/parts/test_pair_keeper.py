@@ -1,11 +1,17 @@
 from dataclasses import replace
+from math import pi, sin
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx  # noqa: PT013
 
 from sonicflow.commands import Refused, Sealed
+from sonicflow.meters.nozzle.pair import saved
+from sonicflow.meters.nozzle.pair.zero import dot
 from sonicflow.parts.records import layout
 from sonicflow.status import OK, SUBSONIC, flag_names
+from sonicflow_host.board.monitor.run_view import run_tables
+from sonicflow_host.board.monitor.usb_link import UsbLink
 from sonicflow_host.errors import SonicflowError
 from tests.dispenser_rig import RELAY, SEAL, VALVE, Bench, Knobs, released
 from tests.subsonic_rig import FINE, curve_text
@@ -113,3 +119,54 @@ def test_a_choke_alarm_trips_where_the_flow_is_still_measured(tmp_path):
     bench.run(5)
     assert (bench.reading.status, flag_names(bench.reading.flags)) == (OK, ["subsonic"])
     assert not bench.high(RELAY)
+
+
+def pressure_test(bench):
+    """p2 reads low by LOW_PA, and by 150 kPa more in the middle of its span."""
+    for p_pa in (5e6, 25e6, 45e6, 65e6, 85e6):
+        bench.plant.p1, bench.plant.p2 = p_pa, p_pa - bowed_pa(p_pa)
+        bench.run(3)
+
+
+def bowed_pa(p_pa):
+    return LOW_PA + 150e3 * sin(pi * p_pa / 100e6)
+
+
+def test_the_curve_of_a_pressure_test_outlasts_a_restart_and_the_monitor_shows_it(tmp_path):
+    bench = Bench(tmp_path, site(), Knobs(5e6, 5e6 - bowed_pa(5e6)))
+    bench.command("valve", open=False)
+    bench.run(3)
+    near, *_, far = (point["uncertainty_pa"] for point in match(bench)["curve"])
+    assert near < 0.3 * far
+    pressure_test(bench)
+    assert max(point["uncertainty_pa"] for point in match(bench)["curve"]) < 0.15 * far
+    bench.deploy()
+    curve = match(bench)["curve"]
+    expected_pa = [bowed_pa(point["at_pa"]) for point in curve]
+    assert [point["correction_pa"] for point in curve] == approx(expected_pa, abs=10e3)
+    console = SimpleNamespace(name="test", request=bench.command)
+    state = SimpleNamespace(snapshot=UsbLink(console).snapshot(), trend=[])
+    at, reads, _ = run_tables(state, 0)[-1].rows[2].cells
+    assert (at, float(reads.split()[0])) == ("50 MPa", approx(230, abs=10))
+
+
+def test_the_straight_line_that_the_last_release_saved_is_taken_up(tmp_path):
+    """It had a pressure, the zero there, a slope and its uncertainty in ppb, and the noise."""
+    rests = resting(tmp_path).board.computer.runs[0].meter.pairs[0].rests
+    saved.restore(rests, [40_000_000, 80_000, 500_000, 20_000, 7_000, 0, 0, 0])
+    zero = rests.zero
+    assert dot(zero.coefficients, zero.terms(60e6)) == approx(90e3)
+
+
+def test_the_valve_command_cannot_lower_a_sale(tmp_path):
+    sale = '[sale]\nunit = "kg"\nprice = "1"\ncurrency = "EUR"'
+    bench = resting(tmp_path, site(without=(), other=sale))
+    bench.plant.p1 = lambda _: 50.6e6 if bench.high(VALVE) else 50e6
+    bench.command("start", preset_kg=0.1)
+    bench.run(1)
+    flow_kg_s = bench.reading.mass_flow_kg_s
+    bench.command("valve", open=False)
+    bench.run(6)
+    assert bench.reading.mass_flow_kg_s == approx(flow_kg_s, rel=1e-3)
+    ticket = bench.finish()
+    assert (ticket["end"], ticket["delivered_ug"]) == ("preset", approx(0.1e9, rel=0.02))

@@ -128,6 +128,16 @@ def run_tables(state: State, index: int) -> list[Table]:
     which = f": {printable(run.name)}" if len(snapshot.runs) > 1 else ""
     empty = "No flow" if run.status == "idle" else f"The flow is unknown: {words(run.flags)}"
     meter = [Table(f"Meter{which}", details, empty=empty)] if has.flow else []
+    if run.pair:
+        known = [
+            row(
+                f"{point['at_pa'] / 1e6:.3g} MPa",
+                f"{point['correction_pa'] / 1e3:+.1f} kPa",
+                f"± {point['uncertainty_pa'] / 1e3:.1f} kPa",
+            )
+            for point in run.pair
+        ]
+        meter.append(Table(f"p1 - p2 at rest{which}", known, ("At", "Reads", "Known to, 95 %")))
     return [Table(f"Totals{which}", totals), *meter]
 
 

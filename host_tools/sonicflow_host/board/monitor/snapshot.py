@@ -29,6 +29,8 @@ class Run:
     uncertainty_ppm: float | None = None
     totals: dict[str, int] = field(default_factory=dict)
     valve: float | None = None  # of a run that matches p2 to p1; over USB only
+    # That run's `at_pa`, `correction_pa` and `uncertainty_pa` at five pressures; over USB only
+    pair: list[dict[str, float]] = field(default_factory=list, compare=False)
     nozzles: int | None = None  # the open ones, with 1 for the first; None if none has a valve
 
 

@@ -27,11 +27,14 @@ class UsbLink:
         status = self._console.request("status")
         parts = status["parts"]
         channels = {} if status.get("failure") else self._console.request("channels")
-        valves = {name: match["valve"] for name, match in parts.get("matching", {}).items()}
+        pairs = {
+            name: {"valve": pair["valve"], "pair": pair.get("curve", [])}
+            for name, pair in parts.get("matching", {}).items()
+        }
         return picked(
             Snapshot,
             parts.get("outputs", {}) | status,
-            runs=[picked(Run, run, valve=valves.get(run["name"])) for run in status["runs"]],
+            runs=[picked(Run, run, **pairs.get(run["name"], {})) for run in status["runs"]],
             channels=[picked(Channel, channels[name], name=name) for name in sorted(channels)],
             alarms=picked(Alarms, parts["alarm"]) if "alarm" in parts else None,
             fill=_fill(parts["dispenser"]) if "dispenser" in parts else None,

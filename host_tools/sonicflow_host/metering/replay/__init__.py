@@ -144,6 +144,12 @@ def replay(
             "no column was found for valve, so rests were found by the pressures alone. If the "
             "log has one, name it with --column valve=NAME."
         )
+    p1 = site.runs[index].sensors.get("p1")
+    if p1 and not p1.span_known and any("uncertain" in fill.flags for fill in fills):
+        log.notes.append(
+            f"the uncertainties assume pressure sensors with a span of {p1.span / 1e6:g} MPa. "
+            'Describe yours under [sensors], like p1 = { grade = "good", span = "1 MPa" }.'
+        )
     log.notes += _drop_notes(totals)
     if report_file and trace:
         write_report(report_file, Path(log_path).name, trace, fills, log.notes)
