@@ -6,12 +6,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
 
-    Numbers = tuple[float, float, float, float]
-    Cell = tuple[float, float, float, float, Numbers, int, int]  # see `_find_cell`
-    Box = tuple[float, float, float, float, list[Numbers], list[Cell]]  # bounds, surfaces, cells
+    Cell = tuple[float, float, float, float, int, int]  # its bounds in Pa and K, and its place
+    # A cell's low corner in Pa and K; the value there, its two slopes and its twist
+    Surface = tuple[float, float, float, float, float, float]
+    Box = tuple[float, float, float, float, list[Surface], list[Cell]]
 
 _HALVINGS = const(16)  # enough for 65,536 nodes
-_NO_CELL = (NAN, NAN, NAN, NAN, (NAN, NAN, NAN, NAN), 0, 0)
+_NO_CELL = (NAN, NAN, NAN, NAN, 0, 0)
 
 
 def find_interval(axis: "Sequence[float]", x: float) -> int:
@@ -60,15 +61,15 @@ class Boundary:
 class Grids:
     """Several properties, each bilinear in pressure and temperature on a grid of its own.
 
-    The box in which none of them changes cell is kept, with each one's surface measured from the
-    box's corner. It is seldom left, so most look-ups make one comparison for all. The box before
-    it is kept too, since a dispenser looks up its hose between two look-ups of its nozzle.
+    The box in which none of them changes cell is kept. It is seldom left, so most look-ups make one
+    comparison for all. The box before it is kept too, since a dispenser looks up its hose between
+    two look-ups of its nozzle.
     """
 
     def __init__(self, arrays: "Mapping[str, Sequence[float]]", names: "Sequence[str]") -> None:
         """`arrays[name]` runs through the temperatures `name.t` for each pressure `name.p`."""
         self._grids = [(arrays[name + ".p"], arrays[name + ".t"], arrays[name]) for name in names]
-        self._box: Box = (NAN, NAN, NAN, NAN, [], [_NO_CELL] * len(names))
+        self._box: Box = (NAN, NAN, NAN, NAN, [(NAN,) * 6] * len(names), [_NO_CELL] * len(names))
         self._last_box = self._box
         self._values = [NAN] * len(names)
 
@@ -78,12 +79,12 @@ class Grids:
         if not (low_pa <= p_pa < high_pa and low_k <= t_k < high_k):
             if not self._enter_box(p_pa, t_k):
                 return None
-            low_pa, _, low_k, _, surfaces, _ = self._box
-        rise_pa, rise_k = p_pa - low_pa, t_k - low_k
+            surfaces = self._box[4]
         values = self._values
         i = 0
-        for corner, per_pa, per_k, twist in surfaces:
-            values[i] = corner + (per_k * rise_k + rise_pa * (per_pa + twist * rise_k))
+        for low_pa, low_k, corner, per_pa, per_k, twist in surfaces:
+            rise_k = t_k - low_k
+            values[i] = corner + (per_k * rise_k + (p_pa - low_pa) * (per_pa + twist * rise_k))
             i += 1  # noqa: SIM113 (enumerate would allocate a tuple each time)
         return values
 
@@ -93,25 +94,19 @@ class Grids:
         if not (box[0] <= p_pa < box[1] and box[2] <= t_k < box[3]):
             box_pa = box_k = -INFINITY
             top_pa = top_k = INFINITY
-            cells: list[Cell] = []
-            for cell in self._box[5]:
-                low_pa, high_pa, low_k, high_k, _, i, j = cell
+            surfaces, cells = self._box[4][:], self._box[5][:]
+            for grid in range(len(cells)):
+                low_pa, high_pa, low_k, high_k, i, j = cells[grid]
                 if not (low_pa <= p_pa < high_pa and low_k <= t_k < high_k):
-                    found = _find_cell(self._grids[len(cells)], p_pa, t_k, i, j)
+                    found = _find_cell(self._grids[grid], p_pa, t_k, i, j)
                     if found is None:
                         return False
-                    low_pa, high_pa, low_k, high_k, _, i, j = cell = found
-                cells.append(cell)
+                    cells[grid], surfaces[grid] = found
+                    low_pa, high_pa, low_k, high_k, i, j = found[0]
                 box_pa = low_pa if low_pa > box_pa else box_pa
                 box_k = low_k if low_k > box_k else box_k
                 top_pa = high_pa if high_pa < top_pa else top_pa
                 top_k = high_k if high_k < top_k else top_k
-            surfaces: list[Numbers] = []
-            for low_pa, _, low_k, _, (corner, per_pa, per_k, twist), _i, _j in cells:
-                rise_pa, rise_k = box_pa - low_pa, box_k - low_k
-                box_per_pa = per_pa + twist * rise_k
-                box_corner = corner + (per_k * rise_k + rise_pa * box_per_pa)
-                surfaces.append((box_corner, box_per_pa, per_k + twist * rise_pa, twist))
             box = (box_pa, top_pa, box_k, top_k, surfaces, cells)
         self._last_box, self._box = self._box, box
         return True
@@ -126,11 +121,8 @@ def _near_interval(axis: "Sequence[float]", x: float, i: int) -> int:
 
 def _find_cell(
     grid: "tuple[Sequence[float], ...]", p_pa: float, t_k: float, i: int, j: int
-) -> "Cell | None":
-    """The cell's bounds; the value at its low corner, its two slopes and its twist; and its place.
-
-    `i` and `j` are the place of the last cell.
-    """
+) -> "tuple[Cell, Surface] | None":
+    """`i` and `j` are the place of the last cell."""
     pressures_pa, temperatures_k, values = grid
     i, j = _near_interval(pressures_pa, p_pa, i), _near_interval(temperatures_k, t_k, j)
     if i < 0 or j < 0:
@@ -146,4 +138,4 @@ def _find_cell(
     twist = ((values[far + 1] - far_corner) / width_k - per_k) / width_pa
     if twist != twist:  # a corner is marked invalid
         return None
-    return (low_pa, high_pa, low_k, high_k, (corner, per_pa, per_k, twist), i, j)
+    return (low_pa, high_pa, low_k, high_k, i, j), (low_pa, low_k, corner, per_pa, per_k, twist)
