@@ -133,6 +133,7 @@ class Account:
         if self.sensors:
             self.sensors.sample(measured_ug + estimated_ug, dt_us)
         if self._hose:
+            evidence.cycle_us = evidence.cycle_us or self._run.reading.dt_us
             self._hose.sample(evidence)
             ticket.vented_ug = evidence.hose_ug
         return self._small_drop.sample(ticket.small_drop_max_ug - hidden_before_ug)

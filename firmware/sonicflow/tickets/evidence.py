@@ -58,4 +58,5 @@ class Evidence:
     second_half_ug = 0
 
     hose_ug = 0  # the gas in the hose when the valves were shut
+    cycle_us = 0  # the time between two readings
     hose_warming_k = 0.0  # by how much its state lay outside the gas table

@@ -18,7 +18,8 @@ _MOST_PPM = const(1_000_000_000)  # a record has room for this
 
 def judge(ticket: "Ticket", evidence: "Evidence") -> tuple[int, int]:
     """The flags and the uncertainty in ppm of a ticket that has been added up and priced."""
-    vented_ug = thresholds.VENTED_ERROR * ticket.vented_ug
+    rush_error = min(1.0, evidence.cycle_us / thresholds.HOSE_RUSH_US)
+    vented_ug = sqrt(thresholds.VENTED_ERROR**2 + rush_error * rush_error) * ticket.vented_ug
     metered_ug, drop_ug = _metered_error_ug(evidence), evidence.drop_error_ug
     # Unmetered gas errs to one side only, so it is added and not combined.
     error_ug = sqrt(metered_ug * metered_ug + drop_ug * drop_ug + vented_ug * vented_ug)

@@ -11,6 +11,9 @@ A fill is sampled five times a second. Each number has a test on either side of 
 ESTIMATE_ERROR = 0.25
 # The vented hose. Assumed: its volume is known to 3 %, and its temperature to 10 K, which is 4 %.
 VENTED_ERROR = 0.05
+# Gas rushes into the vented hose in about this time, and one cycle's share of it may be misread.
+# Assumed: in simulation, 12 g were read up to 2.4 g too high at 25 Hz.
+HOSE_RUSH_US = 200_000
 
 # Shares of the delivered mass
 

@@ -117,6 +117,10 @@ def test_the_uncertainty_covers_a_correction_of_p1_that_is_larger_than_its_own_e
     assert verdict(**seen, p1_settlement_ug=-7.5e6)[1] == 8500  # 4, 7.5 and 8.5
 
 
+def test_a_slow_cycle_may_misread_the_rush_into_the_hose():
+    assert verdict({"vented_ug": 10**7}, cycle_us=24_000)[1] == pytest.approx(1300, abs=1)
+
+
 class Fill:
     """An account on a run with no meter. Its readings are set by hand, at 40 MPa and 10 g/s."""
 

@@ -179,7 +179,9 @@ def test_each_fill_is_compared_with_a_reference_flow_or_total(logged, unit):
     assert [fill.difference_percent for fill in fills] == approx([-0.99] * 2, abs=0.05)
 
 
-@pytest.mark.parametrize(("name", "said"), [("FT-2", "--reference FT-2 matches no"), ("t1", "mass flow")])
+@pytest.mark.parametrize(
+    ("name", "said"), [("FT-2", "--reference FT-2 matches no"), ("t1", "mass flow")]
+)
 def test_a_reference_that_is_none_is_refused(logged, name, said):
     with pytest.raises(SonicflowError, match=said):
         replay(site(), logged(rest(1)), reference=name)

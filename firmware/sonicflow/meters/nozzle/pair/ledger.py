@@ -28,7 +28,9 @@ class Ledger:
         self.takes_flow = True  # false once the fill has ended, while it waits for its rest
         self.settlement_kg = self.p1_settlement_kg = self._variance = 0.0
         self._covariance = [0.0] * TERMS  # of the mass's error with each coefficient
-        self._begin_stretch()
+        self._weights = [0.0] * TERMS  # the stretch's sum of each block's weight times its terms
+        self._wander_variance = self._wander_covariance = self._bend = self.unsettled_kg = 0.0
+        self._ended = (0.0, 0.0)  # the last stretch's whole weight, and its bend
 
     def sigma_kg(self) -> float:
         """The standard uncertainty that the pair leaves in the settled mass."""
