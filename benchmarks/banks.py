@@ -15,7 +15,7 @@ from sonicflow_host.site.document import read_document
 from sonicflow_host.site.load import load_site, parse_site
 
 _SITE = shipped("examples/flow-lab.toml")
-_SEEDS = 8
+_SEEDS = 10
 
 
 def cycle() -> None:
@@ -36,7 +36,14 @@ def cycle() -> None:
 
 def curve() -> None:
     """Each seed draws other errors for the nozzles and the sensors."""
-    points = [p for seed in range(_SEEDS) for p in flow_lab.run("sim", seed).result["points"]]
+    points = []
+    for seed in range(_SEEDS):
+        found = flow_lab.run("sim", seed).result["points"]
+        print(
+            f"seed {seed}: {sum(p['within_uncertainty'] for p in found)} of {len(found)}",
+            flush=True,
+        )
+        points += found
     misses = [abs(p["error_percent"] - p["true_error_percent"]) for p in points]
     stated = [p["uncertainty_percent"] for p in points]
     print(
@@ -48,7 +55,7 @@ def curve() -> None:
 
 def log() -> None:
     site = load_site(_SITE)
-    rig = Rig(site, FlowLab(site), realistic=True)
+    rig = Rig(site, FlowLab(site, flow_lab.SEED), realistic=True, seed=flow_lab.SEED)
     flow_lab.record_test(rig, "sim", _SITE.with_suffix(".csv"))
 
 

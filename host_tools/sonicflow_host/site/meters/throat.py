@@ -80,7 +80,7 @@ class Nozzle(Section):
         if self.certificate.expanded and not self.is_calibrated:
             raise ValueError(
                 "the certificate's uncertainty is that of a calibrated cd, and this nozzle has "
-                "none. Add the cd that `sonicflow calibrate` gives, or leave expanded out."
+                'none. Give it a cd with source = "calibration", or leave expanded out.'
             )
         if self.cd and self.cd.theory and not 0.01 <= self.omega <= 1.0:
             raise ValueError(
