@@ -137,7 +137,8 @@ def test_the_monitors_log_of_a_staged_dispenser_replays_to_the_true_mass(tmp_pat
 
 
 def test_a_dispenser_stages_six_nozzles_whose_valves_are_the_meters(tmp_path):
-    nozzles = ", ".join(f'{{ throat = "{0.25 * 2 ** (i / 2):.3f} mm" }}' for i in range(6))
+    throats_mm = [0.25 * 2 ** (i / 2) for i in range(6)]
+    nozzles = ", ".join(f'{{ throat = "{d:.3f} mm", exit = "{2 * d:.3f} mm" }}' for d in throats_mm)
     changes = f'[meter]\nnozzles = [{nozzles}]\nnozzle_valves = ["none", 7, 8, 9, 26, 27]'
     bench = Bench(tmp_path, example("cng-dispenser", changes, ["dispenser.nozzle_valves"]))
     bench.command("start")
