@@ -23,7 +23,7 @@ def flow_unit(name: str) -> FlowUnit:
         unit = units.parse_unit(name, units.MASS_FLOW)
     except units.UnitError as error:
         raise SonicflowError(f'flows cannot be printed in "{name}": {error}') from None
-    return FlowUnit(name.partition("@")[0].strip(), unit.scale, unit.base)
+    return FlowUnit(name.partition("@")[0].strip(" ()"), unit.scale, unit.base)
 
 
 def asked_unit() -> FlowUnit | None:

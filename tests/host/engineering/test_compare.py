@@ -209,7 +209,7 @@ def test_what_is_unsteady_or_not_ok_is_listed_and_left_out(compare):
     [
         (("--tolerance=1 %",), [True] * 4),
         (("--tolerance=±0.5%",), [False, True, True, False]),
-        (("--tolerance=0.2 % + 0.1 % FS", "--full-scale=10 g/s"), [True, True, False, True]),
+        (("--tolerance=±(0.2% + 0.1% FS)", "--full-scale=10 g/s"), [True, True, False, True]),
         (("--tolerance=0.2 % of reading + 0.01 g/s",), [True, True, False, True]),
     ],
 )
@@ -224,6 +224,17 @@ def test_a_dead_meter_fails_and_is_not_left_out(compare, unit):
     found = compare([[*row[:3], 0.0] for row in run_rows()], f"MUT [{unit}]", "--tolerance=1 %")
     assert errors(found) == [-100] * 4
     assert found["passed"] is False
+
+
+@pytest.mark.parametrize("unit", ["kg/s", "kg"])
+def test_short_blanks_are_bridged_and_long_ones_left_out(compare, unit):
+    rows = list(totalled(run_rows(), 1, 1e-7)) if unit == "kg" else run_rows()
+    for row in rows:
+        row[3] = row[3] if row[0] % 2 == 0 and not 60 <= row[0] < 116 else float("nan")
+    found = compare(rows, f"MUT [{unit}]")
+    assert errors(found) == approx([0.8, -0.4, 0.9], abs=0.008)
+    blanks_s = [x["duration_s"] for x in found["left_out"] if "no value" in x["reason"]]
+    assert max(blanks_s) == 56
 
 
 def test_a_site_with_no_budget_says_that_it_assumed_one(compare):

@@ -28,6 +28,7 @@ __all__ = ["Particulars", "compare"]
 # ISO 9300:2005, 8.2.3.
 _ASSUMED_THROAT, _ASSUMED_CD = "5 um", "0.3 %"
 _WIDEST_STEADINESS = 0.5
+_LONGEST_BLANK = 0.3  # of the shortest point; assumed, for a meter that is logged less often
 
 
 def compare(
@@ -63,7 +64,8 @@ def compare(
         of_density = option_value("density_uncertainty", density_uncertainty, units.RATIO, site)
         site, notes = _with_budget(site, index)
         options = {"choices": choices, "max_gap_s": max_gap_s(max_gap)}
-        record = read_record(site, index, Path(log_path), setup, options, on_progress)
+        blank_s = _LONGEST_BLANK * rule.shortest_s
+        record = read_record(site, index, Path(log_path), setup, blank_s, options, on_progress)
         stretches, left_out = find_stretches(record, rule)
         fluid = site.fluid(index)
         points = [measure(record, blocks, setup, fluid, of_density) for blocks in stretches]

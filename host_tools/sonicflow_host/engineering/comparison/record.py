@@ -48,12 +48,13 @@ def read_record(
     index: int,
     path: Path,
     setup: Setup,
+    longest_blank_s: float,
     options: Mapping[str, Any],
     on_progress: Advance | None = None,
 ) -> Record:
-    """`options` are those of `open_log`."""
+    """The meter may go without a value for `longest_blank_s`. `options` are `open_log`'s."""
     columns = [setup.column, *setup.state_columns()]
-    numbers = {name: array("d") for name in ("time_s", "reference", "indicated", *_KEPT)}
+    numbers = {name: array("d") for name in ("time_s", "reference", "indicated", "shown", *_KEPT)}
     numbers |= {"meter_pa": array("d"), "meter_k": array("d")}
     reasons: list[str] = []
     masks: list[int] = []
@@ -77,12 +78,12 @@ def read_record(
                 or last_hindrance
                 or ("the nozzles were switched" if masks and mask != masks[-1] else "")
                 or ("the meter's total was reset" if meter.was_reset else "")
-                or ("" if amount == amount else "the meter has no value")
             )
             values |= {
                 "time_s": elapsed_us / 1e6,
                 "reference": 0.0 if reason else 5e-7 * (last_kg_s + flow_kg_s) * dt_us,
-                "indicated": 0.0 if reason else amount,
+                "indicated": amount,
+                "shown": row[setup.column.name],
             }
             for name, value in values.items():
                 numbers[name].append(value)
@@ -90,9 +91,18 @@ def read_record(
             masks.append(mask)
             last_kg_s, last_hindrance = flow_kg_s, hindrance
     states = {name: np.asarray(each) for name, each in numbers.items()}
-    steps = states.pop("indicated")
+    time_s, steps, shown = (states.pop(name) for name in ("time_s", "indicated", "shown"))
+    notes = [note for note in metered.log.notes if "counted as faults" not in note]
+    if np.isnan(shown).any():
+        unknown = _between_values(time_s, shown) > longest_blank_s + 1e-6
+        for at in np.flatnonzero(unknown).tolist():
+            reasons[at] = reasons[at] or "the meter has no value"
+        if bridged := np.count_nonzero(np.isnan(shown) & ~unknown):
+            notes.append(f"rows in which the meter was taken from its values nearby: {bridged:,}")
+            steps = steps if meter.is_total else _bridged(time_s, shown)
+    steps = np.where([bool(reason) for reason in reasons], 0.0, steps)
     record = Record(
-        time_s=states.pop("time_s"),
+        time_s=time_s,
         reference_kg=np.cumsum(states.pop("reference")),
         indicated=np.cumsum(steps),
         resolution=0.0,
@@ -101,9 +111,24 @@ def read_record(
         states=states,
         meter=meter,
         start_unix_s=metered.log.start_unix_s,
-        notes=[note for note in metered.log.notes if "counted as faults" not in note],
+        notes=notes,
     )
     return replace(record, resolution=_resolution(steps, meter.unit)) if meter.is_total else record
+
+
+def _between_values(time_s: Numbers, shown: Numbers) -> Numbers:
+    """For each row's interval, the length of the blank that it is part of, or 0."""
+    known = np.flatnonzero(~np.isnan(shown))
+    times_s = np.concatenate(([-np.inf], time_s[known], [np.inf]))
+    lengths_s = np.diff(times_s)[np.searchsorted(known, np.arange(len(shown)))]
+    return np.where(np.isnan(shown + np.roll(shown, 1)), lengths_s, 0.0)
+
+
+def _bridged(time_s: Numbers, rates: Numbers) -> Numbers:
+    """What a rate comes to in each interval, with a straight line across its blanks."""
+    known = ~np.isnan(rates)
+    whole = np.interp(time_s, time_s[known], rates[known])
+    return np.concatenate(([0.0], 0.5 * (whole[1:] + whole[:-1]) * np.diff(time_s)))
 
 
 def _hindrance(reading: Reading, row: Row, setup: Setup, values: Mapping[str, float]) -> str:

@@ -55,7 +55,7 @@ class Tolerance(NamedTuple):
     def of(cls, text: str, full_scale: str | None, site: Site) -> Self:
         """Such as "1 %", "0.8 % + 0.2 % FS" or "1 % + 0.05 slpm"."""
         share = flow_kg_s = 0.0
-        for term in re.split(r"(?<![eE])\+", re.sub(r"±|\+/?-|[()](?=\s|$)|^\W*\(", "", text)):
+        for term in re.split(r"(?<!\d[eE])\+", re.sub(r"±|\+/?-|[()]", "", text)):
             term = term.strip()
             of_scale, of_reading = _OF_FULL_SCALE.fullmatch(term), _OF_READING.fullmatch(term)
             if of_scale and full_scale is None:
