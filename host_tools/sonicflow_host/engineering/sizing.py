@@ -16,7 +16,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.fluid import open_fluid
 from sonicflow_host.gases.names import canonical_name
 from sonicflow_host.gases.recipe import READY
-from sonicflow_host.meter_inputs import flag
+from sonicflow_host.meter_inputs import flag, read_option
 from sonicflow_host.site.document import read_document
 from sonicflow_host.site.line_fluid import LIQUID_K, inlet_range
 from sonicflow_host.site.load import parse_site
@@ -96,17 +96,14 @@ def _ranges(name: str, p1_pa: float, t1_k: float, liquid: bool) -> dict[str, lis
 
 
 def _absolute(name: str, text: str, kind: units.Kind) -> float:
-    try:
-        value, gauge = units.parse_with_gauge(text, kind)
-        if gauge:
-            raise units.UnitError(
-                "this is a gauge pressure, and --gas states no atmosphere. "
-                "Add yours, and give it as absolute."
-            )
-        if value <= 0.0 and name not in _OTHER_PRESSURES:  # those may be a vacuum
-            raise units.UnitError("this must be above zero. Check the value.")
-    except units.UnitError as error:
-        raise SonicflowError(f'{flag(name)} "{text}": {error}') from None
+    value = read_option(name, text, kind, difference=True)
+    if units.parse_with_gauge(text, kind)[1]:
+        raise SonicflowError(
+            f'{flag(name)} "{text}": this is a gauge pressure, and --gas states no atmosphere. '
+            "Add yours, and give it as absolute."
+        )
+    if value <= 0.0 and name not in _OTHER_PRESSURES:  # those may be a vacuum
+        raise SonicflowError(f'{flag(name)} "{text}": this must be above zero. Check the value.')
     return value
 
 

@@ -90,7 +90,7 @@ def _state(live: dict[str, Any], runs: list[RunState]) -> str:
 
 
 def _bits(live: dict[str, Any], name: str) -> int:
-    """The first release's firmware has no second word, and reads 0 there."""
+    """The alarms' bits, which take two registers."""
     return int(live[f"alarms_{name}"] | live[f"more_alarms_{name}"] << 16)
 
 

@@ -3,8 +3,6 @@
 from sonicflow_host.simulation.plant.scenarios.common import first_nozzles, highest_pa, usual_k
 from sonicflow_host.simulation.plant.timeline import Plant, Truth
 from sonicflow_host.simulation.plant.vessel import Vessel
-from sonicflow_host.site.meters.nozzle import NozzleSection
-from sonicflow_host.site.meters.ratio import RatioSection
 from sonicflow_host.site.site import Site
 
 ROUND_S = 30.0
@@ -18,11 +16,11 @@ class ChokeAlarm(Plant):
     def __init__(self, site: Site) -> None:
         self._p0_pa, self._t0_k = _SUPPLY_SHARE * highest_pa(site), usual_k(site)
         meter = site.runs[0]
-        if not isinstance(meter, NozzleSection | RatioSection):
+        if not meter.can.choke:
             raise site.error(
                 "[meter]", "this scenario needs a sonic nozzle", "Choose --scenario steady."
             )
-        self._limit = meter.limit if isinstance(meter, RatioSection) else 0.0
+        self._limit = meter.fixed_choke_limit or 0.0
         self._nozzles = None if self._limit else first_nozzles(site)
         self._truth = Truth(self._p0_pa, self._t0_k, 0.0, 0.0, 0.0, True)
         self._move_to(0.0, 0.0)
