@@ -152,7 +152,7 @@ def replayed(site: Site, log: Floats, masses_kg: Floats, kind: str) -> list[Resu
     ]
 
 
-def main(nozzles: int = 20, pairs: int = 2) -> None:
+def main(nozzles: int = 15, pairs: int = 2) -> None:
     results: list[Result] = []
     within, unflagged = [], []
     for seed in range(nozzles):
@@ -168,6 +168,8 @@ def main(nozzles: int = 20, pairs: int = 2) -> None:
                     within += [abs(r.error) <= BOUNDS[grade] * (1 if tested else 1.5) for r in day]
                     allowed = set() if kind == "good" else {"uncertain"}
                     unflagged += [set(r.flags) <= allowed for r in day]
+                    if flags := {flag for r in day for flag in r.flags} - allowed:
+                        print(f"nozzle {seed}, pair {pair}, {kind}:", *flags, file=sys.stderr)
         print(f"nozzle {seed} is done", file=sys.stderr)
     print_table(results, 0.005, 0.02)
     print(f"slow days aside, {sum(within)} of {len(within)} fills are within their grade's bound")

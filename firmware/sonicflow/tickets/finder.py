@@ -194,7 +194,10 @@ class FillFinder:
             t1.changes += 1
         ticket = account.close(0)
         self._is_open = self._has_ended = False
-        if self._is_real:
+        # A rest that takes most of the mass back shows that it was the sensors' error, as when the
+        # pressure is raised with no flow.
+        was_error = not self._mark and -2 * ticket.settlement_ug > ticket.metered_ug()
+        if self._is_real and not was_error:
             found = {name: getattr(ticket, name) for name in _FIELDS}
             found["start_us"], found["end_us"] = self._start_us, self._last_us
             found["reference_ug"] = self._reference_ug

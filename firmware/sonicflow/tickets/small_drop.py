@@ -35,12 +35,15 @@ class SmallDrop:
         if not reading.hidden_kg_s > 0.0 or drop_pa < -self._idle_below_pa:
             self._lowest_pa, self._undecided_ug = NAN, 0
             return False
+        if reading.drop_sigma_pa:  # a corrected p2 jumps at a rest, so p1 stands in for it
+            p2_pa = reading.p1_pa
         if not p2_pa > self._lowest_pa:
             self._lowest_pa, self._undecided_ug = p2_pa, 0
         self._undecided_ug += hidden_ug
         noticeable_pa = thresholds.NOTICEABLE_CHANGE * self._idle_below_pa
         has_risen = p2_pa - self._lowest_pa > noticeable_pa
-        if has_risen or drop_pa > noticeable_pa:
+        explained_pa = thresholds.MATCH_SIGMAS * reading.drop_sigma_pa  # 0 if no zero is learnt
+        if has_risen or drop_pa > max(noticeable_pa, explained_pa):
             self._evidence.unmetered_ug += self._undecided_ug
             self._undecided_ug = 0
         if has_risen:

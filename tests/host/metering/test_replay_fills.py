@@ -64,11 +64,11 @@ def logged(tmp_path):
     return write
 
 
-@pytest.mark.parametrize(("runtime", "unnamed"), [("sim", ""), ("cpython", "fill")])
+@pytest.mark.parametrize(("runtime", "unnamed"), [("sim", ""), ("cpython", ",valve,fill")])
 def test_another_plants_day_with_common_transmitters(tmp_path, runtime, unnamed):
     text = gzip.decompress((DAY / "banks-common.csv.gz").read_bytes()).decode()
     path = tmp_path / "day.csv"
-    path.write_text(text.replace(unnamed, "other") if unnamed else text)
+    path.write_text(text.replace(unnamed, ",a,b") if unnamed else text)
     fills = replay(load_site(DAY / "site.toml"), path, runtime=runtime).fills
     assert [fill.start_s for fill in fills] == approx([101.0, 322.18], abs=0.2)
     for fill, true_kg in zip(fills, TRUE_KG, strict=True):
