@@ -20,7 +20,7 @@ from sonicflow_host.board.console import LinkError
 from sonicflow_host.board.monitor.snapshot import Link, Run, Snapshot
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import read_option
-from sonicflow_host.nozzle_sets import read_set
+from sonicflow_host.nozzle_sets import read_set, set_numbers
 
 LOOP_TEST_TIMEOUT = "5 min"
 _LARGEST_FLOW_KG_S = 1e6
@@ -89,7 +89,7 @@ def read_opening(nozzles: str | None, flow: str | None) -> tuple[str, dict[str, 
     return "open_nozzles", {"nozzles": read_set(nozzles, place="the nozzles")}
 
 
-def open_nozzles(link: Link, name: str, arguments: dict[str, Any]) -> Run:
+def open_nozzles(link: Link, name: str, arguments: dict[str, Any], poll_s: float = _POLL_S) -> Run:
     """The bank's run, once its valves have moved."""
     runs = link.snapshot().runs
     if all(run.nozzles is None for run in runs):
@@ -104,9 +104,13 @@ def open_nozzles(link: Link, name: str, arguments: dict[str, Any]) -> Run:
         moving = any("valve_moving" in run.flags for run in banks)
         if not 0 <= waited_us < _LONGEST_STROKE_US or (waited_us > _NEXT_CYCLE_US and not moving):
             break
-        time.sleep(_POLL_S)
+        time.sleep(poll_s)
         snapshot = link.snapshot()
     return banks[-1]
+
+
+def opening_result(run: Run) -> dict[str, Any]:
+    return asdict(run) | {"open": set_numbers(run.nozzles or 0)}
 
 
 def fill_result(snapshot: Snapshot) -> dict[str, Any]:

@@ -18,7 +18,6 @@ from sonicflow_host.cli.common import json_option, show
 from sonicflow_host.cli.flow_options import with_site_flow_options
 from sonicflow_host.cli.link import Connect, link_options, over_usb
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.nozzle_sets import set_numbers
 from sonicflow_host.printed_flows import asked_unit
 
 
@@ -125,7 +124,7 @@ def open_nozzles(connect: Connect, as_json: bool, nozzles: str | None, flow: str
     status = run.status + (f" ({', '.join(run.flags)})" if run.flags else "")
     lines = [("open nozzles", nozzles_text(run)), ("status", printable(status))]
     lines.append(("flow" if unit else "mass flow", flow_text(run.mass_flow_kg_s, unit)))
-    show(as_json, asdict(run) | {"open": set_numbers(run.nozzles or 0)}, lines)
+    show(as_json, control.opening_result(run), lines)
     if "nozzles_unknown" in run.flags:
         raise SonicflowError(
             "the contacts do not confirm that the valves have moved",

@@ -34,6 +34,12 @@ def _authorise(link: Link, transaction: int | str, preset: str = "none") -> _Res
     return control.fill_result(control.authorise(link, int(transaction), str(preset)))
 
 
+def _open(link: Link, nozzles: str | None = None, flow: str | None = None) -> _Result:
+    opening = control.read_opening(*(None if x is None else str(x) for x in (nozzles, flow)))
+    # Each poll lets simulated time pass, so there is no need to sleep between them.
+    return control.opening_result(control.open_nozzles(link, *opening, poll_s=0.0))
+
+
 def _acknowledge(link: Link) -> _Result:
     return dict(asdict(control.carry_out(link, "acknowledge"))["alarms"])
 
@@ -57,6 +63,7 @@ ACTIONS: dict[str, Callable[..., _Result]] = {
     "preset": _preset,
     "price": _price,
     "authorise": _authorise,
+    "open": _open,
     "acknowledge": _acknowledge,
     "set-clock": _set_clock,
     "loop-test": _loop_test,

@@ -119,6 +119,12 @@ def test_a_loop_test_holds_the_current(sonicflow_board):
     assert held == {"current_ma": pytest.approx(12, abs=0.01), "current_held": True}
 
 
+def test_a_bank_opens_the_nozzles_that_are_named(sonicflow_board):
+    board = sonicflow_board(example("flow-lab"), "cpython")
+    assert board.control("open", "1,3")["open"] == [1, 3]
+    assert [board.pin(pin) for pin in (6, 7, 8)] == [True, False, True]
+
+
 def test_sensors_that_are_not_set_feel_a_room_and_a_differential_cell_follows(sonicflow_board):
     cell = '[channels.dp]\nconverter = "adc"\ninput = 2\nkind = "current"\nshunt = "82.5 ohm"\n'
     site = example("pico-meter", f'[meter]\nvalve_signal = true\n{cell}span = ["0 MPa", "2 MPa"]')
