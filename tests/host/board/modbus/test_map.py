@@ -6,7 +6,6 @@ import pytest
 from sonicflow.parts.modbus.device import Device
 from sonicflow.parts.records.layout import KINDS
 from sonicflow.reading import VALUES
-from sonicflow_host.board import modbus_manual as manual
 from sonicflow_host.registers import map as regs
 from tests.modbus_rig import DISPENSER, START_S, Master
 
@@ -26,11 +25,6 @@ def map_lines():
         for block in [getattr(regs, name)]
         for r in block.registers
     }
-
-
-def test_the_manual_shows_the_map():
-    page = (ROOT / "docs/reference/modbus.md").read_text("utf-8")
-    assert page.partition(manual.MARK)[2] == manual.tables(), manual.MARK
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

@@ -1,12 +1,8 @@
-"""Writes the register tables of the manual from the map:
+"""The page of Modbus registers, from the map that the firmware and the client share."""
 
-python -m sonicflow_host.board.modbus_manual docs/reference/modbus.md
-"""
+from collections.abc import Mapping, Sequence
 
-import sys
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-
+from manual.parts import section, table
 from sonicflow import faults
 from sonicflow.parts.alarms import panel
 from sonicflow.parts.alarms.table import names as alarm_names
@@ -16,14 +12,17 @@ from sonicflow.parts.records.store import HEALTH_NAMES
 from sonicflow.status import FLAG_NAMES, MORE_FLAG_NAMES, STATUS_NAMES
 from sonicflow.tickets import codes
 from sonicflow_host.board.records.values import ALARM_STATES, FLAGS
-from sonicflow_host.files import write_bytes
 from sonicflow_host.registers import map as regs
 
-MARK = "<!-- Made by: python -m sonicflow_host.board.modbus_manual docs/reference/modbus.md -->\n"
+_ABOUT = """# Modbus registers
+
+This is the whole map. [Modbus](modbus.md) says how to connect, and how values are packed. *Address*
+counts from 0, as on the wire. The next column gives the same register as some PLCs number it.
+"""
 _HOLDING, _DISCRETE, _COIL = 40001, 10001, 1
 
 
-def tables() -> str:
+def page() -> str:
     run_step = regs.RECORD_RUN.bases[2] - regs.RECORD_RUN.bases[0]
     window_step = regs.RECORD.bases[1] - regs.RECORD.bases[0]
     sections = {
@@ -64,7 +63,7 @@ def tables() -> str:
         ),
         "Discrete inputs": (
             f"Read with function 2. Add {regs.DISCRETE_SIZE} for the second run.",
-            _table(
+            table(
                 ("Address", "1xxxx", "Name", "Meaning"),
                 (
                     (r.offset, _DISCRETE + r.offset, f"`{r.name}`", r.meaning)
@@ -74,7 +73,7 @@ def tables() -> str:
         ),
         "Codes": ("Bit 0 is the least significant.", _codes()),
     }
-    return "".join(f"\n## {title}\n\n{note}\n\n{rows}" for title, (note, rows) in sections.items())
+    return _ABOUT + "".join(section(title, *blocks) for title, blocks in sections.items())
 
 
 def _registers(*blocks: regs.Block) -> str:
@@ -83,7 +82,7 @@ def _registers(*blocks: regs.Block) -> str:
         for block in blocks
         for r in block.registers
     )
-    return _table(("Address", "4xxxx", "Type", "Name", "Meaning"), rows)
+    return table(("Address", "4xxxx", "Type", "Name", "Meaning"), rows)
 
 
 def _commands() -> str:
@@ -102,7 +101,7 @@ def _commands() -> str:
         rows.append(
             (at, _HOLDING + at, types, f"`{setting.command}`", f"{setting.meaning}: {limits}")
         )
-    return _table(("Address", "4xxxx", "Type", "Name", "Meaning"), rows)
+    return table(("Address", "4xxxx", "Type", "Name", "Meaning"), rows)
 
 
 def _codes() -> str:
@@ -123,7 +122,7 @@ def _codes() -> str:
         "An alarm record's `state`": ALARM_STATES,
         "A channel's `fault`; 0 for none": dict(enumerate(faults.NAMES)),
     }
-    return _table(
+    return table(
         ("Register", "Values"),
         (
             (register, ", ".join(f"{code} `{name}`" for code, name in names.items() if name))
@@ -134,13 +133,3 @@ def _codes() -> str:
 
 def _type(code: str) -> str:
     return code.partition("/")[0]
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [heads, ["---"] * len(heads), *rows]
-    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
-
-
-if __name__ == "__main__":
-    page = Path(sys.argv[1])
-    write_bytes(page, (page.read_text("utf-8").partition(MARK)[0] + MARK + tables()).encode())

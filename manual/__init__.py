@@ -1,0 +1,1 @@
+"""Makes the reference pages that follow from the code: `python -m manual`."""
