@@ -4,7 +4,7 @@ unexport PYTHONDONTWRITEBYTECODE
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lowest lint tables image dist bench
+.PHONY: demo test quick lowest lint manual tables image dist bench
 
 demo: .venv/.base
 	$(BIN)/sonicflow demo hydrogen-station
@@ -20,6 +20,13 @@ lint: .venv/.dev .venv/micropython-stubs
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/micropython-stubs.ini
+
+# The pages link to examples and boards, so they are built in a copy that has those too.
+manual: .venv/.dev
+	rm -rf build/manual-pages && mkdir -p build/manual-pages
+	tar -cf - *.md LICENSE docs boards examples tables/README.md firmware/sonicflow/parts/records/fields.py \
+		| tar -xf - -C build/manual-pages
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 tables: .venv/.base
 	COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY=1 $(BIN)/python -m sonicflow_host.tables.ready

@@ -11,21 +11,22 @@ import sys
 import time
 from pathlib import Path
 
-import click
 import pytest
 from click.testing import CliRunner
 
+from manual import commands
+from manual import pages as generated
 from sonicflow_host.cli import sonicflow as cli
 from tests.reference import ROOT
 
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
     *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("boards/*/README.md")),
     ROOT / "tables/README.md",
 ]
-WALK = ROOT / "docs/guides/dispenser.md"
-# These need a board or minutes. The walk-through and their own tests run them.
+# These need a board or minutes. The guides' tests and their own run them.
 SLOW_OR_ON_A_BOARD = {
     "bench",
     "channel",
@@ -52,14 +53,9 @@ def command_lines(text):
     return re.findall(r"^\s*(sonicflow [^\n]*?)(?:\s+#.*)?$", joined, re.MULTILINE)
 
 
-def every_command(group=cli, name="sonicflow"):
-    yield name, group
-    for each in group.list_commands(None) if isinstance(group, click.Group) else ():
-        yield from every_command(group.get_command(None, each), f"{name} {each}")
-
-
-HELP = {name: command.help.partition("Example")[2] for name, command in every_command()}
-TEXTS = [*HELP.values(), *(page.read_text("utf-8") for page in PAGES if page != WALK)]
+COMMANDS = {context.command_path: context.command for context in commands.contexts()}
+HELP = {name: command.help.partition("Example")[2] for name, command in COMMANDS.items()}
+TEXTS = [*HELP.values(), *(page.read_text("utf-8") for page in PAGES)]
 LINES = sorted({" ".join(line.split()) for text in TEXTS for line in command_lines(text)})
 
 
@@ -84,7 +80,7 @@ def test_a_command_runs_or_else_parses(line, clone, monkeypatch):
         assert CliRunner().invoke(cli, ["init"]).exit_code == 0
     readers_own_files = words[0] != "init" and not all(Path(word).exists() for word in inputs)
     if words[0] in SLOW_OR_ON_A_BOARD or readers_own_files:
-        for _, command in every_command():
+        for command in COMMANDS.values():
             monkeypatch.setattr(command, "callback", None)
     done = CliRunner().invoke(cli, words, catch_exceptions=False)
     assert done.exit_code == 0, done.output
@@ -98,6 +94,12 @@ def test_the_python_example(clone, capsys):
     )
     exec(code, {})
     assert re.match(r"ok [\d.]+ [\d.]+\n0\.4974\d+ 0\.0\n", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("name", generated.PAGES)
+def test_a_generated_page_is_current(name):
+    is_current = (generated.FOLDER / name).read_text("utf-8") == generated.page_text(name)
+    assert is_current, "run: python -m manual"
 
 
 def anchors(page):
@@ -123,71 +125,6 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
 @pytest.fixture
 def environment():
     return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-
-
-def processes_in(folder):
-    """Those whose command line names a temporary folder."""
-    listing = subprocess.check_output(["ps", "-eo", "args", "-ww"], text=True)
-    return [line for line in listing.splitlines() if str(folder) in line]
-
-
-@pytest.mark.slow
-def test_a_first_meter_from_top_to_bottom(clone, environment):
-    (scratch := clone / "scratch").mkdir()
-    environment["TMPDIR"] = str(scratch)
-    board, ports, printed = None, {}, {}
-
-    def run(line):
-        for name, port in ports.items():
-            line = line.replace(name.upper(), port)
-        return subprocess.run(
-            shlex.split(line), env=environment, capture_output=True, text=True, timeout=300
-        )
-
-    def wait_for(line, words):
-        deadline = time.monotonic() + 120
-        while words not in (done := run(line)).stdout + done.stderr:
-            assert time.monotonic() < deadline, done
-
-    look = "sonicflow monitor --port CONSOLE_PORT --once --json"
-    settled = {
-        "break p1": (look, '"p1_sensor"'),
-        "mend p1": (look, '"idle"'),
-        "power on": (look, '"idle"'),
-        "close 13": ('sonicflow channel force p1 "1 MPa" --port CONSOLE_PORT', "seal is on"),
-    }
-    try:
-        for kind, block in re.findall(
-            r"```(sh|text)\n(.*?)```", WALK.read_text("utf-8"), re.DOTALL
-        ):
-            for line in block.splitlines():
-                if kind == "text":
-                    print(line, file=board.stdin, flush=True)
-                    next(said for said in board.stderr if said == f"done: {line}\n")
-                    if line in settled:
-                        wait_for(*settled[line])
-                elif line.startswith("sonicflow simulate"):
-                    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-                    board = subprocess.Popen(shlex.split(line), env=environment, text=True, **pipes)
-                    ports = dict(pair.split("=") for pair in board.stdout.readline().split())
-                else:
-                    if "--once" in line:
-                        wait_for(look, '"ok"')
-                    if "--receipt" in line:
-                        wait_for(look, '"last_ticket": 1')
-                    done = run(line)
-                    assert done.returncode == 0, done
-                    printed[line.split()[1]] = done.stdout
-        assert "1234.57" in printed["-1"]
-        assert re.search(r"chain +whole", printed["export"])
-        assert "14.50" in printed["export"]
-        assert ",stopped," in (clone / "station/tickets.csv").read_text("utf-8-sig")
-        assert processes_in(scratch)
-    finally:
-        if board:
-            board.send_signal(signal.SIGINT)
-            board.communicate(timeout=60)
-    assert (board.returncode, processes_in(scratch), list(scratch.iterdir())) == (0, [], [])
 
 
 @pytest.mark.slow

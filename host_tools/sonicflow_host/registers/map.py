@@ -1,4 +1,4 @@
-"""The one register map: the firmware, the client and docs/modbus.md are all made from it.
+"""The one register map: the firmware, the client and the manual are all made from it.
 
 A row has the manual's columns: offset, type, name and meaning, and before the meaning where the
 firmware finds the value (rows.py).

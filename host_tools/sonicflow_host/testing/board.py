@@ -1,4 +1,4 @@
-"""A virtual board for a test to work. docs/testing.md is its guide."""
+"""A virtual board for a test to work. docs/guides/testing.md is its guide."""
 
 import math
 import os

@@ -6,5 +6,5 @@
     ledger.py       settles a fill's mass with what the later rests showed
     saved.py        packs the zero, so that it outlasts a restart
 
-docs/pair.md explains the method and gives its results.
+docs/explanations/pair.md explains the method and gives its results.
 """
