@@ -58,6 +58,7 @@ class Stager:
         """Start a fill, and give the mask of its first stage."""
         self._stage, self._flowed_us, self._peak_kg_s = self._first, 0, 0.0
         self._still_pa = INFINITY  # the lowest p2 since the last clear flow
+        self._unseen_us = 0  # for which p2 has stood well above that
         self._ceiling = 1.0  # the lowest limit of p2/p0 that has forced a step down
         return self._masks[self._stage]
 
@@ -69,7 +70,7 @@ class Stager:
             if flow_kg_s > self._peak_kg_s:
                 self._peak_kg_s = flow_kg_s
             if self._flowed_us > self._dwell_us >> 2:  # noise gives no flow for so long
-                self._still_pa = INFINITY
+                self._still_pa, self._unseen_us = INFINITY, 0
             # Closing is the more urgent, but the pressures must first settle from the last change.
             urgent = flow_kg_s > self._max_flow_kg_s or (
                 not self._loss_per_pa and reading.choke_margin < self._margin
@@ -82,7 +83,9 @@ class Stager:
             if reading.p2_pa < self._still_pa:
                 self._still_pa = reading.p2_pa
             elif reading.p2_pa - self._still_pa > self._unseen_rise_pa:
-                self._stage = 0
+                self._unseen_us += dt_us
+                if self._unseen_us > self._dwell_us >> 2:  # a flow that is starting shows sooner
+                    self._stage = 0
         return self._masks[self._stage]
 
     def _next_stage(self, reading: "Reading") -> int:

@@ -50,6 +50,12 @@ def test_a_flow_that_shows_only_in_a_rising_p2_goes_to_the_small_nozzle():
     assert stages == [BOTH, BOTH, SMALL]
 
 
+def test_a_flow_that_shows_a_moment_after_p2_rises_shuts_no_nozzle():
+    staging = stager()
+    after(staging, 1, 0.0, 15e6)
+    assert after(staging, 0.2, 0.0, 16e6) == BOTH
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("mpa_per_min", "ends_on_both"), [(5.1, False), (12.0, False), (28.5, True)]
