@@ -6,6 +6,7 @@ from typing import Any
 from sonicflow.parts.records.layout import TICKET
 from sonicflow_host import folders
 from sonicflow_host.board.records.fetch import read_records
+from sonicflow_host.board.records.meanings import flag_meaning
 from sonicflow_host.board.records.values import record_values
 from sonicflow_host.demos.outcome import Outcome, mass_balance, show_sample
 from sonicflow_host.demos.watched import watched_board
@@ -45,9 +46,8 @@ def ideal_rig(fuel: str, **tables: Any) -> Rig:
 
 def calibrated_fill(title: str, example: str, runtime: str, expected_s: float) -> Outcome:
     """A fill at an example's station, whose nozzles are first calibrated in nitrogen."""
-    notice("Calibrating in nitrogen, in a simulated laboratory ...")
+    notice("Calibrating each nozzle in nitrogen, in a simulated laboratory ...")
     site, fits = calibrated(example_site(example))
-    notice("".join(fit.site_text for fit in fits))
     outcome = fill(title, Rig(site, make_plant("station", site)), runtime, expected_s)
     found = [fit.findings.values for fit in fits]
     points, scatter_ppm = len(found[0]["points"]), max(each["residual_std_ppm"] for each in found)
@@ -103,7 +103,30 @@ def fill(title: str, rig: Rig, runtime: str, expected_s: float) -> Outcome:
         ("energy", f"{last['energy_j'] / 1e6:.1f} MJ"),
         ("runtime", f"{runtime}: {watched.board.description}"),
     ]
-    return Outcome(title, result, lines, samples)
+    return Outcome(title, result, lines, samples, summary=_summary(done))
+
+
+def _summary(done: Fill) -> list[tuple[str, str]]:
+    """What a newcomer wants to know of a fill. The report and --json have the rest."""
+    ticket = done.ticket
+    error = f"{100 * done.error:+.2f} %"
+    if ticket["uncertainty_ppm"]:
+        error += f" (the ticket states an uncertainty of {ticket['uncertainty_ppm'] / 1e4:.2f} %)"
+    return [
+        ("the meter says", f"{done.delivered_kg:.4f} kg"),
+        ("the tank gained", f"{done.true_kg:.4f} kg"),
+        ("error", error),
+        *_sale_line(ticket),
+        *(("warning", flag_meaning(name)) for name in ticket["flags"]),
+    ]
+
+
+def _sale_line(ticket: dict[str, Any]) -> list[tuple[str, str]]:
+    if not ticket.get("amount"):
+        return []
+    unit, currency = ticket["unit"], ticket["currency"]
+    sold = f"{ticket['quantity']} {unit} at {ticket['price']} {currency}/{unit}"
+    return [("sale", f"{sold} = {ticket['amount']} {currency}")]
 
 
 def _ticket_lines(done: Fill, result: dict[str, Any]) -> list[tuple[str, str]]:
@@ -119,7 +142,4 @@ def _ticket_lines(done: Fill, result: dict[str, Any]) -> list[tuple[str, str]]:
     lines.append((f"ticket {ticket['number']}", done.summary()))
     if ticket["uncertainty_ppm"]:
         lines.append(("its stated uncertainty", f"{ticket['uncertainty_ppm'] / 1e4:.2f} %"))
-    if result["amount"]:
-        quantity, currency = f"{ticket['quantity']} {ticket['unit']}", ticket["currency"]
-        lines.append(("sale", f"{quantity} at {ticket['price']}: {ticket['amount']} {currency}"))
-    return lines
+    return lines + _sale_line(ticket)

@@ -40,6 +40,7 @@ class Outcome:
     samples: Sequence[Sample]
     relay: Sequence[tuple[float, bool]] = ()  # each change: its time, and whether it is energised
     findings: Findings | None = None  # whose report takes the place of the samples' plots
+    summary: Sequence[tuple[str, str]] = ()  # for the terminal, where `lines` would be too many
 
 
 def show_sample(samples: Sequence[Sample], index: int, every: int) -> None:

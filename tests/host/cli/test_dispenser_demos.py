@@ -1,6 +1,7 @@
 """The demonstrations of the two field uses, on the whole firmware under MicroPython."""
 
 import json
+import re
 
 import pytest
 
@@ -8,7 +9,9 @@ pytestmark = pytest.mark.slow
 
 
 def demo(sonicflow, tmp_path, name):
-    result = json.loads(sonicflow("demo", name, "--json").stdout)
+    done = sonicflow("demo", name, "--json")
+    assert "subsonic = " not in done.stderr
+    result = json.loads(done.stdout)
     assert result["runtime"] == "sim"
     return result, (tmp_path / result["report"]).read_text("utf-8")
 
@@ -39,6 +42,15 @@ def test_a_ramp_fill_is_measured_whole_and_sold(sonicflow, tmp_path):
     assert float(result["amount"]) == pytest.approx(14.5 * result["delivered_kg"], abs=0.015)
     assert (result["fault_s"], result["flags"]) == (0, [])
     assert "cycles lie off the scale" in report
+
+
+def test_a_fill_ends_on_a_short_summary(sonicflow):
+    done = sonicflow("demo", "cng-fill")
+    title, *lines = done.stdout.strip().splitlines()
+    said = dict(re.split(r"  +", line) for line in lines)
+    assert "fill" in title
+    assert list(said) == ["the meter says", "the tank gained", "error", "report"]
+    assert float(said["the meter says"].removesuffix(" kg")) == pytest.approx(7.5, rel=2e-3)
 
 
 def test_a_winter_fill_is_metered_past_the_dew_line(sonicflow, tmp_path):
