@@ -11,6 +11,15 @@ _ABOUT = """# Commands
 
 This page holds the help of every command. `sonicflow COMMAND --help` prints the same in a terminal.
 Results go to stdout, and progress and errors go to stderr.
+
+The Tab key can complete commands, options and file names. To set that up in bash, save the script
+once and load it from `~/.bashrc`.
+[`sonicflow completion`](#sonicflow-completion) covers zsh and fish.
+
+```sh
+sonicflow completion bash > ~/.sonicflow.bash
+echo 'source ~/.sonicflow.bash' >> ~/.bashrc
+```
 """
 _WIDTH = 100
 

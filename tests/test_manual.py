@@ -73,7 +73,7 @@ def clone(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("line", LINES)
 def test_a_command_runs_or_else_parses(line, clone, monkeypatch):
-    words = shlex.split(line)[1:]
+    words = shlex.split(line.partition(" > ")[0])[1:]
     inputs = [word for word in words if re.fullmatch(r"[\w/-]+\.(toml|csv|xlsx)", word)]
     assert all(Path(word).exists() for word in inputs if word.startswith("examples/"))
     if "site.toml" in inputs and words[0] != "init":

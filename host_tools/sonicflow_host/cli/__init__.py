@@ -3,7 +3,7 @@
 import importlib
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
@@ -12,38 +12,57 @@ from sonicflow_host.cli.file_options import add_file_options
 from sonicflow_host.cli.flow_options import add_flow_options
 from sonicflow_host.errors import SonicflowError
 
-# The summaries stand here so that `--help` imports none of the commands.
-_COMMANDS = {
-    "demo": "Watch the firmware meter a simulated plant.",
-    "init": "Write a commented site file to start from.",
-    "size": "Choose a meter for a duty, and check its installation.",
-    "calibrate": "Fit a calibration, and give the lines for the site file.",
-    "uncertainty": "Work out the uncertainty budget of a flow.",
-    "traverse": "Plan a velocity traverse, or work out its flow.",
-    "tracer": "Find a flow from the dilution of a tracer.",
-    "calc": "Work out one operating point.",
-    "gas": "Show a gas, where it condenses, and how the standards' methods compare.",
-    "tables": "Build and check a site's gas table.",
-    "replay": "Meter a recorded log.",
-    "compare": "Judge a meter under test against the nozzles, from a log.",
-    "verify": "Prove that a runtime or a board agrees with the equation of state.",
-    "bench": "Measure the cycle's time and memory.",
-    "simulate": "Start a virtual board, wired to a simulated plant.",
-    "image": "Build a MicroPython image for the Pico.",
-    "flash": "Put a MicroPython image on a board.",
-    "deploy": "Put a site's firmware, settings and table on a board.",
-    "selftest": "Check a wired board before any gas.",
-    "monitor": "Watch a running board, in the terminal or a browser.",
-    "control": "Start or stop a fill, acknowledge alarms, set the clock.",
-    "channel": "Check, force, zero or span an input.",
-    "prove": "Find a meter's factor against the sonic nozzle on the same board.",
-    "gas-key": "Give a board the key that authenticates gas updates.",
-    "gas-update": "Give a sealed board the tables of a new gas analysis.",
-    "export": "Save a board's tickets, records and audit trail.",
-    "collect": "Store a fleet's records in a database, and publish its live values.",
-    "fleet": "See a fleet's boards and sales, check its records, and roll out a gas.",
-    "field-test": "Judge a dispenser against a weighed tank, and propose its meter factor.",
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
+
+# The summaries stand here so that neither `--help` nor the Tab key imports any of the commands.
+_BY_JOB = {
+    "Get started": {
+        "demo": "Watch the firmware meter a simulated plant.",
+        "init": "Write a commented site file to start from.",
+        "simulate": "Start a virtual board, wired to a simulated plant.",
+        "completion": "Set up the Tab key for bash, zsh or fish.",
+    },
+    "Design a meter": {
+        "size": "Choose a meter's size, and check its installation.",
+        "calc": "Work out the flow at one operating point.",
+        "uncertainty": "Work out the uncertainty budget of a flow.",
+        "gas": "Show a gas's properties, and where it condenses.",
+        "tables": "Build and check a site's gas tables.",
+    },
+    "Set up a board": {
+        "flash": "Put MicroPython and the firmware on a board.",
+        "deploy": "Put a site's settings and tables on a board.",
+        "selftest": "Check a wired board before you let gas in.",
+        "channel": "Check, force, zero or span a sensor's input.",
+        "gas-key": "Give a board the key that authenticates gas updates.",
+    },
+    "Run a board or a fleet": {
+        "monitor": "Watch a running board, in the terminal or a browser.",
+        "control": "Start a fill, set a price or acknowledge an alarm.",
+        "export": "Save a board's tickets, records and audit trail.",
+        "gas-update": "Send a new gas analysis to a sealed board.",
+        "collect": "Gather the records of many boards into a database.",
+        "fleet": "Report on those boards, or send them a new gas.",
+    },
+    "Calibrate and test meters": {
+        "calibrate": "Fit a calibration, and print its site file lines.",
+        "compare": "Judge a meter under test against the nozzles.",
+        "prove": "Find a meter's factor against a nozzle on its board.",
+        "field-test": "Judge a dispenser against a weighed tank.",
+    },
+    "Find a flow from recorded data": {
+        "replay": "Meter a log of pressures and temperatures.",
+        "traverse": "Plan a velocity traverse, or work out its flow.",
+        "tracer": "Find a flow from the dilution of a tracer.",
+    },
+    "Check and build the firmware": {
+        "verify": "Check its flows against the equation of state.",
+        "bench": "Measure its time and memory.",
+        "image": "Build a MicroPython image for a Pico or Pico 2.",
+    },
 }
+_COMMANDS = {name: summary for job in _BY_JOB.values() for name, summary in job.items()}
 _WITH_FLOWS = ("calc", "calibrate", "compare", "replay", "size", "uncertainty")
 
 
@@ -62,14 +81,38 @@ class _Commands(click.Group):
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(_COMMANDS.items()))
+        width = max(map(len, _COMMANDS))
+        for job, commands in _BY_JOB.items():
+            with formatter.section(job):
+                formatter.write_dl([(name.ljust(width), text) for name, text in commands.items()])
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
+        from click.shell_completion import CompletionItem
+
+        names = [name for name in _COMMANDS if name.startswith(incomplete)]
+        options = click.Command.shell_complete(self, ctx, incomplete)
+        return [CompletionItem(name, help=_COMMANDS[name]) for name in names] + options
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """Click offers the nearest name only among commands that are already imported."""
+        try:
+            return super().resolve_command(ctx, args)
+        except click.exceptions.NoSuchCommand:
+            raise click.exceptions.NoSuchCommand(args[0], None, _COMMANDS, ctx) from None
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog='Run "sonicflow COMMAND --help" for the options of a command, and an example.',
+)
 @click.version_option(__version__, prog_name="sonicflow")
 def sonicflow() -> None:
     """An open flow computer for sonic nozzles.
+
+    Most commands read a SITE: a TOML file that describes your gas, your meter and your board. Write
+    each value with its unit, in quotes. Pressures are absolute unless the unit says gauge, as
+    "barg" does.
 
     \b
     Example:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.on_port import port_option, refuse_beside_port
 
 _SCOPES = {"meter": "one run, from counts to totals", "board": "the whole board, with gas flowing"}
@@ -15,18 +16,28 @@ _CAVEATS = {
 }
 
 
-@click.command("bench")
+@click.command("bench", cls=Command)
 @site_argument
 @runtime_option("pico", _CAVEATS)
 @port_option
 @click.option(
-    "--cycles", type=click.IntRange(100), default=300, show_default=True, help="How many to time."
+    "--cycles",
+    type=click.IntRange(100),
+    default=300,
+    show_default=True,
+    metavar="N",
+    help="How many cycles to time.",
 )
-@click.option("--bytecode", is_flag=True, help="Use no machine code, for comparison.")
+@click.option(
+    "--bytecode",
+    is_flag=True,
+    help="Run the firmware as bytecode alone, to see what its machine code gains.",
+)
 @click.option(
     "--cache-model/--no-cache-model",
     default=True,
-    help="On pico, charge for each miss of the flash cache, as is usual, or take flash as instant.",
+    help="Whether the emulated Pico waits for its flash at each cache miss, as a real one "
+    "does. By default it waits.",
 )
 @run_option
 @json_option
@@ -40,10 +51,13 @@ def command(
     run: str | None,
     as_json: bool,
 ) -> None:
-    """Measure the cycle's time and memory.
+    """Measure the firmware's time and memory for each metering cycle.
 
-    On pico and pico2, a site with channels is run whole, unless --run picks one meter. On a
-    port, one meter is timed with no sensors; `selftest` times a wired board's whole cycle.
+    On pico and pico2, a site with [channels] is timed whole, with its sensors. Give --run to time
+    one meter alone.
+
+    With --port, one meter is timed on a real board, with no sensors. To time the whole cycle of a
+    wired board, use "sonicflow selftest".
 
     \b
     Example:

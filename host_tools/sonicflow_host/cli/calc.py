@@ -12,7 +12,8 @@ from sonicflow_host.cli.common import (
     show,
     site_argument,
 )
-from sonicflow_host.cli.findings import other_input_options
+from sonicflow_host.cli.help_layout import Command
+from sonicflow_host.cli.input_options import input_options
 from sonicflow_host.printed_flows import asked_unit, base_density, flow_unit, unit_values
 
 _LINES = {  # label, scale from SI, format
@@ -31,17 +32,9 @@ _LINES = {  # label, scale from SI, format
 }
 
 
-@click.command("calc")
+@click.command("calc", cls=Command)
 @site_argument
-@click.option("--p1", metavar="P", help='Inlet pressure, such as "35 MPa".')
-@click.option("--t1", metavar="T", help='Inlet temperature, such as "20 degC".')
-@click.option("--p2", metavar="P", help="Downstream pressure. Without one, choking is not checked.")
-@click.option(
-    "--dp", metavar="P", help="Differential pressure of an orifice, flow nozzle or venturi."
-)
-@click.option("--frequency", metavar="F", help="Pulse rate of a turbine or displacement meter.")
-@click.option("--volume-flow", metavar="Q", help="What a magnetic meter indicates.")
-@other_input_options("p1", "t1", "p2", "dp", "frequency", "volume_flow")
+@input_options()
 @open_option
 @runtime_option("exact")
 @run_option
@@ -54,12 +47,15 @@ def command(
     as_json: bool,
     **inputs: str | None,
 ) -> None:
-    """Work out one operating point.
+    """Work out the flow at one operating point.
+
+    Give what the meter's sensors would read. A sonic nozzle needs --p1 and --t1. The result has the
+    mass flow, its uncertainty, and a status that says whether it can be trusted.
 
     \b
     Examples:
-      sonicflow calc examples/orifice.toml --p1 "2 MPa" --t1 "15 degC" --dp "10 kPa"
       sonicflow calc examples/hydrogen.toml --p1 "35 MPa" --t1 "20 degC" --p2 "20 MPa"
+      sonicflow calc examples/orifice.toml --p1 "2 MPa" --t1 "15 degC" --dp "10 kPa"
     """
     from sonicflow_host.metering.calc import calc_point
     from sonicflow_host.metering.runtimes.open_set import chosen_set, set_line

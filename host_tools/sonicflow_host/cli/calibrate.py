@@ -10,6 +10,7 @@ from sonicflow_host import units
 from sonicflow_host.cli.common import json_option, run_option, site_argument
 from sonicflow_host.cli.file_options import LogPath
 from sonicflow_host.cli.findings import column_option, present, report_option
+from sonicflow_host.cli.help_layout import Group
 from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.errors import SonicflowError
 
@@ -18,13 +19,17 @@ if TYPE_CHECKING:
 
 _FILE = click.Path(path_type=Path)
 _nozzle_option = click.option(
-    "--nozzle", metavar="N", type=click.IntRange(1), help="Which nozzle of a set was open."
+    "--nozzle",
+    metavar="N",
+    type=click.IntRange(1),
+    help="The nozzle that was open, if the meter has several. They are numbered from 1.",
 )
 _reference_option = click.option(
     "--reference",
     metavar="SITE",
     type=_FILE,
-    help="A meter in series that gives the flow, from the columns reference_p1 and reference_t1.",
+    help="The site file of a meter in series that gives the true flow. Its inputs are in the "
+    "columns reference_p1 and reference_t1.",
 )
 
 
@@ -58,7 +63,7 @@ def _share(flag: str, text: str) -> float:
     return share
 
 
-class _Methods(click.Group):
+class _Methods(Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         """A site file in the method's place means `points`."""
         return super().resolve_command(ctx, ["points", *args] if Path(args[0]).suffix else args)
@@ -66,9 +71,9 @@ class _Methods(click.Group):
 
 @click.group("calibrate", cls=_Methods)
 def command() -> None:
-    """Fit a calibration, and give the lines for the site file.
+    """Fit a calibration, and print the lines to put in the site file.
 
-    With no method named, it is `points`.
+    Each command below is one kind of calibration or test. If you name none, "points" is used.
 
     \b
     Example:
@@ -82,42 +87,54 @@ def command() -> None:
 @click.option(
     "--form",
     type=click.Choice(["power", "constant", "polynomial", "rational", "standard", "table"]),
-    help="A sonic nozzle: power (a - b Re^-n, the default), polynomial or rational. An orifice, "
-    "flow nozzle or venturi: standard (the default) or table. Others: table. Any: constant.",
+    help="The form of the curve. A sonic nozzle takes power (a - b Re^-n, the default), "
+    "polynomial or rational. An orifice, flow nozzle or venturi takes standard (the "
+    "default) or table. Other meters take table. Any meter takes constant.",
 )
 @click.option(
-    "--degree", type=click.IntRange(2, 6), help="Of a polynomial or a numerator; 2 by default."
+    "--degree",
+    type=click.IntRange(2, 6),
+    metavar="N",
+    help="The degree of a polynomial, or of a rational curve's numerator. The default is 2.",
 )
 @click.option(
-    "--exponent", type=click.FloatRange(0.05, 2), help="n; by default that of the standard's curve."
+    "--exponent",
+    type=click.FloatRange(0.05, 2),
+    metavar="N",
+    help="The n in Re^-n. The default is that of the standard's curve.",
 )
 @click.option(
     "--basis",
     type=click.Choice(["actual", "theoretical", "ideal"]),
     default="actual",
     show_default=True,
-    help="Which flow Re is taken from: the true one, that with Cd = 1, or an ideal gas's.",
+    help="The flow that the Reynolds number is worked out from: the true flow (actual), the "
+    "flow with Cd = 1 (theoretical), or that of an ideal gas (ideal).",
 )
 @click.option(
     "--gas",
     metavar="NAME",
-    help="A sonic nozzle: the gas of the points. By default it is the site's for measured flows, "
-    "and air for a certificate's Re and Cd.",
+    help="The gas in which a sonic nozzle's points were taken. The default is the site's gas "
+    "for measured flows, and air for a certificate.",
 )
 @click.option(
     "--laboratory",
     metavar="SHARE",
-    help="A volume meter: the uncertainty of the true flow, for that of the factor.",
+    help='The uncertainty of the laboratory\'s flow, such as "0.1 %". It goes into the '
+    "uncertainty of a volume meter's factor.",
 )
 @_reference_option
 @_nozzle_option
 @_shared_options
 def points(site_path: Path, path: Path, reference: Path | None, **options: Any) -> None:
-    """Fit a certificate, or points taken against a reference meter.
+    """Fit a meter's curve to a certificate, or to points taken against a reference.
 
-    FILE has the columns reynolds and cd; or the meter's inputs and flow; or those and the
-    reference's. A nozzle's may add U, the expanded uncertainty of each point. For a volume
-    meter it may have actual, and frequency or indicated.
+    FILE has a row for each point. A certificate has the columns reynolds and cd. Measured points
+    have the meter's inputs, such as p1 and t1, and the true flow in a column named flow. With
+    --reference, the reference meter's inputs take the place of that column.
+
+    For a sonic nozzle, a column U may give each point's expanded uncertainty. For a volume meter,
+    the columns may be actual, the true volume flow, and either frequency or indicated.
 
     \b
     Example:
@@ -168,10 +185,13 @@ def points(site_path: Path, path: Path, reference: Path | None, **options: Any) 
 def subsonic(
     site_path: Path, path: Path, gas: str | None, reference: Path | None, **options: Any
 ) -> None:
-    """Fit a nozzle's flow from choked down to a small drop, so that it is measured throughout.
+    """Fit a nozzle's subsonic curve, so that it still measures when it is not choked.
 
-    POINTS has p1, t1, p2 or dp, and the flow or the reference's columns. Step p2/p1 from 0.3 up
-    to 0.997 or more, at two or three pressures. --report draws the curve and its residuals.
+    POINTS has a row for each point, with the columns p1, t1, flow, and either p2 or dp. With
+    --reference, the reference meter's inputs take the place of the flow.
+
+    Take the points at two or three inlet pressures. At each, step p2/p1 from 0.3 up to 0.997 or
+    more. --report draws the curve and its residuals.
 
     \b
     Example:
@@ -196,14 +216,17 @@ def subsonic(
     metavar="M",
     multiple=True,
     required=True,
-    help='What was weighed, such as "630 g". Give one for each log, in their order.',
+    help='The weighed mass of a run, such as "630 g". Give one for each log, in the same order.',
 )
 @_nozzle_option
 @_shared_options
 def blowdown(
     site_path: Path, paths: tuple[Path, ...], masses: tuple[str, ...], **options: Any
 ) -> None:
-    """Scale the curve so that logged runs come to their weighed masses.
+    """Calibrate a nozzle against the weighed mass of gas that passed through it.
+
+    Each LOG holds the pressures and temperatures of one run. The nozzle's curve is scaled so that
+    the metered masses agree with the weighed ones.
 
     \b
     Example:
@@ -232,7 +255,8 @@ def blowdown(
     "--tolerance",
     default="0.1 %",
     show_default=True,
-    help="The fall of Cd that counts as unchoked.",
+    metavar="SHARE",
+    help="How far Cd may fall before the nozzle counts as unchoked.",
 )
 @_reference_option
 @_nozzle_option
@@ -242,8 +266,8 @@ def unchoking(
 ) -> None:
     """Find the back pressure at which a nozzle unchokes.
 
-    LOG has p1, t1 and p2 as the back pressure rises in steps, and the flow or the reference's
-    columns. This is the test of ASME MFC-7, Appendix E.
+    Raise the back pressure in steps, and log p1, t1, p2 and the true flow. With --reference, the
+    reference meter's inputs take the place of the flow. This is the test of ASME MFC-7, Appendix E.
 
     \b
     Example:
@@ -264,14 +288,26 @@ def unchoking(
 @command.command()
 @site_argument
 @click.argument("path", metavar="LOG", type=LogPath())
-@click.option("--volume", metavar="V", required=True, help='What was shut in, such as "0.5 L".')
+@click.option(
+    "--volume",
+    metavar="V",
+    required=True,
+    help='The volume between the two shut valves, such as "0.5 L".',
+)
 @click.option("--flow", metavar="Q", required=True, help="The lowest flow that will be measured.")
 @click.option(
-    "--limit", default="0.01 %", show_default=True, help="The leak allowed, of that flow."
+    "--limit",
+    default="0.01 %",
+    show_default=True,
+    metavar="SHARE",
+    help="The largest leak that passes, as a share of --flow.",
 )
 @_shared_options
 def leak(site_path: Path, path: Path, volume: str, flow: str, limit: str, **options: Any) -> None:
-    """Check for leaks, from a log of p1 and t1 with the line shut at both ends.
+    """Check the line for leaks.
+
+    Shut the line at both ends, and log p1 and t1. The leak is compared with the lowest flow that
+    you will measure.
 
     \b
     Example:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.common import json_option, show, usb_port_option
+from sonicflow_host.cli.help_layout import Group
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import read_option
 
@@ -17,8 +18,7 @@ _SIGNALS = {"A": (1e3, "mA"), "V/V": (100.0, "% of supply"), "s": (1e6, "us")}
 
 
 def _board_options(function: Callable[..., None]) -> Callable[..., None]:
-    help_text = "The board's serial port; searched for by default."
-    return click.option("--port", metavar="PORT", help=help_text)(json_option(function))
+    return usb_port_option(json_option(function))
 
 
 def _open(port: str | None) -> "BoardConsole":
@@ -28,9 +28,12 @@ def _open(port: str | None) -> "BoardConsole":
     return BoardConsole.open(find_port(port))
 
 
-@click.group("channel")
+@click.group("channel", cls=Group)
 def command() -> None:
-    """Check, force, zero or span an input of a running board. The metering goes on meanwhile.
+    """Check, force, zero or span a sensor's input on a running board.
+
+    A channel is one sensor's input, such as p1. The board keeps metering while you use these
+    commands.
 
     \b
     Example:
@@ -42,7 +45,7 @@ def command() -> None:
 @command.command("show")
 @_board_options
 def show_channels(port: str | None, as_json: bool) -> None:
-    """Give each channel's value, health and signal, for a loop check.
+    """Show each channel's value, health and electrical signal, for a loop check.
 
     \b
     Example:
@@ -62,10 +65,19 @@ def show_channels(port: str | None, as_json: bool) -> None:
 @command.command("force", context_settings=_MAY_BE_NEGATIVE)
 @click.argument("name")
 @click.argument("value")
-@click.option("--for", "duration", metavar="TIME", default="5 min", show_default=True)
+@click.option(
+    "--for",
+    "duration",
+    metavar="TIME",
+    default="5 min",
+    show_default=True,
+    help="How long the channel stays forced. The limit is one hour.",
+)
 @_board_options
 def force(name: str, value: str, duration: str, port: str | None, as_json: bool) -> None:
-    """Make a channel read VALUE, for an hour at most. Meanwhile its run counts nothing.
+    """Make the channel NAME read VALUE, to test what depends on it.
+
+    While a channel is forced, its meter counts no mass.
 
     \b
     Example:
@@ -88,7 +100,9 @@ def force(name: str, value: str, duration: str, port: str | None, as_json: bool)
 @click.argument("name", required=False)
 @_board_options
 def release(name: str | None, port: str | None, as_json: bool) -> None:
-    """Give a forced channel, or all of them, back to the sensors.
+    """Let a forced channel read its sensor again.
+
+    With no NAME, every forced channel is released.
 
     \b
     Example:
@@ -104,7 +118,9 @@ def release(name: str | None, port: str | None, as_json: bool) -> None:
 @click.argument("value")
 @_board_options
 def zero(name: str, value: str, port: str | None, as_json: bool) -> None:
-    """Shift a channel so that it reads VALUE. That is the steady, true value at its sensor.
+    """Shift the channel NAME so that it reads VALUE.
+
+    Hold the sensor at a steady, known value first, and give that as VALUE.
 
     \b
     Example:
@@ -118,7 +134,10 @@ def zero(name: str, value: str, port: str | None, as_json: bool) -> None:
 @click.argument("value")
 @_board_options
 def span(name: str, value: str, port: str | None, as_json: bool) -> None:
-    """Change a channel's slope so that it reads VALUE. The point last zeroed stays as it is.
+    """Change the slope of the channel NAME so that it reads VALUE.
+
+    Zero the channel first. Then hold the sensor at a second known value, and give that as VALUE.
+    The reading at the zeroed point does not change.
 
     \b
     Example:
@@ -143,7 +162,7 @@ def adjustments(port: str | None, as_json: bool) -> None:
 
 @command.command("clear")
 @click.argument("name", required=False)
-@click.option("--all", "everything", is_flag=True, help="Clear those of every channel.")
+@click.option("--all", "everything", is_flag=True, help="Remove the adjustments of every channel.")
 @_board_options
 def clear(name: str | None, everything: bool, port: str | None, as_json: bool) -> None:
     """Remove a channel's zero and span adjustment.
@@ -162,10 +181,16 @@ def clear(name: str | None, everything: bool, port: str | None, as_json: bool) -
 
 @command.command("burst")
 @click.argument("name")
-@click.option("--normal-rate", is_flag=True, help="Sample as the metering does, not at top speed.")
+@click.option(
+    "--normal-rate",
+    is_flag=True,
+    help="Sample at the rate used for metering. By default the burst runs at top speed.",
+)
 @_board_options
 def burst(name: str, normal_rate: bool, port: str | None, as_json: bool) -> None:
-    """Measure a channel's mean, noise and pulsation. The site file needs [diagnostics].
+    """Measure a channel's mean, noise and pulsation from a burst of samples.
+
+    The board's site file must have a [diagnostics] section.
 
     \b
     Example:

@@ -10,6 +10,7 @@ import click
 
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.cli.common import json_option
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.progress import notice
 
@@ -20,21 +21,27 @@ if TYPE_CHECKING:
 fleet_argument = click.argument("fleet_path", metavar="FLEET", type=click.Path(path_type=Path))
 
 
-@click.command("collect")
+@click.command("collect", cls=Command)
 @fleet_argument
-@click.option("--once", is_flag=True, help="Make one pass, and stop.")
+@click.option(
+    "--once",
+    is_flag=True,
+    help="Visit each board once, list them all, and stop. The exit status is 1 if a board "
+    "failed, or if its records have a new gap or break.",
+)
 @click.option(
     "--moved",
     metavar="NAME",
     multiple=True,
-    help="The board at NAME's address was moved there on purpose, so its new sales are NAME's.",
+    help="Confirm that another board was moved to NAME's address on purpose. Its new sales "
+    "then count as NAME's.",
 )
 @json_option
 def command(fleet_path: Path, once: bool, moved: tuple[str, ...], as_json: bool) -> None:
-    """Poll every board of a fleet, store its records in a database, and publish live values.
+    """Gather the records of many boards into a database, and publish their live values.
 
-    It goes on until Ctrl-C, and prints what is new. With --once it lists every board, and exits
-    with 1 if one failed, or has a new gap or break in its records.
+    FLEET is a TOML file that lists the boards and names the database. The command polls the boards
+    until Ctrl-C, and prints what is new.
 
     \b
     Example:

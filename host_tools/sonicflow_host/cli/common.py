@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +10,41 @@ import click
 
 from sonicflow_host.metering.runtimes import RUNTIMES
 
+_RUNTIME_MEANINGS = {
+    "exact": '"exact" is Python, with the equation of state in place of tables.',
+    "cpython": '"cpython" is Python, with the tables that a board uses.',
+    "sim": '"sim" is MicroPython on this computer.',
+    "pico": '"pico" is an emulated Pico.',
+    "pico2": '"pico2" is an emulated Pico 2.',
+}
+
 site_argument = click.argument("site_path", metavar="SITE", type=click.Path(path_type=Path))
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+usb_port_option = click.option(
+    "--port", metavar="PORT", help="The board's USB port. By default Sonicflow searches for it."
+)
 run_option = click.option(
-    "--run", metavar="NAME", help="Which of the site's runs; the first by default."
+    "--run",
+    metavar="NAME",
+    help="The meter to use, if the site has several [[runs]]. The default is the first.",
 )
 open_option = click.option(
     "--open",
     "opened",
     metavar="NOZZLES",
-    help="Which nozzles of a bank are open, numbered from 1, such as 1,3,8. All by default.",
+    help="The nozzles of a bank that are open, such as 1,3,8. They are numbered from 1, and "
+    "all are open by default.",
 )
 
 
-def runtime_option(default: str, choices: Iterable[str] = RUNTIMES) -> Callable[[Any], Any]:
+def runtime_option(default: str, choices: Collection[str] = RUNTIMES) -> Callable[[Any], Any]:
+    meanings = " ".join(_RUNTIME_MEANINGS[name] for name in choices)
     return click.option(
         "--runtime",
         type=click.Choice(list(choices)),
         default=default,
         show_default=True,
-        help="What runs the firmware.",
+        help=f"Where the firmware runs. {meanings}",
     )
 
 

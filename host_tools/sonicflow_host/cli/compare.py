@@ -8,81 +8,102 @@ import click
 from sonicflow_host.cli.common import json_option, run_option, site_argument
 from sonicflow_host.cli.file_options import LogPath
 from sonicflow_host.cli.findings import column_option, present, report_option
+from sonicflow_host.cli.help_layout import Command, options_under
 
 _PARTICULARS = {
-    "number": "its own number",
-    "date": "the day of the test, if the log's times do not give it",
-    "laboratory": "your laboratory's name and address",
-    "operator": "who made the test",
-    "customer": "whose meter it is",
-    "meter_name": "the make and model of the meter under test",
-    "meter_serial": "the serial number of the meter under test",
-    "ambient": "the conditions in the room",
-    "traceability": "the certificates of the pressure and temperature sensors",
+    "number": "The report's number.",
+    "date": "The day of the test, if the log's times do not give it.",
+    "laboratory": "Your laboratory's name and address.",
+    "operator": "The person who made the test.",
+    "customer": "The owner of the meter under test.",
+    "meter_name": "The make and model of the meter under test.",
+    "meter_serial": "The serial number of the meter under test.",
+    "ambient": "The conditions in the room.",
+    "traceability": "The certificates of the pressure and temperature sensors.",
 }
+
+_meter = options_under("The meter under test")
+_points = options_under("The points")
+_certificate = options_under("For the report")
 
 
 def _particulars_options(function: Any) -> Any:
     for name, text in reversed(_PARTICULARS.items()):
         flag = "--" + name.replace("_", "-")
-        function = click.option(flag, metavar="TEXT", help=f"For the report: {text}.")(function)
+        function = _certificate(flag, metavar="TEXT", help=text)(function)
     return function
 
 
-@click.command("compare")
+@click.command("compare", cls=Command)
 @site_argument
 @click.argument("log_path", metavar="LOG", type=LogPath())
-@click.option(
+@_meter(
     "--meter",
     metavar="COLUMN",
     required=True,
     help="The column of the meter under test, as NAME or NAME:UNIT. It may hold a mass flow, a "
     "standard or actual volume flow, a total of any of those, a pulse rate or a pulse count.",
 )
-@click.option(
+@_meter(
     "--tolerance",
     metavar="LIMIT",
     help='The error allowed, such as "1 %", "0.8 % + 0.2 % FS" or "1 % + 0.05 slpm".',
 )
-@click.option("--full-scale", metavar="Q", help="The meter's full scale, for a limit in % FS.")
-@click.option(
-    "--k-factor", metavar="K", help='Pulses for each unit of gas: "1000 /L", "50 /g", "10 /Nm3".'
+@_meter(
+    "--full-scale", metavar="Q", help='The meter\'s full scale. A tolerance in "% FS" needs it.'
 )
-@click.option(
+@_meter(
+    "--k-factor",
+    metavar="K",
+    help='How many pulses the meter gives for a unit of gas, such as "1000 /L", "50 /g" or "10 '
+    '/Nm3".',
+)
+@_meter(
     "--meter-pressure",
     metavar="COLUMN",
-    help='At a meter of actual volume: a column, a value such as "101 kPa", p1 or p2.',
+    help="The pressure at a meter that reads actual volume. Give a column, p1, p2, or a value "
+    'such as "101 kPa".',
 )
-@click.option(
+@_meter(
     "--meter-temperature",
     metavar="COLUMN",
-    help='At a meter of actual volume: a column, a value such as "21 degC", or t1.',
+    help='The temperature at such a meter. Give a column, t1, or a value such as "21 degC".',
 )
-@click.option(
+@_meter(
     "--density-uncertainty",
     metavar="SHARE",
     default="0.3 %",
     show_default=True,
-    help="How well those two give the density at the meter, at 95 %.",
+    help="The uncertainty, at 95 %, of the density found from that pressure and temperature.",
 )
-@click.option("--volume", metavar="V", help='Of the pipe between the two meters, such as "2 L".')
-@click.option(
+@_meter(
+    "--volume",
+    metavar="V",
+    help='The volume of the pipe between the meter and the nozzles, such as "2 L".',
+)
+@_meter(
     "--position",
     type=click.Choice(["upstream", "downstream"], case_sensitive=False),
-    help="On which side of the nozzles the meter under test stands.",
+    help="The side of the nozzles on which the meter stands.",
 )
-@click.option(
+@_points(
     "--steadiness",
     metavar="SHARE",
     default="1 %",
     show_default=True,
-    help="How far the flow may vary within a point, and drift in a minute.",
+    help="How far the flow may vary within a point, and how far it may drift in a minute.",
 )
-@click.option(
-    "--min-time", metavar="TIME", default="10 s", show_default=True, help="The shortest point."
+@_points(
+    "--min-time",
+    metavar="TIME",
+    default="10 s",
+    show_default=True,
+    help="How long the flow must be steady to give a point.",
 )
 @column_option
-@click.option("--max-gap", metavar="TIME", help="The longest interval between rows to meter.")
+@_points(
+    "--max-gap", metavar="TIME", help="The longest time between two rows that is still metered."
+)
 @run_option
 @report_option
 @_particulars_options

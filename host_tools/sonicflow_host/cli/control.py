@@ -14,16 +14,19 @@ from sonicflow_host.board.monitor.rows import flow_text
 from sonicflow_host.board.monitor.run_view import nozzles_text
 from sonicflow_host.board.monitor.snapshot import Snapshot
 from sonicflow_host.board.records.text import printable
-from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.common import json_option, show, usb_port_option
 from sonicflow_host.cli.flow_options import with_site_flow_options
+from sonicflow_host.cli.help_layout import Group
 from sonicflow_host.cli.link import Connect, link_options, over_usb
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.printed_flows import asked_unit
 
 
-@click.group("control")
+@click.group("control", cls=Group)
 def command() -> None:
-    """Operate a running board, over USB or Modbus. A board with records logs each command.
+    """Operate a running board, over USB or Modbus.
+
+    A board that keeps records logs each of these commands.
 
     \b
     Example:
@@ -61,9 +64,9 @@ def stop(connect: Connect, as_json: bool) -> None:
 @_action("preset")
 @click.argument("mass", metavar="MASS|AMOUNT")
 def preset(connect: Connect, as_json: bool, mass: str) -> None:
-    """Set the MASS or the AMOUNT of money at which fills end, or "none".
+    """Set the mass, or the amount of money, at which fills end.
 
-    It holds until it is changed or the board resets.
+    The preset holds until you change it or the board restarts. Give "none" to remove it.
 
     \b
     Example:
@@ -78,7 +81,9 @@ def preset(connect: Connect, as_json: bool, mass: str) -> None:
 @_action("price")
 @click.argument("written", metavar="PRICE")
 def price(connect: Connect, as_json: bool, written: str) -> None:
-    """Set the PRICE of one unit, for the sales to come. It outlasts a restart.
+    """Set the price of one unit of gas, for the sales to come.
+
+    The board keeps the price through a restart.
 
     \b
     Example:
@@ -90,9 +95,18 @@ def price(connect: Connect, as_json: bool, written: str) -> None:
 
 @_action("authorise")
 @click.argument("transaction", type=click.IntRange(1, LARGEST_TRANSACTION))
-@click.option("--preset", "written", metavar="MASS|AMOUNT", default="none", help="For this sale.")
+@click.option(
+    "--preset",
+    "written",
+    metavar="MASS|AMOUNT",
+    default="none",
+    help="The mass, or the amount of money, at which this sale ends.",
+)
 def authorise(connect: Connect, as_json: bool, transaction: int, written: str) -> None:
-    """Start a sale as a point of sale does. Asked again, it only shows that TRANSACTION's result.
+    """Start a sale, as a point of sale does.
+
+    TRANSACTION is your own number for the sale. If you send the same number again, no second sale
+    starts: the command shows the result of the first.
 
     \b
     Example:
@@ -105,12 +119,17 @@ def authorise(connect: Connect, as_json: bool, transaction: int, written: str) -
 @with_site_flow_options
 @_action("open")
 @click.argument("nozzles", metavar="[NOZZLES]", required=False)
-@click.option("--flow", metavar="Q", help="Open the set whose flow is nearest to this.")
+@click.option(
+    "--flow",
+    metavar="Q",
+    help="Open the nozzles whose flow comes nearest to this, in place of a list.",
+)
 def open_nozzles(connect: Connect, as_json: bool, nozzles: str | None, flow: str | None) -> None:
-    """Open these NOZZLES of a bank and shut the others. "all" and "none" are sets too.
+    """Open some nozzles of a bank, and shut the others.
 
-    It waits for the valves to move, and shows the flow. Where another controller works the
-    valves, this tells the board which are open.
+    NOZZLES is a list such as 1,3,8, or "all", or "none". The command waits for the valves to move,
+    and then shows the flow. If another controller works the valves, use this to tell the board
+    which are open.
 
     \b
     Example:
@@ -134,7 +153,9 @@ def open_nozzles(connect: Connect, as_json: bool, nozzles: str | None, flow: str
 
 @_action("acknowledge")
 def acknowledge(connect: Connect, as_json: bool) -> None:
-    """Acknowledge the alarms. A trip whose cause remains stays tripped.
+    """Acknowledge the alarms.
+
+    An alarm stays tripped for as long as its cause remains.
 
     \b
     Example:
@@ -150,7 +171,9 @@ def acknowledge(connect: Connect, as_json: bool) -> None:
 @_action("set-clock")
 @click.argument("when", metavar="[TIME]", required=False)
 def set_clock(connect: Connect, as_json: bool, when: str | None) -> None:
-    """Set the board's clock to this computer's, or to TIME. This closes the hour and the day.
+    """Set the board's clock to this computer's time, or to TIME.
+
+    The board closes its current hourly and daily records, and starts new ones.
 
     \b
     Example:
@@ -167,14 +190,16 @@ def set_clock(connect: Connect, as_json: bool, when: str | None) -> None:
     "--timeout",
     default=control.LOOP_TEST_TIMEOUT,
     show_default=True,
-    help="When it ends by itself.",
+    metavar="TIME",
+    help="How long the test lasts, unless you end it sooner.",
 )
-@click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
+@usb_port_option
 @json_option
 def loop_test(written: str, timeout: str, port: str | None, as_json: bool) -> None:
-    """Hold the 4 to 20 mA output at CURRENT, or "off". USB only; the seal must be off.
+    """Hold the 4 to 20 mA output at CURRENT, to test its wiring.
 
-    The meter runs on. The test ends at the timeout, at a reset, or when the seal is fitted.
+    The board keeps metering. The test ends when you give "off", at the timeout, at a restart, or
+    when the seal is fitted. It works only over USB, with the seal off.
 
     \b
     Example:
@@ -189,10 +214,13 @@ def loop_test(written: str, timeout: str, port: str | None, as_json: bool) -> No
 
 
 @command.command("repair-store")
-@click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
+@usb_port_option
 @json_option
 def repair_store(port: str | None, as_json: bool) -> None:
-    """Accept what a damaged store has lost, and use it again. USB only; the seal must be off.
+    """Put a damaged store of totals and records back into use.
+
+    What the store has lost stays lost, so export the records first. This works only over USB, with
+    the seal off.
 
     \b
     Example:

@@ -6,23 +6,27 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, runtime_option, show
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.demos import DEMOS
 from sonicflow_host.metering.runtimes import MICROPYTHON
 
 
-@click.command("demo")
-@click.argument("name", type=click.Choice(list(DEMOS)), default="blowdown")
+@click.command("demo", cls=Command, epilog=f"NAME is one of: {', '.join(DEMOS)}.")
+@click.argument("name", metavar="[NAME]", type=click.Choice(list(DEMOS)), default="blowdown")
 @runtime_option("sim", MICROPYTHON)
 @click.option(
     "--report",
     "report_path",
     metavar="FILE",
     type=click.Path(path_type=Path),
-    help="Where to write the plots.  [default: NAME-report.html]",
+    help="Where to write the report. The default is NAME-report.html.",
 )
 @json_option
 def command(name: str, runtime: str, report_path: Path | None, as_json: bool) -> None:
-    """Watch the firmware meter a simulated plant, beside what really flowed.
+    """Watch the firmware meter a simulated plant, and compare it with what really flowed.
+
+    No hardware is needed. The default demo is blowdown, which empties a cylinder through a nozzle.
+    For a whole dispenser, choose hydrogen-station. Each demo also writes a report.
 
     \b
     Example:
@@ -41,5 +45,5 @@ def command(name: str, runtime: str, report_path: Path | None, as_json: bool) ->
     show(
         as_json,
         outcome.result | {"report": str(report_path)},
-        [*outcome.lines, ("report", str(report_path))],
+        [*(outcome.summary or outcome.lines), ("report", str(report_path))],
     )

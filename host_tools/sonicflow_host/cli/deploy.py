@@ -8,26 +8,28 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sonicflow_host.cli.channel import adjustment_lines
-from sonicflow_host.cli.common import json_option, show, site_argument
+from sonicflow_host.cli.common import json_option, show, site_argument, usb_port_option
+from sonicflow_host.cli.help_layout import Command
 
 if TYPE_CHECKING:
     from sonicflow_host.site.site import Site
 
 
-@click.command("deploy")
+@click.command("deploy", cls=Command)
 @site_argument
-@click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
+@usb_port_option
 @click.option(
     "--clear-adjustments",
     is_flag=True,
-    help="Remove the zero and span adjustments made in the field, which are otherwise kept.",
+    help="Remove the zero and span adjustments made in the field. By default they are kept.",
 )
 @json_option
 def command(site_path: Path, port: str | None, clear_adjustments: bool, as_json: bool) -> None:
-    """Put a site's firmware, settings and table on a board, and show its first reading.
+    """Put a site's firmware, settings and tables on a board, and show its first reading.
 
-    A running meter stops for the copy, with its outputs off. Its totals and records stay. If the
-    cable is pulled, or the new bundle fails to start, the board goes back to the old one.
+    A running board stops metering during the copy, and turns its outputs off. It keeps its totals
+    and records. If the cable is pulled, or the new files fail to start, it goes back to the old
+    ones.
 
     \b
     Example:

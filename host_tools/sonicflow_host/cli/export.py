@@ -7,6 +7,7 @@ import click
 
 from sonicflow_host.board.modbus_address import Address
 from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.link import board_options
 from sonicflow_host.errors import SonicflowError
 
@@ -19,9 +20,13 @@ def _number_or_last(
     return text
 
 
-@click.command("export")
+@click.command("export", cls=Command)
 @board_options
-@click.option("--offline", is_flag=True, help="Use no board: check DIR, and write its files again.")
+@click.option(
+    "--offline",
+    is_flag=True,
+    help="Use no board. Check the records already in the folder, and write its files again.",
+)
 @click.option(
     "--out",
     "path",
@@ -34,7 +39,7 @@ def _number_or_last(
     "--ticket",
     metavar="NUMBER|last",
     callback=_number_or_last,
-    help="Also show a ticket, and write a page to print.",
+    help="Also show this ticket, and write it as a page to print.",
 )
 @click.option(
     "--receipt",
@@ -54,8 +59,9 @@ def command(
 ) -> None:
     """Save a board's tickets, hourly and daily records, alarms and events as CSV and JSON.
 
-    The metering goes on meanwhile. Only records that DIR lacks are fetched, so run it again to
-    resume or to keep DIR up to date. It exits with 1 if a record is missing or altered.
+    The board keeps metering meanwhile. Only the records that the folder lacks are fetched, so you
+    can run this again to resume, or to bring the folder up to date. The exit status is 1 if a
+    record is missing or altered.
 
     \b
     Example:

@@ -7,12 +7,13 @@ import click
 from sonicflow_host import units
 from sonicflow_host.cli.common import json_option
 from sonicflow_host.cli.findings import column_option, present, report_option
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.values import Finite, Positive
 from sonicflow_host.engineering.field_test import CLASSES, Limits, field_test
 from sonicflow_host.errors import SonicflowError
 
 
-@click.command("field-test")
+@click.command("field-test", cls=Command)
 @click.argument("weighings", type=click.Path(path_type=Path))
 @click.argument("tickets", type=click.Path(path_type=Path))
 @click.option(
@@ -21,9 +22,14 @@ from sonicflow_host.errors import SonicflowError
     type=click.Choice(list(CLASSES), case_sensitive=False),
     default="2",
     show_default=True,
-    help="Whose limits: 1.5 is for CNG, and 2 and 4 are for hydrogen.",
+    help="The accuracy class whose limits apply. Class 1.5 is for CNG. Classes 2 and 4 are for "
+    "hydrogen.",
 )
-@click.option("--in-service", is_flag=True, help="Use the class's wider limit for a used system.")
+@click.option(
+    "--in-service",
+    is_flag=True,
+    help="Use the class's wider limit, for a dispenser that is already in service.",
+)
 @click.option(
     "--minimum",
     type=Positive(units.MASS),
@@ -32,18 +38,23 @@ from sonicflow_host.errors import SonicflowError
     help="The dispenser's minimum measured quantity.",
 )
 @click.option(
-    "--mpe", type=Positive(units.RATIO), metavar="SHARE", help='Your own limit, such as "2.5 %".'
+    "--mpe",
+    type=Positive(units.RATIO),
+    metavar="SHARE",
+    help='Your own maximum permissible error, such as "2.5 %", in place of the class\'s.',
 )
 @click.option(
     "--least-error",
     type=Positive(units.MASS),
-    help="Allowed to any fill; by default twice the limit at the minimum.",
+    help="The error that any fill may have, however small it is. The default is twice the "
+    "limit for a fill of --minimum.",
 )
 @click.option(
     "--repeatability",
     type=Finite(0.01, 2.0),
     default=2 / 3,
-    help="The spread that repeats may have, as a share of the limit; 2/3 by default.",
+    metavar="NUMBER",
+    help="How far repeated fills may differ, as a fraction of the limit. The default is 2/3.",
 )
 @column_option
 @report_option
@@ -63,9 +74,12 @@ def command(
 ) -> None:
     """Judge a dispenser against a weighed tank, and propose its meter factor.
 
-    WEIGHINGS is a spreadsheet with a row for each fill: its ticket, and its mass or the tank's
-    before and after. TICKETS is an export's folder, or its tickets.json or tickets.csv. It exits
-    with 1 if the test is failed. A pass is not an approval for trade.
+    WEIGHINGS is a spreadsheet with a row for each fill. A row has the ticket's number, and either
+    the weighed mass or the tank's mass before and after.
+
+    TICKETS is the folder that "sonicflow export" wrote, or the tickets.json or tickets.csv in it.
+
+    The exit status is 1 if the dispenser fails. A pass is not an approval for trade.
 
     \b
     Example:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from sonicflow_host.cli.help_layout import Option
 from sonicflow_host.readers.conventions import DATE_ORDERS, DECIMAL_MARKS, stated
 
 
@@ -20,8 +21,9 @@ def _state(context: click.Context, option: click.Parameter, value: str | None) -
 
 def _option(flag: str, takes: str | tuple[str, ...], text: str) -> click.Option:
     """`takes` is the value's name in the help, or its choices."""
-    return click.Option(
+    return Option(
         [flag],
+        heading="If a file is not read as you meant it",
         metavar=takes if isinstance(takes, str) else None,
         type=str if isinstance(takes, str) else click.Choice(takes, case_sensitive=False),
         help=text,
@@ -32,14 +34,37 @@ def _option(flag: str, takes: str | tuple[str, ...], text: str) -> click.Option:
 
 
 _FOR_ANY_FILE = (
-    _option("--encoding", "NAME", "Of a file that is not Unicode or Windows-1252: cp1250, gbk."),
-    _option("--decimal", tuple(DECIMAL_MARKS), "Which is the decimal mark in 1,234 or 1.234."),
+    _option(
+        "--encoding",
+        "NAME",
+        "The file's encoding, such as cp1250 or gbk. Unicode and Windows-1252 need no option.",
+    ),
+    _option(
+        "--decimal",
+        tuple(DECIMAL_MARKS),
+        "The decimal mark, where a number such as 1,234 could be read either way.",
+    ),
 )
 _FOR_A_LOG = (
-    _option("--date-order", DATE_ORDERS, "For dates such as 01/02/2025."),
-    _option("--time-format", "FORMAT", 'As for strptime: "%d.%m.%y %H:%M:%S.%f", "%M:%S".'),
-    _option("--time-zone", "ZONE", "Of local times across a clock change: Europe/Berlin, UTC."),
-    _option("--interval", "TIME", 'Of evenly spaced rows with coarse stamps: "0.1 s", "3 kHz".'),
+    _option(
+        "--date-order", DATE_ORDERS, "The order of day, month and year in dates such as 01/02/2025."
+    ),
+    _option(
+        "--time-format",
+        "FORMAT",
+        'The form of the time stamps, in the codes of strptime, such as "%d.%m.%y %H:%M:%S".',
+    ),
+    _option(
+        "--time-zone",
+        "ZONE",
+        "The log's time zone, such as Europe/Berlin. Give it if the clocks changed during the log.",
+    ),
+    _option(
+        "--interval",
+        "TIME",
+        'The time between evenly spaced rows, or their rate, such as "0.1 s" or "3 kHz". Give '
+        "it if the time stamps are too coarse or missing.",
+    ),
 )
 
 

@@ -1,16 +1,14 @@
 """Options and output that the engineering commands share."""
 
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import click
 
 from sonicflow_host.cli.common import aligned, show
 from sonicflow_host.engineering.findings import Findings
 from sonicflow_host.errors import SonicflowError
-from sonicflow_host.meter_inputs import INPUTS, flag
 from sonicflow_host.printed_flows import asked_unit, unit_values
 
 report_option = click.option(
@@ -18,31 +16,17 @@ report_option = click.option(
     "report_path",
     metavar="FILE",
     type=click.Path(path_type=Path, dir_okay=False),
-    help="Write an HTML report with plots, which needs no network.",
+    help="Also write a report with plots, as one HTML file.",
 )
 column_option = click.option(
     "--column",
     "choices",
     metavar="INPUT=NAME:UNIT",
     multiple=True,
-    help="The heading and unit of a column. Either may be left out.",
+    help="Say which column of the file holds an input, and in what unit, such as "
+    "p1=PT-101:barg. Leave out the name or the unit if the file makes it clear. Repeat "
+    "this for each input.",
 )
-
-
-def other_input_options(*described: str) -> Callable[[Any], Any]:
-    """An option for each input that a meter can have, besides those `described` already."""
-
-    def add(function: Any) -> Any:
-        for name in reversed([name for name in INPUTS if name not in described]):
-            what = f"The {INPUTS[name].kind.name} {name}"
-            if name == "valve":
-                what = "1 while gas may flow and 0 while it is shut off"
-            help_text = f"{what}, if the meter has that input."
-            option = click.option(flag(name), metavar="X", help=help_text)
-            function = option(function)
-        return function
-
-    return add
 
 
 def present(

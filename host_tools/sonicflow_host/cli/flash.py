@@ -4,13 +4,20 @@ from pathlib import Path
 
 import click
 
-from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.common import json_option, show, usb_port_option
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.folders import board_names
 
 
-@click.command("flash")
-@click.option("--board", type=click.Choice(board_names()), default="pico", show_default=True)
+@click.command("flash", cls=Command)
+@click.option(
+    "--board",
+    type=click.Choice(board_names()),
+    default="pico",
+    show_default=True,
+    help="The kind of board.",
+)
 @click.option(
     "--image",
     metavar="FILE",
@@ -20,15 +27,16 @@ from sonicflow_host.folders import board_names
 @click.option(
     "--frozen/--plain",
     default=None,
-    help="Build the image with the firmware in it, as is usual, or MicroPython alone.",
+    help="Whether the Pico's image holds the firmware (--frozen, the default) or MicroPython "
+    "alone (--plain).",
 )
 @click.option(
     "--drive",
     metavar="DIR",
     type=click.Path(path_type=Path),
-    help="Where a Pico's boot drive is mounted; searched for by default.",
+    help="Where a Pico's boot drive is mounted. By default Sonicflow searches for it.",
 )
-@click.option("--port", metavar="PORT", help="The board's serial port; searched for by default.")
+@usb_port_option
 @json_option
 def command(
     board: str,
@@ -38,10 +46,12 @@ def command(
     port: str | None,
     as_json: bool,
 ) -> None:
-    """Put MicroPython on a board, and on a Pico the firmware too. Files and records stay.
+    """Put MicroPython on a board. A Pico or Pico 2 gets the firmware too.
 
-    Hold a new Pico's BOOTSEL button while you plug it in. One that already runs MicroPython is
-    restarted into its boot loader. A sealed meter is refused. Run `sonicflow deploy` next.
+    Hold a new Pico's BOOTSEL button while you plug it in. A board that already runs MicroPython
+    needs no button, and keeps its files and records. A sealed board is refused.
+
+    Run "sonicflow deploy" next.
 
     \b
     Example:

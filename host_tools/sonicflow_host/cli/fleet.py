@@ -13,6 +13,7 @@ import click
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.cli.collect import fleet_argument
 from sonicflow_host.cli.common import aligned, json_option
+from sonicflow_host.cli.help_layout import Group
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.files import read_bytes
 from sonicflow_host.progress import notice
@@ -25,9 +26,12 @@ _DAY = click.DateTime(["%Y-%m-%d"])
 _SALES_HEADER = ("fills", "flagged", "kg", "amount")
 
 
-@click.group("fleet")
+@click.group("fleet", cls=Group)
 def command() -> None:
-    """See a fleet's boards and sales, check its records, and roll out a new gas.
+    """Report on a fleet's boards and sales, check its records, or send it a new gas.
+
+    FLEET is a TOML file that lists the boards and names the database. Run "sonicflow collect"
+    first, to fill that database.
 
     \b
     Example:
@@ -41,7 +45,7 @@ def command() -> None:
 def status(fleet_path: Path, as_json: bool) -> None:
     """List every board with its state, alarms, last contact, hashes and today's sales.
 
-    It reads the database that `collect` fills, and asks no board.
+    This reads the database that "sonicflow collect" fills. It contacts no board.
 
     \b
     Example:
@@ -76,13 +80,19 @@ def status(fleet_path: Path, as_json: bool) -> None:
 
 @command.command()
 @fleet_argument
-@click.option("--from", "first", type=_DAY, metavar="DATE", help="The first day, as 2030-06-01.")
-@click.option("--to", "last", type=_DAY, metavar="DATE", help="The last day; today by default.")
+@click.option(
+    "--from",
+    "first",
+    type=_DAY,
+    metavar="DATE",
+    help="The first day, such as 2030-06-01. The default is the last day.",
+)
+@click.option("--to", "last", type=_DAY, metavar="DATE", help="The last day. The default is today.")
 @click.option(
     "--out",
     metavar="FILE",
     type=click.Path(path_type=Path, dir_okay=False),
-    help="Write a row for each ticket, as .xlsx or .csv.",
+    help="Also write each ticket as a row of this .xlsx or .csv file.",
 )
 @json_option
 def sales(
@@ -127,7 +137,10 @@ def sales(
 @fleet_argument
 @json_option
 def check(fleet_path: Path, as_json: bool) -> None:
-    """Check every chain, and every ticket's row, against the raw records in the database.
+    """Check that no record in the database is missing, altered or doubled.
+
+    Each record carries a hash of the one before it, so a board's records form a chain. This checks
+    every chain, and checks each ticket's row against its raw record.
 
     \b
     Example:
@@ -155,9 +168,10 @@ def check(fleet_path: Path, as_json: bool) -> None:
 @fleet_argument
 @click.argument("name")
 def retire(fleet_path: Path, name: str) -> None:
-    """Say that the board NAME is gone for good, so that later periods do not warn of it.
+    """Mark the board NAME as gone for good.
 
-    Take it out of the fleet file first. Its records and its sales stay in the database.
+    Reports of later periods then no longer warn that its sales are missing. Take the board out of
+    the fleet file first. Its records and sales stay in the database.
 
     \b
     Example:
@@ -195,7 +209,8 @@ def retire(fleet_path: Path, name: str) -> None:
     "key_path",
     metavar="FILE",
     type=click.Path(path_type=Path),
-    help="The key, for boards with no gas_key of their own.",
+    help='The key file that "sonicflow gas-key" wrote. It is used for boards that have no '
+    "gas_key in the fleet file.",
 )
 @click.option("--dry-run", is_flag=True, help="Check each board, and change none.")
 @json_option
@@ -207,7 +222,10 @@ def gas(
     dry_run: bool,
     as_json: bool,
 ) -> None:
-    """Send the gas in ANALYSIS to sealed boards. It exits with 1 if any did not take it.
+    """Send a new gas analysis to sealed boards.
+
+    ANALYSIS is a file with the gas's composition. The exit status is 1 if any board did not take
+    it.
 
     \b
     Example:

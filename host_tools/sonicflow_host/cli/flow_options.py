@@ -6,23 +6,31 @@ from typing import Any
 import click
 
 from sonicflow_host import volumes
+from sonicflow_host.cli.help_layout import Option
 from sonicflow_host.meter_inputs import read_base
 
+_HEADING = "Units of flow"
 _OPTIONS = (
-    click.Option(
+    Option(
         ["--base"],
+        heading=_HEADING,
         metavar="T,P",
-        help='The base of slpm, sccm, Nm3/h and scfm, such as "0 degC, 101.325 kPa".',
+        help='The temperature and pressure that define a standard volume, such as "0 degC, 101.325 '
+        'kPa". They apply to slpm, sccm, Nm3/h and scfm.',
     ),
-    click.Option(
-        ["--flow-unit"], metavar="UNIT", help="Print flows in this unit, such as kg/h or slpm."
+    Option(
+        ["--flow-unit"],
+        heading=_HEADING,
+        metavar="UNIT",
+        help="Print flows in this unit, such as kg/h or slpm.",
     ),
 )
-_SITE = click.Option(
+_SITE = Option(
     ["--site", "flows_site"],
+    heading=_HEADING,
     metavar="SITE",
     type=click.Path(path_type=Path),
-    help="The board's site file, whose gas and base give the standard volumes.",
+    help="The board's site file. Standard volumes need it, for the gas and the base.",
 )
 
 

@@ -7,11 +7,12 @@ import click
 from sonicflow_host import units
 from sonicflow_host.cli.common import json_option, site_argument
 from sonicflow_host.cli.findings import present, report_option
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import read_option
 
 
-@click.command("gas")
+@click.command("gas", cls=Command)
 @site_argument
 @click.option("--p0", metavar="P", help="Compare the methods at this stagnation pressure only.")
 @click.option("--t0", metavar="T", help="The stagnation temperature that goes with --p0.")
@@ -20,7 +21,9 @@ from sonicflow_host.meter_inputs import read_option
 def command(
     site_path: Path, p0: str | None, t0: str | None, report_path: Path | None, as_json: bool
 ) -> None:
-    """Show a gas, where it condenses, and how the standards' methods compare.
+    """Show the properties of a site's gas, and where it condenses.
+
+    This also compares the standards' methods for the critical flow function, C*.
 
     \b
     Example:

@@ -4,18 +4,20 @@ from pathlib import Path
 
 import click
 
-from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.common import json_option, show, usb_port_option
+from sonicflow_host.cli.help_layout import Command
 
 
-@click.command("gas-key")
+@click.command("gas-key", cls=Command)
 @click.argument("key_path", metavar="KEY", type=click.Path(path_type=Path))
-@click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
+@usb_port_option
 @json_option
 def command(key_path: Path, port: str | None, as_json: bool) -> None:
-    """Give a board the key that authenticates gas updates. Do it before sealing.
+    """Give a board the key that authenticates gas updates.
 
-    KEY is a file. If there is none, a new key is written to it. Keep it safe: whoever has
-    it can change the gas within the bounds of [gas_update].
+    Do this before you seal the board. KEY is a file. If it does not exist, a new key is written to
+    it. Keep it safe: whoever has it can change the board's gas, within the bounds that [gas_update]
+    sets in the site file.
 
     \b
     Example:

@@ -7,6 +7,7 @@ import click
 
 from sonicflow_host.board.modbus_address import Address
 from sonicflow_host.cli.common import json_option, show, site_argument
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.link import board_options
 from sonicflow_host.errors import SonicflowError
 
@@ -17,7 +18,7 @@ _SAID = {
 }
 
 
-@click.command("gas-update")
+@click.command("gas-update", cls=Command)
 @site_argument
 @click.argument("analysis_path", metavar="ANALYSIS", type=click.Path(path_type=Path))
 @click.option(
@@ -26,22 +27,24 @@ _SAID = {
     metavar="FILE",
     required=True,
     type=click.Path(path_type=Path),
-    help="The file of `sonicflow gas-key`.",
+    help='The key file that "sonicflow gas-key" wrote.',
 )
 @click.option(
     "--date",
     "date_text",
     metavar="YYYY-MM-DD",
-    help="The day of the analysis, from which its life runs; today by default.",
+    help="The day of the analysis, from which its age is counted. The default is today.",
 )
-@click.option("--dry-run", is_flag=True, help="Build the tables and check the board; send nothing.")
+@click.option(
+    "--dry-run", is_flag=True, help="Build the tables and check the board, but send nothing."
+)
 @click.option(
     "--wait",
     "wait_s",
     metavar="SECONDS",
     type=click.IntRange(0),
     default=600,
-    help="How long a fill may hold it up; 600 by default.",
+    help="How long to wait for a fill to end. The default is 600.",
 )
 @board_options
 @json_option
@@ -56,10 +59,12 @@ def command(
     address: Address | None,
     as_json: bool,
 ) -> None:
-    """Give a sealed board the tables of a new gas analysis.
+    """Send a new gas analysis to a sealed board.
 
-    SITE is the file as it was sealed, with [gas_update]. The board takes the tables between
-    fills, logs the change, and restarts.
+    SITE is the site file as it was when the board was sealed. It must have a [gas_update] section.
+    ANALYSIS is a file with the new composition.
+
+    The board takes the new tables between fills, logs the change, and restarts.
 
     \b
     Example:

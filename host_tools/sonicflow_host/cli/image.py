@@ -6,9 +6,10 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.help_layout import Command
 
 
-@click.command("image")
+@click.command("image", cls=Command)
 @click.option(
     "--out",
     "path",
@@ -17,14 +18,20 @@ from sonicflow_host.cli.common import json_option, show
     type=click.Path(path_type=Path),
     help="The .uf2 file to write.",
 )
-@click.option("--board", type=click.Choice(["pico", "pico2"]), default="pico", show_default=True)
-@click.option("--plain", is_flag=True, help="Leave the firmware out: MicroPython alone.")
+@click.option(
+    "--board",
+    type=click.Choice(["pico", "pico2"]),
+    default="pico",
+    show_default=True,
+    help="The kind of board.",
+)
+@click.option("--plain", is_flag=True, help="Build MicroPython alone, without the firmware.")
 @json_option
 def command(path: Path, board: str, plain: bool, as_json: bool) -> None:
-    """Build a MicroPython image for a Pico or Pico 2, with the firmware frozen in.
+    """Build a MicroPython image for a Pico or Pico 2, with the firmware in it.
 
-    Frozen code runs from flash, which leaves the heap to the tables. The board still needs
-    `sonicflow deploy` for its site. The build needs CMake and the Arm GNU toolchain.
+    Firmware in the image runs from flash, which leaves more memory for the gas tables. The board
+    still needs "sonicflow deploy" for its site. The build needs CMake and the Arm GNU toolchain.
 
     \b
     Example:

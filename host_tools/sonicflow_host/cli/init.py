@@ -5,26 +5,29 @@ from pathlib import Path
 import click
 
 from sonicflow_host import folders
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.errors import SonicflowError
 
 
-@click.command("init")
+@click.command("init", cls=Command)
 @click.argument("site_path", metavar="[SITE]", default="site.toml", type=click.Path(path_type=Path))
-@click.option("--gas", metavar="NAME", help="The gas's name.  [default: nitrogen]")
+@click.option("--gas", metavar="NAME", help="The gas to meter. The default is nitrogen.")
 @click.option(
     "--dispenser",
     type=click.Choice(["hydrogen", "cng"], case_sensitive=False),
-    help="Write a whole dispenser with its station, in place of a plain meter.",
+    help="Describe a whole dispenser and its station, in place of a plain meter.",
 )
 @click.option(
-    "--alarm", is_flag=True, help="Write a choke alarm: two pressure sensors and a relay."
+    "--alarm",
+    is_flag=True,
+    help="Describe a choke alarm, which has two pressure sensors and a relay.",
 )
 @click.option(
     "--board",
     type=click.Choice(folders.board_names()),
     help="Add the sections that this board needs.",
 )
-@click.option("--force", is_flag=True, help="Replace the file if it is there.")
+@click.option("--force", is_flag=True, help="Replace the file if it already exists.")
 def command(
     site_path: Path,
     gas: str | None,
@@ -33,7 +36,10 @@ def command(
     board: str | None,
     force: bool,
 ) -> None:
-    """Write a commented site file to start from; site.toml by default.
+    """Write a commented site file to start from.
+
+    A site file describes your gas, your meter and your board. SITE is its name, and the default is
+    site.toml.
 
     \b
     Example:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sonicflow_host.board.modbus_address import Address, endpoint_of
+from sonicflow_host.cli.help_layout import options_under
 from sonicflow_host.registers.serial_format import BAUD_RATES, PARITIES
 
 if TYPE_CHECKING:
@@ -14,15 +15,37 @@ if TYPE_CHECKING:
 
 Connect = Callable[[], "Link"]
 
+_link_option = options_under("How to reach the board")
 _OPTIONS = (
-    click.option("--port", metavar="PORT", help="The board's USB port; searched for by default."),
-    click.option(
-        "--modbus", metavar="PORT", help="Use this RS-485 port, or a gateway: tcp://HOST:PORT."
+    _link_option(
+        "--port", metavar="PORT", help="The board's USB port. By default Sonicflow searches for it."
     ),
-    click.option("--unit", type=click.IntRange(1, 247), help="The Modbus address; 1 by default."),
-    click.option("--baud", type=click.Choice(BAUD_RATES), metavar="RATE", help="19200 by default."),
-    click.option("--parity", type=click.Choice(PARITIES), help="Even by default."),
-    click.option("--stop-bits", type=click.IntRange(1, 2), help="1, or 2 with no parity."),
+    _link_option(
+        "--modbus",
+        metavar="PORT",
+        help="Use Modbus in place of USB. Give an RS-485 port, or a gateway as tcp://HOST:PORT.",
+    ),
+    _link_option(
+        "--unit",
+        type=click.IntRange(1, 247),
+        metavar="N",
+        help="The board's Modbus address. The default is 1.",
+    ),
+    _link_option(
+        "--baud",
+        type=click.Choice(BAUD_RATES),
+        metavar="RATE",
+        help="The speed of the RS-485 line. The default is 19200.",
+    ),
+    _link_option(
+        "--parity", type=click.Choice(PARITIES), help="The line's parity. The default is even."
+    ),
+    _link_option(
+        "--stop-bits",
+        type=click.IntRange(1, 2),
+        metavar="N",
+        help="The number of stop bits. The default is 1, or 2 with no parity.",
+    ),
 )
 
 

@@ -17,6 +17,7 @@ from sonicflow_host.board.monitor.log import Log
 from sonicflow_host.board.monitor.view import view_of
 from sonicflow_host.board.monitor.watcher import Watcher
 from sonicflow_host.cli.flow_options import with_site_flow_options
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.link import Connect, link_options
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import read_option
@@ -25,28 +26,50 @@ _WEB_HOST, _WEB_PORT = "127.0.0.1", 8485
 
 
 @with_site_flow_options
-@click.command("monitor")
+@click.command("monitor", cls=Command)
 @link_options
-@click.option("--web", is_flag=True, help="Serve a read-only commissioning page.")
-@click.option("--web-host", metavar="ADDRESS", help=f"{_WEB_HOST} by default: this computer only.")
 @click.option(
-    "--web-port", type=click.IntRange(0, 65535), help=f"{_WEB_PORT} by default; 0 for any."
+    "--web",
+    is_flag=True,
+    help="Serve a page to watch in a browser. The page cannot change anything on the board.",
+)
+@click.option(
+    "--web-host",
+    metavar="ADDRESS",
+    help=f"The address that serves the page. The default, {_WEB_HOST}, is for this computer only.",
+)
+@click.option(
+    "--web-port",
+    type=click.IntRange(0, 65535),
+    help=f"The page's TCP port. The default is {_WEB_PORT}, and 0 takes any free port.",
+    metavar="N",
 )
 @click.option(
     "--log",
     "log_path",
     metavar="FILE",
     type=click.Path(path_type=Path),
-    help="Write a new CSV file that `replay` reads.",
-)
-@click.option("--run", metavar="NAME", help="Which run to log; the first by default.")
-@click.option(
-    "--interval", metavar="TIME", default="0.5 s", show_default=True, help="Between polls."
+    help='Also log the readings to this new CSV file, which "sonicflow replay" can read.',
 )
 @click.option(
-    "--for", "duration", metavar="TIME", help="Stop after this long; by default at Ctrl-C."
+    "--run",
+    metavar="NAME",
+    help="The meter to log, if the site has several [[runs]]. The default is the first.",
 )
-@click.option("--once", is_flag=True, help="Show one poll, and stop.")
+@click.option(
+    "--interval",
+    metavar="TIME",
+    default="0.5 s",
+    show_default=True,
+    help="The time between two polls of the board.",
+)
+@click.option(
+    "--for",
+    "duration",
+    metavar="TIME",
+    help='Stop after this long, such as "10 min". By default it runs until Ctrl-C.',
+)
+@click.option("--once", is_flag=True, help="Show the values once, and stop.")
 @click.option("--json", "as_json", is_flag=True, help="Print each poll as a line of JSON.")
 def command(
     connect: Connect,
@@ -60,9 +83,10 @@ def command(
     once: bool,
     as_json: bool,
 ) -> None:
-    """Watch a running board, in the terminal or a browser. The metering goes on meanwhile.
+    """Watch a running board, in the terminal or a browser.
 
-    If the link is lost, the values are marked stale until it is back.
+    The board keeps metering meanwhile. If the link is lost, the values are marked stale until it is
+    back.
 
     \b
     Example:

@@ -6,7 +6,8 @@ from click.core import ParameterSource
 port_option = click.option(
     "--port",
     metavar="PORT",
-    help="Use the board on this USB port. It needs only MicroPython, and keeps its files.",
+    help="Use the real board on this USB port, in place of a runtime. It needs only "
+    "MicroPython, and its files are left alone.",
 )
 
 

@@ -4,18 +4,22 @@ from contextlib import closing
 
 import click
 
-from sonicflow_host.cli.common import json_option, show
+from sonicflow_host.cli.common import json_option, show, usb_port_option
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.errors import SonicflowError
 
 
-@click.command("prove")
-@click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
-@click.option("--last", is_flag=True, help="Show the last proving, and start none.")
+@click.command("prove", cls=Command)
+@usb_port_option
+@click.option(
+    "--last", is_flag=True, help="Show the result of the last proving, and do not start a new one."
+)
 @json_option
 def command(port: str | None, last: bool, as_json: bool) -> None:
     """Find a meter's factor against the sonic nozzle on the same board.
 
-    Set a steady flow through both first. The board logs the result, and does not apply it.
+    First set a steady flow through both meters. The board logs the result but does not apply it. To
+    apply it, put the printed line in the site file, and deploy that.
 
     \b
     Example:

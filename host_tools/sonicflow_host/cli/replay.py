@@ -16,6 +16,7 @@ from sonicflow_host.cli.common import (
     site_argument,
 )
 from sonicflow_host.cli.file_options import LogPath
+from sonicflow_host.cli.help_layout import Command
 
 if TYPE_CHECKING:
     from sonicflow_host.metering.replay import Replay
@@ -35,7 +36,7 @@ def _by_input(_: click.Context, __: click.Parameter, choices: tuple[str, ...]) -
     return columns
 
 
-@click.command("replay")
+@click.command("replay", cls=Command)
 @site_argument
 @click.argument("log_path", metavar="LOG", type=LogPath())
 @click.option(
@@ -44,7 +45,9 @@ def _by_input(_: click.Context, __: click.Parameter, choices: tuple[str, ...]) -
     metavar="INPUT=NAME:UNIT",
     multiple=True,
     callback=_by_input,
-    help="The heading (or number, from 1) and the unit of an input, or of time, date or ms.",
+    help="Say which column holds an input, and in what unit, such as p1=PT-101:barg. INPUT may "
+    "also be time, date or ms. NAME may be the column's number, from 1. Repeat this for "
+    "each input.",
 )
 @click.option(
     "--rows",
@@ -56,30 +59,36 @@ def _by_input(_: click.Context, __: click.Parameter, choices: tuple[str, ...]) -
 @click.option(
     "--reference",
     metavar="COLUMN",
-    help="Compare each fill with another meter's mass flow or total: NAME, or NAME:UNIT.",
+    help="Compare each fill with another meter, whose mass flow or total is in this column. "
+    "Write NAME or NAME:UNIT.",
 )
 @click.option(
     "--report",
     "report_path",
     metavar="FILE",
     type=click.Path(path_type=Path),
-    help="Draw the day and its fills in this HTML file.",
+    help="Also draw the log and its fills in this HTML file.",
 )
 @click.option(
     "--max-gap",
     metavar="TIME",
-    help='The longest interval to meter, such as "2 s". By default, 5 times those around it.',
+    help='The longest time between two rows that is still metered, such as "2 s". By default, '
+    "a pause is a gap if it is over five times as long as the intervals around it.",
 )
 @runtime_option("cpython")
 @run_option
 @json_option
 def command(site_path: Path, log_path: Path, as_json: bool, **options: Any) -> None:
-    """Meter a recorded log, and list its fills.
+    """Meter a log of pressures and temperatures, and list its fills.
 
-    A log is CSV or other text, .xlsx, LabVIEW .lvm or Campbell TOA5.
-    A clean log has the header "time [s],p1 [MPa],t1 [degC],p2 [MPa]", in any units.
-    Gaps and missing values count as fault time. A fill lasts while a column "fill" is 1;
-    with no such column, fills are found by their flow and pauses.
+    LOG may be CSV or other text, .xlsx, LabVIEW .lvm or Campbell TOA5. A header such as "time
+    [s],p1 [MPa],t1 [degC],p2 [MPa]" needs no options, whatever its units. For other headings, use
+    --column.
+
+    No mass is counted for a gap or a missing value. That time is reported as fault time.
+
+    If the log has a column named "fill", a fill lasts while that is 1. Otherwise fills are found
+    from the flow and its pauses.
 
     \b
     Example:

@@ -5,19 +5,21 @@ from pathlib import Path
 
 import click
 
-from sonicflow_host.cli.common import aligned, json_option, site_argument
+from sonicflow_host.cli.common import aligned, json_option, site_argument, usb_port_option
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.errors import SonicflowError
 
 
-@click.command("selftest")
+@click.command("selftest", cls=Command)
 @site_argument
-@click.option("--port", metavar="PORT", help="The board's USB port; searched for by default.")
+@usb_port_option
 @click.option(
     "--output",
     "moved",
     metavar="NAME",
     multiple=True,
-    help="Also move this output: valve, relay, lamp, pulse or current. May be repeated.",
+    help="Also move this output: valve, relay, lamp, pulse or current. Repeat this for each "
+    "output.",
 )
 @click.option(
     "--report",
@@ -26,15 +28,17 @@ from sonicflow_host.errors import SonicflowError
     type=click.Path(path_type=Path),
     default="selftest-report.json",
     show_default=True,
-    help="Where to write the file for a bug report. It includes the site file.",
+    help="Where to write the results, which you can attach to a bug report. They include the "
+    "site file.",
 )
 @json_option
 def command(
     site_path: Path, port: str | None, moved: tuple[str, ...], report_path: Path, as_json: bool
 ) -> None:
-    """Check a wired board before any gas: its chips, channels, FRAM, clock and cycle.
+    """Check a wired board before you let gas in.
 
-    Deploy the site first. The meter runs on, and no output moves unless --output names it.
+    This checks its chips, channels, FRAM, clock and metering cycle. Deploy the site first. The
+    board keeps metering, and no output moves unless --output names it.
 
     \b
     Example:

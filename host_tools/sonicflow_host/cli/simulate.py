@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sonicflow_host.cli.common import json_option, runtime_option, site_argument
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.metering.runtimes import MICROPYTHON
 from sonicflow_host.simulation.plant.scenarios import SCENARIOS
 
@@ -25,33 +26,49 @@ def _a_number(_context: click.Context, _option: click.Parameter, value: float) -
     return value
 
 
-@click.command("simulate")
+@click.command("simulate", cls=Command)
 @site_argument
 @click.option(
     "--scenario",
     type=click.Choice(list(SCENARIOS)),
-    help="The plant; by default the one that suits the site.",
+    help="The plant to simulate. The default is the one that suits the site.",
 )
 @runtime_option("sim", MICROPYTHON)
-@click.option("--realistic", is_flag=True, help="Give the sensors the errors of `good` ones.")
-@click.option("--seed", type=int, default=0, help="Draws the sensors' errors.  [default: 0]")
+@click.option(
+    "--realistic",
+    is_flag=True,
+    help='Give the sensors the errors of transmitters of the grade "good".',
+)
+@click.option(
+    "--seed",
+    type=int,
+    default=0,
+    metavar="N",
+    help="The seed for the sensors' random errors. The default is 0.",
+)
 @click.option(
     "--calibrate", is_flag=True, help="First fit a subsonic curve to each simulated nozzle."
 )
-@click.option("--blank", is_flag=True, help="Start with MicroPython alone, to try `deploy`.")
+@click.option(
+    "--blank",
+    is_flag=True,
+    help='Start with MicroPython alone on the board, so that you can try "sonicflow deploy".',
+)
 @click.option(
     "--speed",
     type=click.FloatRange(0.01, 1000),
     callback=_a_number,
     default=1.0,
     show_default=True,
-    help="Simulated seconds in a real one, at most.",
+    metavar="NUMBER",
+    help="How many times faster than real time to run, if this computer can keep up.",
 )
-@click.option("--fills", type=click.IntRange(1), metavar="N", help="Stop after so many tickets.")
+@click.option("--fills", type=click.IntRange(1), metavar="N", help="Stop after this many fills.")
 @click.option(
     "--listen",
     metavar="[HOST:]PORT",
-    help="Also serve Modbus TCP and RTU over TCP; on loopback by default, and port 0 is any.",
+    help="Also serve Modbus TCP, and RTU over TCP, on this port. Without HOST, only this "
+    "computer can connect. Port 0 takes any free port.",
 )
 @json_option
 def command(
@@ -67,11 +84,13 @@ def command(
     listen: str | None,
     as_json: bool,
 ) -> None:
-    """Start a virtual board, wired to a simulated plant, until Ctrl-C.
+    """Start a virtual board, wired to a simulated plant.
 
-    It prints the names of two serial ports, which the other commands take as they would a real
-    board's, and then each ticket beside the true mass. While it runs, type `help` to see how to
-    fail a sensor, cut the power or fit the seal.
+    The command prints the names of two serial ports. Give those to the other commands, as you would
+    a real board's. For a dispenser, it then prints each ticket beside the true mass.
+
+    While it runs, type "help" to see how to fail a sensor, cut the power or fit the seal. Stop it
+    with Ctrl-C.
 
     \b
     Example:

@@ -6,49 +6,80 @@ import click
 
 from sonicflow_host.cli.common import json_option, run_option
 from sonicflow_host.cli.file_options import LogPath
-from sonicflow_host.cli.findings import column_option, other_input_options, present, report_option
+from sonicflow_host.cli.findings import column_option, present, report_option
+from sonicflow_host.cli.help_layout import Command, options_under
+from sonicflow_host.cli.input_options import input_options
+
+_without_site = options_under("Without a site file")
+_duty = options_under("The duty")
+_tank = options_under("Filling a tank")
+_differential = options_under("An orifice, flow nozzle or venturi")
 
 
-@click.command("size")
+@click.command("size", cls=Command)
 @click.argument("site_path", metavar="[SITE]", required=False, type=click.Path(path_type=Path))
-@click.option("--gas", metavar="NAME", help="In place of a site file.")
-@click.option("--kind", metavar="KIND", help="With --gas: the kind of meter; toroidal by default.")
-@click.option("--pipe", metavar="D", help="With --gas: the bore of the approach pipe.")
-@click.option(
-    "--flow", metavar="Q", help='The highest flow, such as "60 g/s", to size a meter for.'
+@_without_site("--gas", metavar="NAME", help="The gas, such as hydrogen. It needs --flow and --p1.")
+@_without_site(
+    "--kind",
+    metavar="KIND",
+    help="The kind of meter, such as cylindrical or orifice. The default is toroidal, a sonic "
+    "nozzle.",
 )
-@click.option("--lowest-flow", metavar="Q", help="The lowest flow. It may take a set of nozzles.")
-@click.option(
+@_without_site(
+    "--pipe", metavar="D", help='The inner diameter of the pipe before the meter, such as "50 mm".'
+)
+@_duty("--flow", metavar="Q", help='The highest flow to measure, such as "60 g/s".')
+@_duty(
+    "--lowest-flow",
+    metavar="Q",
+    help="The lowest flow to measure. A wide range may take several nozzles.",
+)
+@_duty(
     "--binary",
     flag_value="yes",
     default=None,
-    help="Design a bank for one steady p1, whose sets step from the lowest flow to the highest.",
+    help="Design a bank of nozzles for a steady inlet pressure. Each passes twice the flow of "
+    "the one before.",
 )
-@click.option("--p1", metavar="P", help="The inlet pressure at the highest flow.")
-@click.option("--lowest-p1", metavar="P", help="The lowest inlet pressure that may be used.")
-@click.option("--t1", metavar="T", help="The inlet temperature; 20 degC by default.")
-@click.option("--p2", metavar="P", help="The back pressure to stand.")
-@click.option("--tank", metavar="V", help='The volume of a tank to fill, such as "120 L".')
-@click.option("--tank-from", metavar="P", help="The tank's pressure at the start.")
-@click.option("--tank-to", metavar="P", help="The tank's pressure at the end.")
-@click.option("--bank", metavar="V", help="The supply's volume. Without it, p1 holds steady.")
-@click.option("--ramp", metavar="RATE", help='A control valve\'s, such as "15 MPa/min".')
-@click.option(
-    "--dp", metavar="P", help="An orifice, flow nozzle or venturi: dp at the highest flow."
+@_duty("--p1", metavar="P", help='The inlet pressure at the highest flow, such as "70 MPa".')
+@_duty(
+    "--lowest-p1", metavar="P", help="How far the inlet pressure may fall, to give the lower flows."
 )
-@click.option("--dp-ripple", metavar="SHARE", help='Its amplitude over its mean, such as "20 %".')
+@_duty("--t1", metavar="T", help='The inlet temperature. The default is "20 degC".')
+@_duty("--p2", metavar="P", help="The outlet pressure against which the nozzle must stay choked.")
+@_tank("--tank", metavar="V", help='The volume of the tank, such as "120 L".')
+@_tank("--tank-from", metavar="P", help="The tank's pressure at the start.")
+@_tank("--tank-to", metavar="P", help="The tank's pressure at the end.")
+@_tank(
+    "--bank",
+    metavar="V",
+    help="The volume of the storage bank that supplies the gas. Without it, the inlet pressure "
+    "stays steady.",
+)
+@_tank(
+    "--ramp",
+    metavar="RATE",
+    help='How fast a control valve raises the tank\'s pressure, such as "15 MPa/min".',
+)
+@_differential("--dp", metavar="P", help="The pressure drop across the meter at the highest flow.")
+@_differential(
+    "--dp-ripple",
+    metavar="SHARE",
+    help='How far that drop pulsates: its amplitude over its mean, such as "20 %".',
+)
 @click.option(
     "--log",
     "log_path",
     metavar="LOG",
     type=LogPath(),
-    help="Another meter's log of flow, temperature and hose pressure, to play through this one.",
+    help="A log from your station's present meter, with the flow, the temperature and the hose "
+    "pressure. Its fills are simulated with the site's meter.",
 )
 @column_option
-@other_input_options("p1", "t1", "p2", "dp")
 @run_option
 @report_option
 @json_option
+@input_options("p1", "t1", "p2", "dp")
 def command(
     site_path: Path | None,
     gas: str | None,
@@ -61,12 +92,15 @@ def command(
     as_json: bool,
     **duty: str | None,
 ) -> None:
-    """Choose a meter for a duty, and check its installation.
+    """Choose a meter's size, and check its installation.
 
-    With --flow it chooses the throat, a set of them, or a bore. Without, it checks the site's own
-    meter. Either way it lists what the standards ask of the geometry and the pipework. For a
-    site with a [station], it predicts how fills will be metered, and advises throats and a grade of
-    transmitter. With --log it predicts the error of each fill that your station has logged.
+    With --flow, this chooses a throat, a set of throats or a bore. Without --flow, it checks the
+    meter in SITE. Either way, it lists what the standards ask of the meter's shape and its
+    pipework.
+
+    If SITE has a [station], this also predicts how well its fills will be metered. It then advises
+    throats and a grade of transmitter. With --log, it predicts the error of each fill that your
+    station has logged.
 
     \b
     Example:

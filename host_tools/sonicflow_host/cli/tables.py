@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 from sonicflow_host.cli.common import json_option, show, site_argument
+from sonicflow_host.cli.help_layout import Command
 
 
-@click.command("tables")
+@click.command("tables", cls=Command)
 @site_argument
 @click.option(
     "--out",
@@ -20,10 +21,10 @@ from sonicflow_host.cli.common import json_option, show, site_argument
 )
 @json_option
 def command(site_path: Path, folder: Path, as_json: bool) -> None:
-    """Build and check the tables that a site's meters need.
+    """Build and check the gas tables that a site's meters need.
 
-    The other commands build them when they need them. Use this one to see their size and
-    error, or to keep a sonic nozzle's and name it as `table` under [gas].
+    The other commands build tables when they need them. Use this one to see a table's size and
+    error. You can also keep a sonic nozzle's table, and name its file as "table" under [gas].
 
     \b
     Example:

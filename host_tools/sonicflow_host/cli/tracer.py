@@ -8,13 +8,14 @@ import click
 from sonicflow_host import units
 from sonicflow_host.cli.common import json_option
 from sonicflow_host.cli.findings import column_option, present
+from sonicflow_host.cli.help_layout import Group
 from sonicflow_host.cli.values import Finite, Positive
 from sonicflow_host.errors import SonicflowError
 
 _DYES = ("rhodamine-wt", "pontacyl-pink", "fluorescein", "acid-yellow-7")
 
 
-@click.group("tracer")
+@click.group("tracer", cls=Group)
 def command() -> None:
     """Find a flow from the dilution of a steadily injected tracer.
 
@@ -27,37 +28,54 @@ def command() -> None:
 @command.command()
 @click.argument("path", metavar="FILE", type=click.Path(path_type=Path))
 @click.option(
-    "--rate", type=Positive(units.VOLUME_FLOW), help='The injection, such as "0.1 L/min".'
+    "--rate",
+    type=Positive(units.VOLUME_FLOW),
+    metavar="Q",
+    help='The volume flow at which the tracer is injected, such as "0.1 L/min".',
 )
 @click.option(
-    "--mass-rate", type=Positive(units.MASS_FLOW), help="The same by mass, for a mass flow."
+    "--mass-rate",
+    type=Positive(units.MASS_FLOW),
+    metavar="Q",
+    help="The mass flow at which it is injected, in place of --rate. The result is then a mass "
+    "flow.",
 )
 @click.option(
     "--injected",
     type=Finite(0, 1e30),
     required=True,
-    help="Its concentration, in the samples' unit.",
+    help="The concentration of the injected tracer, in the same unit as the samples.",
 )
 @click.option(
-    "--background", type=Finite(0, 1e30), default=0.0, help="The concentration with no injection."
+    "--background",
+    type=Finite(0, 1e30),
+    default=0.0,
+    help="The concentration in the stream when nothing is injected. The default is 0.",
 )
 @click.option(
-    "--dye", type=click.Choice(_DYES), help="Corrects for the samples' column temperature."
+    "--dye",
+    type=click.Choice(_DYES),
+    help='The dye that is used. Each sample is then corrected for its column "temperature".',
 )
 @click.option(
     "--standard-temperature",
     type=Positive(units.TEMPERATURE),
     default="20 degC",
     show_default=True,
-    help="At which the two concentrations hold.",
+    help="The temperature at which --injected and --background were measured.",
 )
 @click.option(
-    "--half-life", type=Positive(units.TIME), help="Corrects for the samples' column age."
+    "--half-life",
+    type=Positive(units.TIME),
+    help="The half-life of a tracer that decays. Each sample is then corrected for its column "
+    '"age".',
 )
 @column_option
 @json_option
 def flow(path: Path, choices: tuple[str, ...], as_json: bool, **given: Any) -> None:
-    """Work out the flow. FILE has a row for each sample, with the column concentration.
+    """Work out the flow from samples taken downstream of the injection.
+
+    FILE has a row for each sample, with a column named "concentration".
 
     \b
     Example:
@@ -80,23 +98,36 @@ def flow(path: Path, choices: tuple[str, ...], as_json: bool, **given: Any) -> N
 
 
 @command.command()
-@click.option("--pipe", type=Positive(units.LENGTH), required=True, help="The bore.")
-@click.option("--reynolds", type=Finite(4e3, 1e9), required=True, help="Of the pipe.")
+@click.option(
+    "--pipe",
+    type=Positive(units.LENGTH),
+    required=True,
+    help='The inner diameter of the pipe, such as "500 mm".',
+)
+@click.option(
+    "--reynolds",
+    type=Finite(4e3, 1e9),
+    required=True,
+    help="The Reynolds number of the flow in the pipe.",
+)
 @click.option(
     "--spread",
     type=Positive(units.RATIO),
     default="1 %",
     show_default=True,
-    help="Of the concentration across the pipe.",
+    metavar="SHARE",
+    help="How far the concentration may still vary across the pipe.",
 )
 @click.option(
-    "--friction", type=Finite(0.003, 0.2), help="Darcy's factor; a smooth pipe's by default."
+    "--friction",
+    type=Finite(0.003, 0.2),
+    help="The pipe's Darcy friction factor. The default is that of a smooth pipe.",
 )
 @json_option
 def mixing(
     pipe: float, reynolds: float, spread: float, friction: float | None, as_json: bool
 ) -> None:
-    """How far downstream to sample.
+    """Find how far downstream the tracer is mixed well enough to sample.
 
     \b
     Example:

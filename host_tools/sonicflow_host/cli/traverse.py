@@ -9,6 +9,7 @@ import click
 from sonicflow_host import units
 from sonicflow_host.cli.common import json_option
 from sonicflow_host.cli.findings import column_option, present, report_option
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.values import AREA, Finite, Positive
 from sonicflow_host.errors import SonicflowError
 
@@ -16,36 +17,69 @@ _LENGTH, _SHARE = Positive(units.LENGTH), Positive(units.RATIO)
 _AREA_TOLERANCE = 0.25
 
 
-@click.command("traverse")
+@click.command("traverse", cls=Command)
 @click.argument("path", metavar="[FILE]", required=False, type=click.Path(path_type=Path))
-@click.option("--pipe", type=_LENGTH, help="A round pipe's bore.")
+@click.option("--pipe", type=_LENGTH, help="The inner diameter of a round pipe.")
 @click.option(
-    "--duct", type=_LENGTH, nargs=2, metavar="WIDTH HEIGHT", help="A rectangular duct's sides."
+    "--duct",
+    type=_LENGTH,
+    nargs=2,
+    metavar="WIDTH HEIGHT",
+    help="The inner sides of a rectangular duct.",
 )
 @click.option(
-    "--stations", metavar="N", required=True, help="On each radius; or across x up, as in 2x3."
+    "--stations",
+    metavar="N",
+    required=True,
+    help="How many stations lie on each radius of a pipe. For a duct, give the numbers across "
+    "and up, such as 2x3.",
 )
 @click.option(
     "--rule",
     type=click.Choice(["gauss", "chebyshev", "log-linear"]),
     default="gauss",
     show_default=True,
-)
-@click.option("--area", type=Positive(AREA), help="The flow area, where it was measured by itself.")
-@click.option(
-    "--density", type=Positive(units.DENSITY), help="For a pitot tube's dp, and the mass flow."
+    help="The rule that places and weights the stations.",
 )
 @click.option(
-    "--coefficient", type=Finite(0.5, 1.5), default=1.0, help="The probe's factor on velocity."
-)
-@click.option("--supports", type=Positive(AREA), help="The frontal area of the probes' supports.")
-@click.option("--stem", type=_LENGTH, help="Pitot tubes: from the static holes to the support.")
-@click.option("--meters", type=Positive(AREA), help="Current meters: their frontal area in all.")
-@click.option(
-    "--bias", type=_SHARE, multiple=True, help='A further bias of the flow, such as "0.2 %".'
+    "--area", type=Positive(AREA), help="The area of the section, if you measured it separately."
 )
 @click.option(
-    "--random", type=_SHARE, multiple=True, help="A further random error, as a standard deviation."
+    "--density",
+    type=Positive(units.DENSITY),
+    help="The fluid's density. A pitot tube needs it, and so does the mass flow.",
+)
+@click.option(
+    "--coefficient",
+    type=Finite(0.5, 1.5),
+    default=1.0,
+    help="The probe's calibration factor, which multiplies each velocity. The default is 1.",
+)
+@click.option(
+    "--supports",
+    type=Positive(AREA),
+    help="The frontal area of the probes' supports, to correct for their blockage. Give --stem "
+    "or --meters with it.",
+)
+@click.option(
+    "--stem", type=_LENGTH, help="The distance from a pitot tube's static holes to its support."
+)
+@click.option(
+    "--meters", type=Positive(AREA), help="The frontal area of all the current meters together."
+)
+@click.option(
+    "--bias",
+    type=_SHARE,
+    multiple=True,
+    metavar="SHARE",
+    help='A further systematic uncertainty of the flow, such as "0.2 %". You may give several.',
+)
+@click.option(
+    "--random",
+    type=_SHARE,
+    multiple=True,
+    metavar="SHARE",
+    help="A further random uncertainty of the flow, as a standard deviation. You may give several.",
 )
 @column_option
 @report_option
@@ -60,8 +94,11 @@ def command(
 ) -> None:
     """Plan a velocity traverse, or work out its flow.
 
-    With no FILE it lists the stations. FILE has a row for each, in that order, with the column
-    velocity or a pitot tube's dp.
+    A traverse measures the velocity at set places across a pipe or duct, called stations. With no
+    FILE, this lists where the stations are.
+
+    FILE has a row for each station, in that order. It has a column "velocity", or "dp" for a pitot
+    tube.
 
     \b
     Example:

@@ -6,19 +6,20 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, open_option, run_option, site_argument
-from sonicflow_host.cli.findings import other_input_options, present, report_option
+from sonicflow_host.cli.findings import present, report_option
+from sonicflow_host.cli.help_layout import Command
+from sonicflow_host.cli.input_options import input_options
 
 
-@click.command("uncertainty")
+@click.command("uncertainty", cls=Command)
 @site_argument
-@click.option("--p1", metavar="P", help='Inlet pressure, such as "35 MPa".')
-@click.option("--t1", metavar="T", help='Inlet temperature, such as "20 degC".')
-@other_input_options("p1", "t1")
+@input_options()
 @click.option(
     "--ideal-sensitivities",
     "ideal",
     is_flag=True,
-    help="Use the flow equation's exponents, as the standards' examples do.",
+    help="Take each input's effect on the flow from its exponent in the flow equation, as the "
+    "standards' examples do.",
 )
 @open_option
 @run_option
@@ -35,7 +36,8 @@ def command(
 ) -> None:
     """Work out the uncertainty budget of a flow, and check it by Monte Carlo.
 
-    The terms stand in the site file, under [meter.uncertainty].
+    Give the operating point as for calc. The budget's terms come from the site file: from its
+    sensors, and from [meter.uncertainty].
 
     \b
     Example:

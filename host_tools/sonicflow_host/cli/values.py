@@ -29,6 +29,8 @@ class Positive(click.ParamType[float]):
 
 
 class Finite(click.FloatRange):
+    name = "number"
+
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:

@@ -5,19 +5,21 @@ from pathlib import Path
 import click
 
 from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
+from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.on_port import port_option, refuse_beside_port
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes import EMULATED
 
 
-@click.command("verify")
+@click.command("verify", cls=Command)
 @site_argument
 @runtime_option("sim")
 @port_option
 @click.option(
     "--points",
     type=click.IntRange(100, 1_000_000),
-    help="How many.  [default: 10000; 500 on pico, pico2 and a port]",
+    metavar="N",
+    help="How many points to check. The default is 10000, or 500 on pico, pico2 and a real board.",
 )
 @click.option(
     "--junit",
@@ -36,7 +38,10 @@ def command(
     run: str | None,
     as_json: bool,
 ) -> None:
-    """Prove that a runtime or a board agrees with the equation of state over the site's range.
+    """Check that the firmware's flows agree with the equation of state.
+
+    The firmware meters many points across the site's ranges, on a runtime or a real board. The exit
+    status is 1 if any flow is further off than the site allows.
 
     \b
     Example:
