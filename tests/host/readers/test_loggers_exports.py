@@ -109,7 +109,10 @@ def test_a_historians_word_is_a_dead_sensor(read, word):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (gzip.compress((HEADER + each("{s},{p},{t}")).encode())[:-12], "damaged or cut short"),
+        (
+            gzip.compress((HEADER + each("{s},{p},{t}")).encode(), mtime=0)[:-12],
+            "damaged or cut short",
+        ),
         (b"\x1f\x8b" + bytes(range(40)), "damaged or cut short"),
         (f"{HEADER}0,5,20\nPause\n1,5,20\n", 'line 3.*"Pause"'),
         (f"{HEADER}0,five,20\n1,5,20\n", 'line 2.*"five"'),
