@@ -28,6 +28,7 @@ _NOISE_SIGMAS, _ZERO_SIGMAS, _OPEN_ZERO_SIGMAS = 3.5, 3.0, 2.0
 _EBB_SIGMAS = 0.5
 _EBB_BLOCKS = const(2)  # after the last in which the drop was clear or the pressure rose
 _TAIL_BLOCKS = const(8)  # behind a shut valve, a drop that lasts longer is no dying flow
+_DYING = 0.7  # assumed: a dying flow's drop falls below this share of itself in each block
 _LEAST_FLOOR_PA = 10.0
 _ABSURD_PA = 1e10  # a log may hold anything, and float32 would overflow in the squares
 
@@ -61,7 +62,7 @@ class PairCorrection:
         self._sums = (0, 0, 0.0, 0.0, 0.0, 0.0)
         self._ebb = self._tail = 0
         self._zero_sigmas = _ZERO_SIGMAS
-        self._pressure_pa = self._sample_noise_pa = 0.0
+        self._pressure_pa = self._sample_noise_pa = self._last_drop_pa = 0.0
         self.refresh()
         meter.pairs += (self,)
 
@@ -206,7 +207,10 @@ class PairCorrection:
         if valve != 0.0 or drop_pa > self._idle_pa:
             self._tail = _TAIL_BLOCKS
         elif self._tail:
-            self._tail -= 1
+            # A small drop that has stopped falling is the zero's error, and no dying flow.
+            stands = _DYING * self._last_drop_pa < drop_pa < rests.tolerance_pa(0.0)
+            self._tail = 0 if stands else self._tail - 1
+        self._last_drop_pa = drop_pa
         if clear and valve != 0.0:
             rests.resting = False
         may_flow = drop_pa > 0.0 if self._ebb else valve > 0.0 and drop_pa > 2.0 * rests.noise_pa

@@ -69,7 +69,7 @@ class Zero:
 
         `gain_pa` is the gain's at the top of the span, and `thermal_pa_k` is for a kelvin.
         """
-        self.span_pa = span_pa
+        self.span_pa: float = span_pa
         thermal_pa = _CHILL_K * thermal_pa_k
         chill_pa = _COUPLING * thermal_pa
         level_pa = sqrt(offset_pa * offset_pa + 0.25 * gain_pa * gain_pa)

@@ -52,6 +52,11 @@ def test_a_flow_that_dies_away_behind_the_valve_is_counted_and_not_matched():
     assert not totals.p2_match_refusals
 
 
+def test_a_small_drop_that_stands_behind_the_valve_is_no_dying_flow():
+    readings, _ = play(site(), REST, FLOW, stretch(2, 50.02e6, 49.9e6, 0))
+    assert {reading.status for reading in readings[-11:]} == {"idle"}
+
+
 def test_an_open_valve_with_no_flow_counts_no_noise_and_says_what_it_may_hide():
     readings, totals = play(site(), REST, stretch(20, 50e6, 49.9e6, 1), noise_pa=NOISE_PA)
     assert readings[-1].flags == ("no_pressure_drop", "small_drop")
