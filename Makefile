@@ -27,6 +27,7 @@ manual: .venv/.dev
 	tar -cf - *.md LICENSE docs boards examples tables/README.md firmware/sonicflow/parts/records/fields.py \
 		| tar -xf - -C build/manual-pages
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "To read it with search, run: $(BIN)/python -m http.server --bind 127.0.0.1 -d build/manual"
 
 tables: .venv/.base
 	COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY=1 $(BIN)/python -m sonicflow_host.tables.ready
