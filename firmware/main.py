@@ -131,7 +131,7 @@ def main() -> None:
     try:
         _run(active or "/no-bundle")
     except (ImportError, ValueError) as error:  # the second is a .mpy file for another MicroPython
-        print("Sonicflow is not running, and drives no output. Run `sonicflow deploy`.", error)
+        print('Sonicflow is not running, and drives no output. Run "sonicflow deploy".', error)
 
 
 try:

@@ -14,8 +14,8 @@ FIRMWARE = ROOT / "firmware/sonicflow"
 
 # Each may import only itself and those before it.
 ORDER = {
-    HOST: """errors folders files progress volumes units printed_flows meter_inputs nozzle_sets
-        board_profiles reports gases readers
+    HOST: """errors wording folders files progress volumes units printed_flows meter_inputs
+        nozzle_sets board_profiles reports gases readers
         registers site tables toolchain bundle board simulation metering engineering testing fleet
         demos cli __init__ __main__""",
     FIRMWARE: """__init__ compat capacity status plugins commands resets esp32_port usb console

@@ -49,13 +49,13 @@ class Commands:
 
     def execute(self, source: str, name: str, arguments: "dict[str, Any]") -> "Any":
         if name not in self._table:
-            raise Refused(f"this board's site file gives it no `{name}` command")
+            raise Refused(f'this board\'s site file gives it no "{name}" command')
         handler, kind = self._table[name]
         if kind == METROLOGICAL and self.is_sealed():
             self.audit(source, name, None, "refused: sealed")
-            raise Sealed(f"`{name}` is refused while the seal is on; take the jumper off first")
+            raise Sealed(f'"{name}" is refused while the seal is on; take the jumper off first')
         if not isinstance(arguments, dict):
-            raise Refused(f"`{name}` takes its arguments as an object, by name")
+            raise Refused(f'"{name}" takes its arguments as an object, by name')
         try:
             result = handler(**arguments)
         except Refused:
@@ -71,4 +71,4 @@ class Commands:
                 change = result if isinstance(result, dict) and "new" in result else {}
                 self.audit(source, name, change.get("old"), change.get("new", arguments))
             return result
-        raise Refused(f"`{name}` {cause}")
+        raise Refused(f'"{name}" {cause}')

@@ -93,7 +93,7 @@ class Console:
         reply, name = {"id": request.get("id")}, request.get("command")
         try:
             if not isinstance(name, str):
-                raise Refused("a request needs a `command`, as text")
+                raise Refused('a request needs a "command", as text')
             reply["result"] = self._commands.execute("console", name, request.get("arguments", {}))
         except Refused as refusal:
             reply["error"] = str(refusal)

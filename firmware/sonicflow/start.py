@@ -113,7 +113,7 @@ def _check_image(folder: str) -> None:
         return
     if wanted != __import__("sonicflow_frozen").FINGERPRINT:
         raise ImportError(
-            "the image holds other firmware than the bundle was made for: run `sonicflow deploy`"
+            'the image holds other firmware than the bundle was made for: run "sonicflow deploy"'
         )
 
 

@@ -152,7 +152,7 @@ def test_a_reader_that_never_drains_the_port_does_not_slow_the_metering(rig, run
 
 def test_the_console_refuses_what_it_cannot_do_and_goes_on(rig, tmp_path):
     console = BoardConsole(InProcessBoard(rig, tmp_path), "board")
-    with pytest.raises(BoardRefusal, match="no `start` command"):
+    with pytest.raises(BoardRefusal, match='no "start" command'):
         console.request("start")
     with pytest.raises(BoardRefusal, match="does not take these arguments"):
         console.request("status", verbose=True)

@@ -234,7 +234,7 @@ class PairKeeper(Part):
 
     def _valve(self, open: bool, run: int | None = None) -> None:
         if open not in (0, 1):
-            raise Refused("`open` is true while gas may flow, and false while it is shut off")
+            raise Refused('"open" is true while gas may flow, and false while it is shut off')
         chosen = [each for each in self._runs if each.takes_command and run in (None, each.index)]
         if not chosen:
             raise Refused("that run has no valve_signal, or takes it from its valve_pin")

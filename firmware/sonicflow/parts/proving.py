@@ -128,4 +128,6 @@ def _unfit(run: "Run", worst: int) -> str | None:
     reading = run.reading
     if reading.status <= worst and not reading.flags & FORCED_INPUT:
         return None
-    return f"{run.name} is {STATUS_NAMES[reading.status]} ({', '.join(flag_names(reading.flags))})"
+    return (
+        f"{run.name} reads {STATUS_NAMES[reading.status]} ({', '.join(flag_names(reading.flags))})"
+    )

@@ -31,7 +31,7 @@ def adjust(board: BoardConsole, command: str, name: str, text: str) -> dict[str,
         if state["fault"]:
             raise SonicflowError(
                 f"{board.name}: {name} has the fault {state['fault']}, so it cannot be adjusted",
-                "Put that right first; `sonicflow channel show` gives its signal.",
+                'Put that right first; "sonicflow channel show" gives its signal.',
             )
         readings.append(state["unadjusted"])
     board.request(command, channel=name, value=value, reading=statistics.fmean(readings))
@@ -50,7 +50,7 @@ def burst(board: BoardConsole, name: str, fast: bool) -> dict[str, Any]:
         cause = result.get("cause", "the board restarted")
         raise SonicflowError(
             f"{board.name}: the burst of {name} failed: {cause}",
-            "Check the channel with `sonicflow channel show`.",
+            'Check the channel with "sonicflow channel show".',
         )
     return result
 

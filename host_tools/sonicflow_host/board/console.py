@@ -22,7 +22,7 @@ def needs_newer_firmware(port: str, purpose: str) -> BoardRefusal:
     """The one message for every command that a board's firmware is too old for."""
     return BoardRefusal(
         f"{port}: the board's firmware is too old for {purpose}",
-        "Update it over USB with `sonicflow deploy SITE`, which keeps its totals and records.",
+        'Update it over USB with "sonicflow deploy SITE", which keeps its totals and records.',
     )
 
 
@@ -70,8 +70,8 @@ class BoardConsole:
                 f"{self.name}: the link was lost: {error}", "Check the cable."
             ) from None
         raise LinkError(
-            f"{self.name}: no answer to `{command}` within {wait_s:g} s",
-            "Check that this is the board's USB port, and that `sonicflow deploy` has been run.",
+            f'{self.name}: no answer to "{command}" within {wait_s:g} s',
+            'Check that this is the board\'s USB port, and that "sonicflow deploy" has been run.',
         )
 
     def close(self) -> None:

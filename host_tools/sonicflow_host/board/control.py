@@ -21,6 +21,7 @@ from sonicflow_host.board.monitor.snapshot import Link, Run, Snapshot
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.meter_inputs import read_option
 from sonicflow_host.nozzle_sets import read_set, set_numbers
+from sonicflow_host.wording import counted
 
 LOOP_TEST_TIMEOUT = "5 min"
 _LARGEST_FLOW_KG_S = 1e6
@@ -129,7 +130,7 @@ def carry_out(link: Link, name: str, **arguments: Any) -> Snapshot:
         done = "was"
         return link.snapshot()
     except LinkError as error:
-        advice = f"The command {done} carried out; `sonicflow monitor` shows the state."
+        advice = f'The command {done} carried out; "sonicflow monitor" shows the state.'
         raise LinkError(str(error), advice) from None
 
 
@@ -185,7 +186,7 @@ def _read_money(what: str, written: str, example: str) -> int:
     if value != int(value) or value > LARGEST_MONEY:
         raise SonicflowError(
             f'{what} "{written}" does not fit',
-            f"This board takes {decimals} decimals, as its site file has it, and up to "
+            f"This board takes {counted(decimals, 'decimal')}, as its site file has it, and up to "
             f"{decimal_text(LARGEST_MONEY, decimals)}. Nothing was changed.",
         )
     return int(value)

@@ -53,12 +53,12 @@ def _unopenable(name: str, error: Exception) -> LinkError:
     if number in (errno.EBUSY, errno.EAGAIN):
         return LinkError(
             f"{name}: the port is busy",
-            "Close the program that has it open, such as `sonicflow monitor`, mpremote or Thonny.",
+            'Close the program that has it open, such as "sonicflow monitor", mpremote or Thonny.',
         )
     if number == errno.EACCES:
         return LinkError(
             f"{name}: you may not open the port",
-            "On Linux, run `sudo usermod -aG dialout $USER` and log in again.",
+            'On Linux, run "sudo usermod -aG dialout $USER" and log in again.',
         )
     if number == errno.ENOENT:
         return LinkError(

@@ -7,6 +7,7 @@ import click
 from sonicflow_host.cli.common import json_option, run_option, runtime_option, show, site_argument
 from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.on_port import port_option, refuse_beside_port
+from sonicflow_host.wording import counted
 
 _SCOPES = {"meter": "one run, from counts to totals", "board": "the whole board, with gas flowing"}
 _CAVEATS = {
@@ -83,7 +84,7 @@ def command(
             site, runtime, cycles, run=run, native=not bytecode, cache_model=cache_model
         )
     lines = [
-        ("measured", f"{_SCOPES[found.scope]}; {found.cycles} cycles"),
+        ("measured", f"{_SCOPES[found.scope]}; {counted(found.cycles, 'cycle')}"),
         ("median cycle", f"{found.cycle_median_us} us"),
         ("longest, with a collection", f"{found.cycle_max_us} us"),
         ("free heap", f"{found.heap_free_bytes} bytes"),

@@ -15,6 +15,7 @@ from sonicflow_host.cli.common import (
 from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.cli.input_options import input_options
 from sonicflow_host.printed_flows import asked_unit, base_density, flow_unit, unit_values
+from sonicflow_host.wording import status_text
 
 _LINES = {  # label, scale from SI, format
     "mass_flow_kg_s": ("mass flow", 1.0, "{:.7g} kg/s"),
@@ -67,9 +68,7 @@ def command(
     meter = site.runs[site.run_index(run)]
     open_mask = chosen_set(meter, opened)
     reading, description = calc_point(site, given, runtime, run, open_mask)
-    lines = [
-        ("status", reading.status + (f" ({', '.join(reading.flags)})" if reading.flags else ""))
-    ]
+    lines = [("status", status_text(reading.status, reading.flags))]
     lines += set_line(meter, open_mask)
     stated, flow_kg_s = base_density(), reading.mass_flow_kg_s
     unit = asked_unit() or (stated and flow_unit("Sm3/h"))

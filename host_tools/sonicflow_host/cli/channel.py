@@ -228,7 +228,7 @@ def _adjust(which: str, name: str, value: str, port: str | None, as_json: bool) 
 
 def adjustment_lines(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     if result["damaged"]:
-        return [("adjustments", "damaged; run `sonicflow channel clear --all`, then adjust again")]
+        return [("adjustments", 'damaged; run "sonicflow channel clear --all", then adjust again')]
     lines = [
         (
             name,

@@ -13,6 +13,7 @@ from sonicflow_host.cli.common import json_option
 from sonicflow_host.cli.help_layout import Command
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.progress import notice
+from sonicflow_host.wording import counted
 
 if TYPE_CHECKING:
     from sonicflow_host.fleet.file import Fleet
@@ -91,7 +92,8 @@ def _report_pass(fleet: "Fleet", visits: Iterable["Visit"], as_json: bool) -> No
     if failed:
         shown = [f"{name}: {_first_trouble(done[name])}" for name in failed[:3]]
         raise SonicflowError(
-            f"{len(failed)} of {len(done)} boards failed, or have a gap or a broken chain",
+            f"{len(failed)} of {counted(len(done), 'board')} failed, or have a gap "
+            f"or a broken chain",
             *map(printable, shown if as_json else ()),
             "All that could be read was stored.",
         )

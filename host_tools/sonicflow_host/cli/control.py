@@ -20,6 +20,7 @@ from sonicflow_host.cli.help_layout import Group
 from sonicflow_host.cli.link import Connect, link_options, over_usb
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.printed_flows import asked_unit
+from sonicflow_host.wording import status_text
 
 
 @click.group("control", cls=Group)
@@ -140,7 +141,7 @@ def open_nozzles(connect: Connect, as_json: bool, nozzles: str | None, flow: str
     unit = asked_unit()
     with closing(connect()) as link:
         run = control.open_nozzles(link, name, arguments)
-    status = run.status + (f" ({', '.join(run.flags)})" if run.flags else "")
+    status = status_text(run.status, run.flags)
     lines = [("open nozzles", nozzles_text(run)), ("status", printable(status))]
     lines.append(("flow" if unit else "mass flow", flow_text(run.mass_flow_kg_s, unit)))
     show(as_json, control.opening_result(run), lines)

@@ -10,6 +10,7 @@ import click
 from sonicflow_host.cli.channel import adjustment_lines
 from sonicflow_host.cli.common import json_option, show, site_argument, usb_port_option
 from sonicflow_host.cli.help_layout import Command
+from sonicflow_host.wording import status_with_cause
 
 if TYPE_CHECKING:
     from sonicflow_host.site.site import Site
@@ -71,7 +72,7 @@ def _with_curves(site: "Site", port: str | None) -> "Site":
         raise site.error(
             '[meter] subsonic = "simulated"',
             "this is the curve of a simulated nozzle, and a real one's flow may differ by 15 %",
-            "Have each nozzle calibrated, and put the line from `sonicflow calibrate subsonic` in "
+            'Have each nozzle calibrated, and put the line from "sonicflow calibrate subsonic" in '
             "its place. Or remove the line: flow past unchoking is then only estimated.",
             "Nothing was written.",
         )
@@ -81,4 +82,4 @@ def _with_curves(site: "Site", port: str | None) -> "Site":
 def _in_words(run: Mapping[str, Any]) -> str:
     flow_kg_s = run["mass_flow_kg_s"]
     flow = "no flow figure" if flow_kg_s is None else f"{flow_kg_s:.6g} kg/s"
-    return f"{flow}, {run['status']}" + (f" ({', '.join(run['flags'])})" if run["flags"] else "")
+    return f"{flow}, {status_with_cause(run['status'], run['flags'])}"

@@ -107,5 +107,5 @@ def command(
     if not result["ok"]:
         raise SonicflowError(
             f"{path}: the chain of records is broken: {'; '.join(result['breaks'][:3])}",
-            "Every record that could be read was saved. Look for `store_faults` in events.csv.",
+            'Every record that could be read was saved. Look for "store_faults" in events.csv.',
         )

@@ -17,6 +17,7 @@ from sonicflow_host.cli.help_layout import Group
 from sonicflow_host.errors import SonicflowError, suggest
 from sonicflow_host.files import read_bytes
 from sonicflow_host.progress import notice
+from sonicflow_host.wording import counted
 
 if TYPE_CHECKING:
     from sonicflow_host.fleet.database import Database
@@ -156,11 +157,14 @@ def check(fleet_path: Path, as_json: bool) -> None:
         for each in result["breaks"]:
             click.echo(printable("{board}, generation {generation}: {detail}".format(**each)))
         verdict = "every chain is whole" if result["ok"] else "not whole"
-        click.echo(f"{result['records']} records of {result['boards']} boards: {verdict}")
+        click.echo(
+            f"{counted(result['records'], 'record')} of "
+            f"{counted(result['boards'], 'board')}: {verdict}"
+        )
     if not result["ok"]:
         raise SonicflowError(
             f"{database.name}: records are missing, altered or doubled",
-            "`sonicflow fleet status` lists those that were so when they were collected.",
+            '"sonicflow fleet status" lists those that were so when they were collected.',
         )
 
 
@@ -188,7 +192,7 @@ def retire(fleet_path: Path, name: str) -> None:
         if not Store(database).retire(name):
             raise SonicflowError(
                 f'{database.name}: no board in service is named "{name}"',
-                "`sonicflow fleet status` lists them.",
+                '"sonicflow fleet status" lists them.',
             )
     click.echo(printable(f"{name} is retired"))
 
@@ -249,7 +253,7 @@ def gas(
         _print_table(("board", "result", "tables", ""), rows)
     if failed:
         raise SonicflowError(
-            f"{failed} of {len(results)} boards failed",
+            f"{failed} of {counted(len(results), 'board')} failed",
             "Run it again when their causes are mended: a board that has the gas is left alone.",
         )
 

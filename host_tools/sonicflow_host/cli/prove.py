@@ -35,7 +35,7 @@ def command(port: str | None, last: bool, as_json: bool) -> None:
     if found["state"] == "none":
         raise SonicflowError(
             f"{board.name}: the board has made no proving since it started",
-            "Run `sonicflow prove`. With [records], earlier results are in the exported events.",
+            'Run "sonicflow prove". With [records], earlier results are in the exported events.',
         )
     lines = [("meter", printable(f"{found['meter']}, against {found['reference']}"))]
     for number, one in enumerate(found["passes"], 1):

@@ -139,7 +139,7 @@ def command(
         else:
             click.echo("  ".join(f"{name}={port}" for name, port in ports.items()))
         notice(
-            f"Running {scenario} on {runtime}: {board.description}. Type `help`, or stop "
+            f'Running {scenario} on {runtime}: {board.description}. Type "help", or stop '
             "with Ctrl-C."
         )
         tickets, shown = station and TicketWatcher(station, board), 0

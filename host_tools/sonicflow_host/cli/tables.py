@@ -7,6 +7,7 @@ import click
 
 from sonicflow_host.cli.common import json_option, show, site_argument
 from sonicflow_host.cli.help_layout import Command
+from sonicflow_host.wording import counted
 
 
 @click.command("tables", cls=Command)
@@ -71,6 +72,6 @@ def _lines(held: dict[str, Any]) -> list[tuple[str, str]]:
             "error in mass flow",
             f"at most {held['max_error_ppm']:g} ppm, of {held['stated_error_ppm']:g} allowed",
         ),
-        ("checked on", f"{held['points_checked']} points between the nodes"),
+        ("checked on", f"{counted(held['points_checked'], 'point')} between the nodes"),
         ("SHA-256", held["sha256"]),
     ]

@@ -23,6 +23,7 @@ from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.load import load_site, parse_site
 from sonicflow_host.site.seal import SealSection
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import counted
 
 _LONGEST_S = 600
 _SHOWN_EVERY_S = 10
@@ -51,7 +52,9 @@ def calibrated_fill(title: str, example: str, runtime: str, expected_s: float) -
     outcome = fill(title, Rig(site, make_plant("station", site)), runtime, expected_s)
     found = [fit.findings.values for fit in fits]
     points, scatter_ppm = len(found[0]["points"]), max(each["residual_std_ppm"] for each in found)
-    calibration = f"{points} points in nitrogen for each nozzle, {scatter_ppm:.0f} ppm of scatter"
+    calibration = (
+        f"{counted(points, 'point')} in nitrogen for each nozzle, {scatter_ppm:.0f} ppm of scatter"
+    )
     outcome.lines.insert(0, ("calibration", calibration))
     return outcome
 

@@ -20,6 +20,7 @@ from sonicflow_host.simulation.gateway import Gateways, listening
 from sonicflow_host.simulation.rig.fills import RunningStation, running_station
 from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.site.load import load_site
+from sonicflow_host.wording import counted
 
 _SITE = "examples/hydrogen-dispenser.toml"
 _PRESETS_KG = {"north": (0.5, 0.25), "south": (0.3, 0.4)}  # of a fill before each pass
@@ -58,7 +59,7 @@ def run(runtime: str) -> Outcome:
             *((board["name"], _summary(board)) for board in boards),
             ("on the boards' tickets", f"{on_boards_ug / 1e9:.9f} kg"),
             ("in the database", f"{stored_ug / 1e9:.9f} kg"),
-            ("chains", f"{chains}, in {checked['records']} records"),
+            ("chains", f"{chains}, in {counted(checked['records'], 'record')}"),
         ],
         samples=(),
     )
@@ -79,7 +80,7 @@ def _write_fleet(path: Path, urls: dict[str, str]) -> Fleet:
 
 
 def _collect(fleet: Fleet, database: Database, stations: list[RunningStation]) -> None:
-    notice("One pass, as by `sonicflow collect fleet.toml --once`:")
+    notice('One pass, as by "sonicflow collect fleet.toml --once":')
     with ExitStack() as stack:
         for station in stations:
             stack.enter_context(_virtual(station).live(_SPEED))
@@ -92,5 +93,9 @@ def _summary(board: dict[str, Any]) -> str:
         return str(board["error"])
     today = board["today"]
     amounts = [f"{amount} {currency}" for currency, amount in today["amounts"].items()]
-    sold = [f"{today['fills']} fills today", f"{today['delivered_ug'] / 1e9:.3f} kg", *amounts]
+    sold = [
+        f"{counted(today['fills'], 'fill')} today",
+        f"{today['delivered_ug'] / 1e9:.3f} kg",
+        *amounts,
+    ]
     return ", ".join([board["state"], *sold, *board["alarms"]])

@@ -14,6 +14,7 @@ from sonicflow_host.simulation.plant.scenarios.flow_lab import FlowLab
 from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.simulation.rig.usb_console import stepping_console
 from sonicflow_host.site.load import load_site
+from sonicflow_host.wording import counted
 
 # Draws the errors of the nozzles and sensors. An uncertainty holds at 95 %, so some draws miss it:
 # this is the first that does not, and `python -m benchmarks.banks curve` counts those that do.
@@ -52,7 +53,10 @@ def run(runtime: str, seed: int = SEED) -> Outcome:
         )
     count = sum(point["within_uncertainty"] for point in points)
     lines.append(
-        ("the curve", f"lies within the stated uncertainty at {count} of {len(points)} points")
+        (
+            "the curve",
+            f"lies within the stated uncertainty at {count} of {counted(len(points), 'point')}",
+        )
     )
     lines.append(("runtime", f"{runtime}: {description}"))
     title = "A bank of eight nozzles finds the error curve of a simulated meter"

@@ -15,6 +15,7 @@ from sonicflow_host.metering.runtimes.result import Reading, Totals
 from sonicflow_host.progress import notice
 from sonicflow_host.reports import Report
 from sonicflow_host.simulation.plant.timeline import Truth
+from sonicflow_host.wording import counted
 
 _SHADES = {"suspect": "#f3e9c6", "unchoked": "#fbe3d6", "idle": "#eceff3", "fault": "#f6cfd3"}
 _SMALLEST_FLOW_SHARE = 1e-4
@@ -160,7 +161,8 @@ def _plot_errors(
         _shade(axes, samples)
     if off := int(((errors < low) | (errors > high)).sum()):
         report.paragraph(
-            f"{off} of these {shown.sum()} cycles lie off the scale. The sensors trail a sudden "
+            f"{off} of these {counted(int(shown.sum()), 'cycle')} lie off the scale. "
+            f"The sensors trail a sudden "
             "change, and the error grows as a flow dies away. The totals above include them."
         )
 

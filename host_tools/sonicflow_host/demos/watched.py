@@ -62,7 +62,7 @@ class WatchedBoard:
     def request(self, command: str, /, **arguments: Any) -> Any:
         self.board.usb.send(frame({"id": 0, "command": command, "arguments": arguments}))
         if not self.run_until(lambda: self._replies, _ANSWER_S):
-            raise SonicflowError(f"the virtual board did not answer `{command}`")
+            raise SonicflowError(f'the virtual board did not answer "{command}"')
         return self._replies.pop()["result"]
 
     def _take_in(self) -> None:

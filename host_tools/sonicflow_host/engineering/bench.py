@@ -13,6 +13,7 @@ from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.metering.runtimes.session import open_session, session_settings
 from sonicflow_host.site.meters.base import Feed, MeterSection
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import status_with_cause
 
 Point = Mapping[str, float]
 """Inputs by name, in SI."""
@@ -83,7 +84,7 @@ def number(reading: Reading, name: str) -> float:
 
 
 def verdict(reading: Reading) -> str:
-    return f"{reading.status} ({', '.join(reading.flags)})" if reading.flags else reading.status
+    return status_with_cause(reading.status, reading.flags)
 
 
 FIXES = {

@@ -11,10 +11,12 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from sonicflow.meters import comparison
+from sonicflow_host.board.monitor.rows import words
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.engineering.findings import Findings, Listing, Plot
 from sonicflow_host.engineering.repeats import alike, mean_and_range, verdict_text
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -205,7 +207,10 @@ def _propose_factor(findings: Findings, judged: Sequence[Fill], limits: Limits) 
     present = ", ".join(f"{each:g}" for each in sorted({fill.meter_factor for fill in judged}))
     findings.values |= {"meter_factor": factor, "passes_with_meter_factor": passes}
     findings.lines += [
-        ("meter factor", f"{factor:.5f} proposed from {len(sound)} fills, in place of {present}"),
+        (
+            "meter factor",
+            f"{factor:.5f} proposed from {counted(len(sound), 'fill')}, in place of {present}",
+        ),
         ("with that factor", f"{'pass' if passes else 'fail'}; largest error {100 * worst:+.2f} %"),
     ]
     findings.site_lines.append(f"meter_factor = {factor:.5f}")
@@ -235,7 +240,7 @@ def _fills_listing(rows: Sequence[dict[str, Any]]) -> Listing:
                 f"{row['limit_percent']:.2f}",
                 verdict_text(row["passed"]),
                 *[_time_text(row["closed"] or "")] * is_dated,
-                printable(", ".join(row["remarks"])),
+                words(row["remarks"]),
             )
             for row in rows
         ],

@@ -11,6 +11,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.wording import counted
 
 Floats = NDArray[np.float64]
 
@@ -65,8 +66,8 @@ def fit(place: str, form: Form, x: Floats, y: Floats) -> Fit:
     if len(x) < degree + 2 or levels < degree + 1:
         raise SonicflowError(
             f"{place}: too few points for the {form.name} form: "
-            f"{len(x)}, at {levels} different flows",
-            f"It needs {degree + 2} or more, at {degree + 1} different flows or more.",
+            f"{len(x)}, at {counted(levels, 'flow rate')}",
+            f"It needs {degree + 2} or more, at {counted(degree + 1, 'flow rate')} or more.",
             "Add points, or choose a simpler --form or a lower --degree.",
         )
     return (

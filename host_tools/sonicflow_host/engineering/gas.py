@@ -135,7 +135,7 @@ def _add_dew_line(findings: Findings, fluid: Fluid, recipe: Recipe) -> None:
     if recipe.frozen:
         there = "a wet throat is metered as one phase, with no conformity to the standards"
     else:
-        there = 'a choked reading there is a `fault`, unless [gas] has condensation = "frozen"'
+        there = 'a choked reading there is a "fault", unless [gas] has condensation = "frozen"'
     findings.lines.append(("condensation", f"in part of the range; {there}"))
     header = ("p0", "the inlet is wet below", "the throat is wet for T0 below")
     cells = [(pressure_text(p), *(f"{t:.1f} K" if t else "-" for t in ts)) for p, *ts in rows]

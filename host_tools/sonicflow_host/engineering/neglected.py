@@ -35,7 +35,7 @@ def gas_notes(gas: GasSection) -> list[str]:
     if gas.varies is None and is_natural_gas(gas.composition):
         return [
             "This natural gas is assumed to move as far as pipeline gases do. Say how steady it is "
-            "with `varies` under [gas]: other analyses of the supply, or [] if it never changes."
+            'with "varies" under [gas]: other analyses of the supply, or [] if it never changes.'
         ]
     return []
 

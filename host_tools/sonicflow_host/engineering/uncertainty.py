@@ -48,7 +48,8 @@ def point_uncertainty(
     reading = bench.at(point)
     if reading.status != "ok":
         raise SonicflowError(
-            f"the reading here is {verdict(reading)}, and a budget holds only for one that is ok",
+            f"the reading here is {verdict(reading)}",
+            "A budget holds only for a reading that is ok.",
             *fixes(reading),
         )
     budget = budget_at(

@@ -147,7 +147,7 @@ def _read_tickets(export: Path) -> tuple[str, list[_Ticket]]:
     except ValidationError:
         raise SonicflowError(
             f"{export}: this is not a file of exported tickets",
-            "Name the folder that `sonicflow export` wrote, or its tickets.json or tickets.csv.",
+            'Name the folder that "sonicflow export" wrote, or its tickets.json or tickets.csv.',
         ) from None
 
 
@@ -155,7 +155,7 @@ def _from_folder(folder: ExportFolder) -> tuple[str, list[_Ticket]]:
     if not folder.exists:
         raise SonicflowError(
             f"{folder.path}: holds no export",
-            "Name the folder that `sonicflow export` wrote, or its tickets.json or tickets.csv.",
+            'Name the folder that "sonicflow export" wrote, or its tickets.json or tickets.csv.',
         )
     for found in folder.breaks():
         if found.startswith(KINDS[TICKET]) and not found.endswith("missing"):

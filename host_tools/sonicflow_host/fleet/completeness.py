@@ -19,6 +19,7 @@ from sonicflow_host.fleet.file import Fleet
 from sonicflow_host.fleet.sales import Period
 from sonicflow_host.fleet.schema import boards, chains, records, tickets
 from sonicflow_host.fleet.store import Chain, is_kin
+from sonicflow_host.wording import counted
 
 _MOST_GAPS_LISTED = 5  # for one board
 
@@ -78,7 +79,7 @@ def _not_yet_collected(
             since = _last_sale(connection, current[name])
         why = f"it has not been collected {_since(since, period)}"
         if name not in listed:
-            why += "; if it is gone for good, say so with `sonicflow fleet retire`"
+            why += '; if it is gone for good, say so with "sonicflow fleet retire"'
         yield _Blind(name, since, now, why)
 
 
@@ -120,7 +121,9 @@ def _missing_numbers(
             gaps = [gap for gap in _gaps(connection, chain) if gap.overlaps(period)]
             yield from gaps[:_MOST_GAPS_LISTED]
             if len(gaps) > _MOST_GAPS_LISTED:
-                yield _Blind(chain.board, None, None, f"its tickets have {len(gaps)} gaps in all")
+                yield _Blind(
+                    chain.board, None, None, f"its tickets have {counted(len(gaps), 'gap')} in all"
+                )
 
 
 def _joins_another(connection: sa.Connection, chain: Chain) -> bool:
@@ -158,7 +161,7 @@ def _misdated(connection: sa.Connection, period: Period) -> Iterator[str]:
     ):
         query = sa.select(tickets.c.board, sa.func.count()).where(latest.is_not(None), doubt)
         for board, count in connection.execute(query.group_by(tickets.c.board)):
-            sales = "1 sale" if count == 1 else f"{count} sales"
+            sales = counted(count, "sale")
             yield f"{board}: its clock was wrong or unset, so {sales} may be wrongly {effect}"
 
 

@@ -189,7 +189,7 @@ class Database:
     def _nothing_collected(self) -> SonicflowError:
         return SonicflowError(
             f"{self.name}: nothing has been collected here",
-            "Run `sonicflow collect` with this fleet file first.",
+            'Run "sonicflow collect" with this fleet file first.',
         )
 
 

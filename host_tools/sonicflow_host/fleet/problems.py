@@ -23,7 +23,7 @@ def of_break(found: str) -> Problem:
 
 
 def of_clock(offset_s: int, is_trusted: bool, tolerance_s: float) -> list[Problem]:
-    advice = "; set it with `sonicflow control set-clock`"
+    advice = '; set it with "sonicflow control set-clock"'
     if abs(offset_s) > tolerance_s:
         side = "ahead of" if offset_s > 0 else "behind"
         drift = f"the clock has drifted: it is {abs(offset_s)} s {side} this computer's"

@@ -16,6 +16,7 @@ from sonicflow_host.board.records.text import csv_text, printable
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.files import replacing
 from sonicflow_host.fleet.schema import tickets
+from sonicflow_host.wording import counted
 
 _MOST_WORKBOOK_ROWS = 1_048_575  # Excel's limit, less the header
 _TIMES = ("opened", "closed", "earliest", "latest")
@@ -93,7 +94,8 @@ def write_sales(connection: sa.Connection, period: Period, path: Path) -> None:
     count = connection.scalar(sa.select(sa.func.count()).where(period.holds_ticket)) or 0
     if count > _MOST_WORKBOOK_ROWS:
         raise SonicflowError(
-            f"{path}: a sheet cannot hold {count:,} tickets", "Write a .csv, or a shorter period."
+            f"{path}: a sheet cannot hold {counted(count, 'ticket')}",
+            "Write a .csv, or a shorter period.",
         )
     _write_workbook(path, _rows(connection, period))
 

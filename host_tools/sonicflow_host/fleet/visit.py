@@ -9,6 +9,7 @@ from typing import Any
 from sonicflow.parts.records.layout import EVENT, KINDS
 from sonicflow_host.board.modbus_bus import Bus, PortError
 from sonicflow_host.board.modbus_client import RegisterClient
+from sonicflow_host.board.monitor.rows import words
 from sonicflow_host.board.records.modbus import ModbusRecords
 from sonicflow_host.board.records.text import printable
 from sonicflow_host.errors import SonicflowError
@@ -145,5 +146,6 @@ class Visit:
 def _warnings(state: BoardState, fleet: Fleet) -> list[Problem]:
     found = problems.of_clock(state.clock_offset_s, state.clock_trusted, fleet.clock_tolerance_s)
     if state.store_faults:
-        found.append(Problem(problems.STORE, f"its store has {', '.join(state.store_faults)}"))
+        faults = words(state.store_faults)
+        found.append(Problem(problems.STORE, f"its store reports a fault: {faults}"))
     return found

@@ -45,7 +45,7 @@ def resolve(
         if species is None:
             raise ValueError(
                 f'GERG-2008 has no component "{label}". {suggest(fold(label), COMPONENTS)} '
-                "Add a trace of another gas to the component most like it, or use your own `grid`."
+                'Add a trace of another gas to the component most like it, or use your own "grid".'
             )
         key, counted_for, split = species
         if fraction and (earlier := labels.get((key, counted_for))):

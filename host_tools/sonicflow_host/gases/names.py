@@ -24,9 +24,9 @@ _USUAL = {
     **dict.fromkeys(NATURAL_GASES, ()),
 }
 _VAGUE = {
-    "naturalgas": "natural gases differ by more than a meter's error. Give `composition` or "
-    '`analysis` in place of the name, or take a typical gas with name = "cng".',
-    "humidair": 'write name = "air", and give its `humidity`.',
+    "naturalgas": 'natural gases differ by more than a meter\'s error. Give "composition" or '
+    '"analysis" in place of the name, or take a typical gas with name = "cng".',
+    "humidair": 'write name = "air", and give its "humidity".',
 }
 
 
@@ -73,6 +73,6 @@ def _checked(fluid: str) -> str:
     except ValueError:
         raise ValueError(
             f"CoolProp has no viscosity for {fluid}, and the Reynolds number needs one. "
-            "Give the gas as your own `grid`, with `molar_mass` and `isentropic_exponent`."
+            'Give the gas as your own "grid", with "molar_mass" and "isentropic_exponent".'
         ) from None
     return fold(fluid)

@@ -23,6 +23,7 @@ from sonicflow_host.progress import progress
 from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_tables
 from sonicflow_host.toolchain.sources import VERSION
+from sonicflow_host.wording import counted
 
 _BATCH = 250
 _NO_FLOW = "no point had a flow to compare"
@@ -231,7 +232,7 @@ def checks(found: Verification) -> list[Case]:
     if (count := found.differences_from_sim) is not None:
         cases.append(Case("bits against sim", count > 0, "a reading differs from sim's"))
     if (count := found.differences_from_emulator) is not None:
-        problem = f"{count} readings differ from those of {found.emulator}"
+        problem = f"it differs from {found.emulator} in {counted(count, 'reading')}"
         cases.append(Case("bits against the emulator", count > 0, problem))
     elif found.emulator:
         cases.append(Case("bits against the emulator", False, found.emulator, skipped=True))

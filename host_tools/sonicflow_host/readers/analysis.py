@@ -16,6 +16,7 @@ from sonicflow_host.readers.numbers import NumberError, Numbers, is_missing, is_
 from sonicflow_host.readers.shares import Share, is_amount, looks_like_a_unit, read_share
 from sonicflow_host.readers.sheet import HEAD_ROWS, Sheet, open_sheets
 from sonicflow_host.units import UnitError
+from sonicflow_host.wording import counted
 
 _LONGEST_LABEL = 100
 _TOTAL = re.compile(r"(?i)\W*(total|sum|gesamt)")
@@ -141,14 +142,14 @@ def _across(sheet: Sheet, header_index: int) -> tuple[list[_Entry], Share]:
     if len(rows) != 1:
         raise sheet.error(
             header_line,
-            f"the components have {len(rows)} rows below them",
+            f"the components have {counted(len(rows), 'row')} below them",
             "Keep only the one analysis to use, with any unit in or below the headings.",
         )
     line, cells = rows[0]
     if not len(headings) >= len(cells) >= max(i for i, h in enumerate(headings, 1) if h.strip()):
         raise sheet.error(
             line,
-            f"the row has {len(cells)} cells, and the header has {len(headings)}",
+            f"the row has {counted(len(cells), 'cell')}, and the header has {len(headings)}",
             "Give each component one amount. With decimal commas, separate cells by semicolons.",
         )
     entries, stated = [], []

@@ -7,6 +7,7 @@ from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.gases.grid import GivenGrid
 from sonicflow_host.readers.table import Column, open_table
+from sonicflow_host.wording import counted
 
 _MOST_NODES = 8000
 _GRID = (
@@ -46,7 +47,8 @@ def read_grid(path: Path) -> GivenGrid:
                     raise table.error(row, name, "this is no gas's value", advice)
                 points[key][node] = row[name]
     counts = [len({node[k] for node in lines}) for k in (0, 1)]
-    found = f"{path}: the rows have {counts[0]} pressures and {counts[1]} temperatures"
+    pressures, temperatures = counted(counts[0], "pressure"), counted(counts[1], "temperature")
+    found = f"{path}: the rows have {pressures} and {temperatures}"
     if min(counts) < 2 or counts[0] * counts[1] > 3 * len(lines):
         raise SonicflowError(
             f"{found}, which do not make a grid",

@@ -8,6 +8,7 @@ from typing import TypeVar
 from sonicflow_host import units
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.readers.stamps import US_PER_S
+from sonicflow_host.wording import counted
 
 AS_STAMPED = "stamps"
 """The `--interval` that takes rows with one stamp to be simultaneous."""
@@ -46,7 +47,8 @@ def refusing_coarse_stamps(path: Path, rows: Iterable[tuple[int, T]]) -> Iterato
     by_last_digit = len(runs) > 2 and min(filter(None, steps_us)) in _LAST_DIGITS_US
     if sum(runs) > 2 and 4 * sum(runs) >= len(steps_us) and (max(runs) > 1 or by_last_digit):
         raise SonicflowError(
-            f"{path}: up to {max(runs) + 1} rows share a time stamp, so their times are not known",
+            f"{path}: up to {counted(max(runs) + 1, 'row')} share a time stamp, so "
+            f"their times are not known",
             "If a column has the rest of the time, name it with --column ms=NAME, or with "
             '--column time=NAME:UNIT. If the rows are evenly spaced, give --interval "0.1 s" or '
             f"the like. If they do share their times, give --interval {AS_STAMPED}.",

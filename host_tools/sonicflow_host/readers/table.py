@@ -35,6 +35,7 @@ from sonicflow_host.readers.numbers import (
     split_unit,
 )
 from sonicflow_host.readers.sheet import HEAD_ROWS, Sheet, open_sheets
+from sonicflow_host.wording import counted
 
 __all__ = ["Column", "Row", "Table", "open_table"]
 
@@ -306,7 +307,7 @@ class Table:
             if source and len(cells) > width and "".join(cells[width:]).strip():
                 raise self.sheet.error(
                     line,
-                    f"the row has {len(cells)} cells, and the header has {width}",
+                    f"the row has {counted(len(cells), 'cell')}, and the header has {width}",
                     "Give each column a heading. With decimal commas, separate the cells by "
                     "semicolons or tabs.",
                 )

@@ -13,6 +13,7 @@ from typing import IO, Any
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.readers.delimited import Cells
 from sonicflow_host.readers.numbers import TWO_READINGS
+from sonicflow_host.wording import counted
 
 MOST_UNPACKED_BYTES = 1_000_000_000
 MOST_HELD_BYTES = 100_000_000  # all but the sheets is read into memory
@@ -47,7 +48,7 @@ def _check_size(path: Path, members: list[zipfile.ZipInfo]) -> None:
         or len(sheets) > MOST_SHEETS
     ):
         raise SonicflowError(
-            f"{path}: the workbook is too large: {len(sheets)} sheets, "
+            f"{path}: the workbook is too large: {counted(len(sheets), 'sheet')}, "
             f"{unpacked / 1e6:,.0f} MB unpacked",
             f"The limits are {MOST_SHEETS} sheets and {MOST_UNPACKED_BYTES / 1e6:,.0f} MB, with "
             f"{MOST_HELD_BYTES / 1e6:.0f} MB outside the sheets. Save the one sheet as CSV.",

@@ -74,7 +74,7 @@ class GasSection(SupplyKeys):
         if self.pressure_range_pa and self.pressure_range_pa[0] < _LOWEST_PA:
             raise ValueError(
                 f"pressure_range starts below {_LOWEST_PA:g} Pa, where no nozzle equation holds. "
-                'Start it higher, such as at "10 kPa": a vented line reads `idle` at any pressure.'
+                'Start it higher, such as at "10 kPa": a vented line reads "idle" at any pressure.'
             )
         notes = self._resolved()[1] if self.amounts or self.analysis else []
         self.check_supply()

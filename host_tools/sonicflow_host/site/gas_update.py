@@ -53,8 +53,8 @@ class GasUpdateSection(PartSection):
         if not gas.composition or is_air(gas.composition) or gas.grid or not table_names(site):
             raise site.error(
                 "[gas_update]",
-                "only a natural gas or another mixture, with no `grid`, can be updated",
-                "Give `composition` or `analysis` under [gas], or remove this section.",
+                'only a natural gas or another mixture, with no "grid", can be updated',
+                'Give "composition" or "analysis" under [gas], or remove this section.',
             )
         if "records" not in site.sections:
             raise site.error("[gas_update]", "each update must be logged", "Add [records].")

@@ -27,7 +27,7 @@ def input_plan(site: Site) -> InputPlan:
             "[channels]",
             "a board needs its sensors described, and there is no such section",
             "Add [converters.NAME] and [channels.NAME] sections; "
-            "`sonicflow init --board pico` shows how.",
+            '"sonicflow init --board pico" shows how.',
         )
     aligned = [[run.channels.get(name, name) for name in run.aligned_inputs] for run in site.runs]
     bounds = {name: most_correction(site, name) for name in site.channels}

@@ -123,7 +123,7 @@ def _run_tables(document: dict[str, Any], path: Path) -> dict[str, Any]:
     if ("meter" in document) == ("runs" in document):
         raise SonicflowError(
             f"{path}: a site needs either one [meter] section or a [[runs]] section for each run",
-            "`sonicflow init` writes a site file to start from.",
+            '"sonicflow init" writes a site file to start from.',
         )
     if "meter" in document:
         return {"[meter]": document["meter"]}

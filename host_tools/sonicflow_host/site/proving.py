@@ -43,7 +43,7 @@ class ProvingSection(PartSection):
             raise site.error(
                 "[proving]",
                 f'the run "{site.runs[index].name}" is a sonic nozzle, which has no meter factor',
-                "Prove a meter of another kind. `sonicflow calibrate` finds a nozzle's cd.",
+                'Prove a meter of another kind. "sonicflow calibrate" finds a nozzle\'s cd.',
             )
         return plugin(
             "sonicflow.parts.proving",

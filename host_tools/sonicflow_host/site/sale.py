@@ -20,6 +20,7 @@ from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.sections import PartSection
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import counted
 
 _DECIMAL = re.compile(r"[0-9]{1,12}(\.[0-9]{0,12})?|\.[0-9]{1,12}")
 _MOST_DECIMALS = 6
@@ -88,7 +89,7 @@ class SaleSection(PartSection):
         if terms["price_decimals"] > _MOST_DECIMALS or terms["price"] > LARGEST_MONEY:
             raise ValueError(
                 f"price is {self.price:f}. It may have {_MOST_DECIMALS} decimals, and 9 digits in "
-                f"all counting at least the currency's {self.decimals} decimals."
+                f"all counting at least the currency's {counted(self.decimals, 'decimal')}."
             )
         if not 0 <= terms["minimum"] < 2**30:
             raise ValueError(f"minimum is {self.minimum:f} {self.unit}. Check it and its unit.")

@@ -21,7 +21,7 @@ from sonicflow_host.tables.sensitivity import site_sensitivity
 from sonicflow_host.tables.table import LARGEST_BYTES, SUFFIX, Table
 
 _LIBRARIES = ("CoolProp", "numpy", "pyaga8", "scipy")
-_MAKE_AGAIN = "Leave `table` out, and make it again with `sonicflow tables`."
+_MAKE_AGAIN = 'Leave "table" out, and make it again with "sonicflow tables".'
 
 
 def site_tables(site: Site, names: Iterable[str | None] | None = None) -> dict[str, Table]:
@@ -144,6 +144,6 @@ def _named_table(site: Site, path: Path, recipe: Recipe) -> Table:
             "[gas] table",
             f"{path} covers only {low_pa / 1e6:g} to {high_pa / 1e6:g} MPa "
             f"and {low_k:g} to {high_k:g} K",
-            "State ranges within those, or leave `table` out to have one built for this site.",
+            'State ranges within those, or leave "table" out to have one built for this site.',
         )
     return table

@@ -55,7 +55,7 @@ class Table:
             )
             raise SonicflowError(
                 f"{place}: this table cannot be used: {cause}",
-                "Copy it again from its source, or make it again with `sonicflow tables`.",
+                'Copy it again from its source, or make it again with "sonicflow tables".',
             ) from None
         del description["arrays"]
         return cls(data, description)

@@ -82,7 +82,7 @@ def compile_module(source: bytes, name: str, target: Target, *, hot: tuple[str, 
     if not target.bytecode.startswith("6."):
         raise SonicflowError(
             f"the board's MicroPython loads .mpy version {target.bytecode}, and we compile for 6",
-            "Put MicroPython 1.25 on it with `sonicflow flash`.",
+            'Put MicroPython 1.25 on it with "sonicflow flash".',
         )
     options = ["-s", name]
     # Bytecode needs only the major version to match; machine code needs the minor one too.

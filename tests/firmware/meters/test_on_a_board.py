@@ -169,8 +169,8 @@ def test_a_nozzle_finds_the_factor_of_a_turbine_that_reads_low(tmp_path, monkeyp
 @pytest.mark.parametrize(
     ("upset", "cause"),
     [
-        (lambda rig: rig.instruments.break_wire("p2"), "nozzle is fault (p2_sensor)"),
-        (lambda rig: rig.instruments.break_wire("frequency"), "turbine is idle (low_flow)"),
+        (lambda rig: rig.instruments.break_wire("p2"), "nozzle reads fault (p2_sensor)"),
+        (lambda rig: rig.instruments.break_wire("frequency"), "turbine reads idle (low_flow)"),
         (lambda rig: _offset(rig, "p1", 2e4), "the flow was not steady"),
         (lambda rig: _offset(rig, "frequency", 15.0), "the passes disagree"),
     ],

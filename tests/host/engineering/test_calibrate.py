@@ -149,7 +149,7 @@ def test_a_reference_must_be_sound(tmp_path, site, options, message):
     ("text", "options", "message"),
     [
         ("Re,Cd\n1e5,0.98\n2e5,0.99\n", (), "too few points.*\n.*needs 3 or more"),
-        ("Re,Cd\n1e5,0.98\n1e5,0.99\n1e5,0.97\n", (), "3, at 1 different flows"),
+        ("Re,Cd\n1e5,0.98\n1e5,0.99\n1e5,0.97\n", (), "3, at 1 flow rate"),
         ("Re,Cd\n" + "1e5,1\n2e5,1\n3e5,1\n4e5,1\n5e5,1\n", ("--form", "rational"), "needs 6"),
         ("Re,Cd\n1e5,98.5\n", (), "line 2.*lies near 1"),
         ("Re,Cd\n1.2,0.98\n", (), "no scale factor|no nozzle has"),

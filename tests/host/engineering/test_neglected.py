@@ -54,7 +54,7 @@ def error_percent(assumed, true, meter="", **inputs):
 def test_a_natural_gas_is_assumed_to_move_as_pipeline_gases_do(budget, assumed, true):
     found = budget(site_text(gas(assumed), SMALL, throat="2.5 mm"), **AT)
     assert 3.5 < error_percent(assumed, true) < found["expanded_percent"] < 8
-    assert "`varies`" in found["notes"][-1]
+    assert '"varies"' in found["notes"][-1]
 
 
 def test_varies_states_how_far_inline_or_in_files(budget, tmp_path):

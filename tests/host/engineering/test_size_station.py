@@ -64,7 +64,7 @@ def test_a_bus_that_runs_out_of_time_is_told_to_widen_its_throats():
     bus = proposal("cng-winter").changed("station", tank=tank).changed("dispenser", max_time="20 s")
     site = bus.to_simulate()
     (note,) = advice.on_short_fills(site, predict(site, ["full"], draws=1))
-    assert re.search(r"`time_limit`.* Widen the throats", note)
+    assert re.search(r"\(time limit reached\).* Widen the throats", note)
 
 
 def test_a_dispenser_that_will_not_start_says_why():

@@ -113,7 +113,7 @@ def test_a_traverse_averages_velocities_and_counts_its_stations(run):
     assert run(*duct, "1x1", v_csv="station,dp [Pa]\n1,1\n1,9\n")[
         "volume_flow_m3_s"
     ] == pytest.approx(2.0)
-    with pytest.raises(SonicflowError, match="it has 1 stations, and the pattern has 4"):
+    with pytest.raises(SonicflowError, match="it has 1 station, and the pattern has 4"):
         run(*duct, "2x2")
 
 

@@ -56,7 +56,7 @@ def test_a_board_with_only_micropython_is_verified_and_left_as_it_was(runtime, t
 def test_a_board_whose_last_bits_are_wrong_fails(tmp_path):
     with VirtualBoard("sim", files={"boot.py": BAD_ROOTS}) as board, board.live():
         done = run("verify", board, "--points", 100, "--junit", tmp_path / "report.xml")
-    assert "readings differ from those of sim" in str(done.exception)
+    assert "it differs from sim in " in str(done.exception)
     failed = ElementTree.parse(tmp_path / "report.xml").findall(".//failure/..")
     assert [case.get("name") for case in failed] == ["bits against the emulator"]
 

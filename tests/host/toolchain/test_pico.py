@@ -68,5 +68,5 @@ def test_the_core_voltage_rises_before_the_clock_and_spi_runs_as_stated():
 
 def test_an_edit_that_a_newer_micropython_has_outgrown_is_refused(tmp_path):
     (tmp_path / "script.ld").write_text("SECTIONS {}")
-    with pytest.raises(SonicflowError, match=r"lacks `\.flash_end`"):
+    with pytest.raises(SonicflowError, match=r'lacks "\.flash_end"'):
         port.edited(tmp_path / "script.ld", (".flash_end", ""))

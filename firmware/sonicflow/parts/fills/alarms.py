@@ -50,7 +50,7 @@ class FillAlarms:
             return "the meter has a fault or a forced input; put that right first"
         trips = self._panel.named(self._panel.trips & self.stop_on)
         if trips:
-            return f"the alarm `{trips[0]}` has tripped; put it right and acknowledge it"
+            return f'the alarm "{trips[0]}" has tripped; put it right and acknowledge it'
         return None
 
     def follow_sample(self, valves_are_open: bool) -> None:

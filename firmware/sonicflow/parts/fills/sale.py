@@ -94,5 +94,5 @@ def _money(what: str, written: "int | str", decimals: int) -> int:
             value = int(whole + fraction) * 10 ** (decimals - len(fraction))
     if type(value) is not int or not 0 <= value <= LARGEST_MONEY:
         largest = decimal_text(LARGEST_MONEY, decimals)
-        raise Refused(f"{what} is from 0 to {largest}, with at most {decimals} decimals")
+        raise Refused(f"{what} is from 0 to {largest}, in steps of {decimal_text(1, decimals)}")
     return value

@@ -98,7 +98,7 @@ class GasUpdate(Part):
         old = _hex(self._key.check)
         secret, salt_bytes = binascii.unhexlify(key), binascii.unhexlify(salt)
         if (len(secret), len(salt_bytes)) != (KEY_BYTES, SALT_BYTES):
-            raise Refused("`gas_key` takes a key of 32 bytes and a salt of 8, in hexadecimal")
+            raise Refused('"gas_key" takes a key of 32 bytes and a salt of 8, in hexadecimal')
         self._key.replace(secret, salt_bytes)
         if self._state == status.RECEIVING:
             self._abandon()

@@ -68,7 +68,7 @@ class Device:
         if self._started_s is not None and now_s - self._started_s < _RELEASE_S:
             self._started_s = now_s
             if not self._parts["dispenser"].state:  # or else it is refused as a fill under way
-                raise Refused("`start` is being held; stop writing 1 to it for 2 s, then press it")
+                raise Refused('"start" is being held; stop writing 1 to it for 2 s, then press it')
 
     def _select(self, kind: int, number: int) -> None:
         """It moves a window and changes nothing, so it is not logged."""

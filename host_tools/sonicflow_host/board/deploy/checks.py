@@ -77,5 +77,5 @@ def check_version(port: str, machine: str, version: Sequence[int]) -> None:
         raise SonicflowError(
             f"{port}: {machine}, MicroPython {'.'.join(map(str, version))} is too old; "
             "the firmware needs 1.23 or later",
-            "Run `sonicflow flash`, which keeps the board's files.",
+            'Run "sonicflow flash", which keeps the board\'s files.',
         )

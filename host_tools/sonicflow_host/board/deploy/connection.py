@@ -160,7 +160,7 @@ class Connection:
             raise SonicflowError(
                 f"{self.name}: no MicroPython prompt came",
                 "Check that this is the board's USB port, and that its seal jumper is off.",
-                "A board without MicroPython needs `sonicflow flash` first.",
+                'A board without MicroPython needs "sonicflow flash" first.',
             )
 
     @contextmanager

@@ -147,7 +147,7 @@ def _could_freeze(facts: BoardFacts) -> bool:
 
 def _how_to_freeze(facts: BoardFacts) -> str:
     return (
-        f"Run `sonicflow flash --board {_board_name(facts)}`, which keeps the records; then deploy."
+        f'Run "sonicflow flash --board {_board_name(facts)}", which keeps the records; then deploy.'
     )
 
 

@@ -21,6 +21,7 @@ from sonicflow_host.files import read_bytes
 from sonicflow_host.progress import progress
 from sonicflow_host.toolchain import uf2
 from sonicflow_host.toolchain.building import run_tool
+from sonicflow_host.wording import counted
 
 _INFO_FILE = "INFO_UF2.TXT"
 _DRIVE_CHIPS = {"RPI-RP2": "RP2040", "RP2350": "RP2350"}  # by the drive's Board-ID
@@ -115,7 +116,7 @@ def _refuse_if_sealed(port: str) -> None:
             connection.request("update")  # closes an open fill, and switches the outputs off
     if status and status.get("sealed"):
         raise SonicflowError(
-            f"{port}: `flash` is refused while the seal is on; take the jumper off first", _NOTHING
+            f"{port}: flashing is refused while the seal is on; take the jumper off first", _NOTHING
         )
 
 
@@ -170,7 +171,7 @@ def _find_drive(board_name: str, port: str | None) -> Path:
         raise SonicflowError("no board was found", _BOOTSEL, "Or name that drive with --drive.")
     if len(drives) > 1:
         raise SonicflowError(
-            f"{len(drives)} boards were found: {', '.join(map(str, drives))}",
+            f"{counted(len(drives), 'board')} were found: {', '.join(map(str, drives))}",
             f"Choose one, as in --drive {drives[0]}. {_NOTHING}",
         )
     return drives[0]

@@ -25,6 +25,7 @@ from sonicflow_host.site.hardware import site_board, used_pins
 from sonicflow_host.site.pins import pin_cautions
 from sonicflow_host.site.records import RecordsSection
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import counted
 
 _START_S = 90.0  # for a trial, a watchdog's wait, a rollback and the old bundle's start
 _ROLLBACK = "rollback: "
@@ -115,9 +116,10 @@ def _check_no_record_is_lost(site: Site, plan: Plan, listing: Mapping[str, Any] 
         oldest, newest = listing["kinds"][kind][:2]
         if newest - oldest >= keep:
             raise SonicflowError(
-                f"{site.path}: the flash has room for {keep} records of {kind} beside this "
+                f"{site.path}: the flash has room for {counted(keep, 'record')} of "
+                f"{kind} beside this "
                 f"bundle and the next, and the board holds {newest - oldest + 1}",
-                "On a Pico, run `sonicflow flash` first, which makes the bundles small.",
+                'On a Pico, run "sonicflow flash" first, which makes the bundles small.',
                 "Or export the records, and write what may stay under [records] keep.",
             )
 
@@ -154,7 +156,7 @@ def _fill_slot(
     for folder in sorted(folders):
         filesystem.call("make_folder", str(slot / folder))
     total_bytes, done_bytes = sum(map(len, files.values())), 0
-    with progress(f"Copying {len(files)} files, {total_bytes // 1024} kB") as advance:
+    with progress(f"Copying {counted(len(files), 'file')}, {total_bytes // 1024} kB") as advance:
 
         def count(more_bytes: int) -> None:
             nonlocal done_bytes
@@ -257,7 +259,7 @@ def _cause_from_file(connection: Connection) -> str:
 def _rejected(port: str, cause: str, state: str) -> SonicflowError:
     advice = [state]
     if "MemoryError" in cause:
-        advice.append("Narrow the ranges under [gas], or on a Pico run `sonicflow flash`.")
+        advice.append('Narrow the ranges under [gas], or on a Pico run "sonicflow flash".')
     return SonicflowError(
         f"{port}: the new bundle failed to start: {cause.removeprefix(_ROLLBACK)}", *advice
     )

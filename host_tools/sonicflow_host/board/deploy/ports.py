@@ -3,6 +3,7 @@
 from serial.tools import list_ports
 
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.wording import counted
 
 _RASPBERRY_PI_MICROPYTHON = (0x2E8A, 0x0005)
 _ESPRESSIF = 0x303A
@@ -27,11 +28,11 @@ def find_port(named: str | None) -> str:
         raise SonicflowError(
             "no board was found on USB",
             "Plug it in with a cable that carries data, or name its port with --port.",
-            "A new board has no port until `sonicflow flash` has put MicroPython on it.",
+            'A new board has no port until "sonicflow flash" has put MicroPython on it.',
         )
     if len(found) > 1:
         raise SonicflowError(
-            f"{len(found)} boards were found: {', '.join(found)}",
+            f"{counted(len(found), 'board')} were found: {', '.join(found)}",
             f"Choose one, as in --port {found[0]}, or unplug the others.",
         )
     return found[0]

@@ -16,7 +16,7 @@ def read_key(path: Path) -> bytes:
     if not re.fullmatch(f"[0-9a-fA-F]{{{2 * KEY_BYTES}}}", text):
         raise SonicflowError(
             f"{path}: this is not a key, which is {2 * KEY_BYTES} hexadecimal digits",
-            "Name the file that `sonicflow gas-key` wrote.",
+            'Name the file that "sonicflow gas-key" wrote.',
         )
     return bytes.fromhex(text)
 

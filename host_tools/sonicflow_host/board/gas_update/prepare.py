@@ -49,7 +49,7 @@ def prepare_update(site: Site, analysis_path: Path, date: datetime.date | None =
     if section is None:
         raise site.error(
             "[gas_update]",
-            "the site has no such section, so its gas changes only by `sonicflow deploy`",
+            'the site has no such section, so its gas changes only by "sonicflow deploy"',
             'To allow updates, add it with bounds, such as within = "2 %", before sealing.',
         )
     composition = _read_composition(site, analysis_path)

@@ -147,7 +147,7 @@ def _check_board(link: Link, update: GasUpdate, key: bytes) -> Status:
         cause = "it was deployed with another gas, range, bound or base than the site file has"
         fix = "Use the site file as it was sealed; the new gas goes in the analysis alone."
     elif not any(found.key_check + found.salt):
-        cause, fix = "it has no key", "Set one with `sonicflow gas-key`, with the seal off."
+        cause, fix = "it has no key", 'Set one with "sonicflow gas-key", with the seal off.'
     elif found.key_check != hmac.digest(key, found.salt, "sha256")[:4]:
         cause, fix = "it has another key", "Name the file of the key that it was sealed with."
     else:

@@ -7,6 +7,7 @@ from sonicflow.parts.records.layout import KINDS, number_of
 from sonicflow_host.board.records.folder import Chain, ExportFolder, sound_records
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.progress import progress
+from sonicflow_host.wording import counted
 
 
 class Board(Protocol):
@@ -35,7 +36,7 @@ def fetch(board: Board, folder: ExportFolder) -> list[int]:
     folder.save_index()
 
     counts = [0] * len(KINDS)
-    with progress(f"Reading {sum(map(len, wanted))} new records") as advance:
+    with progress(f"Reading {counted(sum(map(len, wanted)), 'new record')}") as advance:
         for kind, numbers in enumerate(wanted):
             number, fetched = numbers.start, []
             try:

@@ -40,7 +40,7 @@ class ModbusRecords:
         if command == "read_records":
             data = self.read(KINDS.index(arguments["kind"]), arguments["number"])
             return base64.b64encode(data).decode()
-        raise BoardRefusal(f"{self.name}: `{command}` cannot be sent over Modbus")
+        raise BoardRefusal(f'{self.name}: "{command}" cannot be sent over Modbus')
 
     def listing(self, names: bool = True) -> dict[str, Any]:
         """Without `site` and `runs` it is one read."""
@@ -104,7 +104,7 @@ class ModbusRecords:
             raise LinkError(
                 str(failures[False]),
                 "This board's firmware sends records only by function 23, which some gateways "
-                "spoil. Update it with `sonicflow deploy`, which keeps the records.",
+                'spoil. Update it with "sonicflow deploy", which keeps the records.',
             )
         raise failures[True]
 

@@ -62,7 +62,7 @@ class Check:
 
 def judge(site: Site, seen: Observations) -> list[Check]:
     if failure := seen.before.get("failure"):
-        advice = f"Run `sonicflow deploy {site.path}`."
+        advice = f'Run "sonicflow deploy {site.path}".'
         return [Check("firmware", FAILED, f"it has not started: {failure}", advice)]
     if not seen.timing:
         found = f"the board restarted during the test: {seen.after['reset_cause']}"
@@ -121,7 +121,7 @@ class _Judge:
             f"with a collection, of {self._period_us / 1e3:g} ms; {missed} of {due} missed"
         )
         if median_us > _BUSIEST_SHARE * self._period_us or missed > _MOST_MISSED_SHARE * due:
-            advice = "Mend any bus fault first. Then run `sonicflow flash`, or lower [board] rate."
+            advice = 'Mend any bus fault first. Then run "sonicflow flash", or lower [board] rate.'
             return Check("cycle", FAILED, found, advice)
         return Check("cycle", PASSED, found)
 
@@ -215,7 +215,7 @@ class _Judge:
         if fault := next(iter(heard["faults"]), state["fault"]):
             return Check(title, FAILED, *self._fault(name, fault, bool(heard["values"])))
         if state["forced"]:
-            return Check(title, FAILED, "forced", f"Run `sonicflow channel release {name}`.")
+            return Check(title, FAILED, "forced", f'Run "sonicflow channel release {name}".')
         found = level_text(state["value"], state["unit"])
         if name not in self._seen.heard:  # it is counted
             return Check(title, PASSED, found)
@@ -281,7 +281,7 @@ class _Judge:
         )
         advice = (
             "Check that its WP pin allows writing, and that it holds 8 kB or more. Once the wiring "
-            "is sound, run `sonicflow control repair-store`."
+            'is sound, run "sonicflow control repair-store".'
         )
         return Check("FRAM", FAILED, found, advice)
 
@@ -289,7 +289,7 @@ class _Judge:
         first, last = self._seen.clock
         if first["unix_s"] is None or last["unix_s"] is None:
             return self._silent_on_i2c("clock", "DS3231", "clock", CLOCK_ADDRESS)
-        set_it = "Run `sonicflow control set-clock`."
+        set_it = 'Run "sonicflow control set-clock".'
         if not first["unix_s"]:
             advice = f"{set_it} If it is lost again after a power cut, replace the battery."
             return Check("clock", FAILED, "it has not been set, or has stopped since", advice)

@@ -1,5 +1,6 @@
 """Gathers what a running board can tell about its wiring. The metering goes on meanwhile."""
 
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -55,15 +56,15 @@ def observe(
         raise SonicflowError(
             f"{console.name}: the board has the channels {', '.join(sorted(names))}, "
             f"and {site.path} has {', '.join(sorted(site.channels))}",
-            f"Name the site file that the board runs, or run `sonicflow deploy {site.path}`.",
+            f'Name the site file that the board runs, or run "sonicflow deploy {site.path}".',
         )
     ask = partial(console.request, "selftest")
     try:
         _watch(console, site, seen, wait)
         _probe(ask, site, seen)
     except BoardRefusal as refusal:
-        if "no `selftest` command" in str(refusal):
-            raise needs_newer_firmware(console.name, "`selftest`") from None
+        if re.search("no .selftest. command", str(refusal)):  # releases differ in their quotes
+            raise needs_newer_firmware(console.name, "a self-test") from None
         raise
     finally:
         with suppress(SonicflowError):

@@ -43,7 +43,7 @@ def selftest(site: Site, named_port: str | None, moved: Sequence[str] = ()) -> d
             if not seen.timing or checks[1].result != PASSED:
                 raise SonicflowError(
                     f"{port}: the board does not run {site.path}, so its outputs may be elsewhere",
-                    f"Run `sonicflow deploy {site.path}` first. No output was moved.",
+                    f'Run "sonicflow deploy {site.path}" first. No output was moved.',
                 )
             outputs.refuse_valves_under_gas(site, seen, moved)
         if outputs.CURRENT in moved:
@@ -72,5 +72,5 @@ def _site_file(site: Site, facts: BoardFacts, seen: Observations) -> Check:
     # `deploy` may have lowered the numbers of records to suit this board's flash.
     if is_running(board_bundle(site)) or is_running(plan_bundle(site, facts).files):
         return Check("site file", PASSED, "the board runs these settings")
-    advice = f"The other checks take this file's word. Run `sonicflow deploy {site.path}`."
+    advice = f'The other checks take this file\'s word. Run "sonicflow deploy {site.path}".'
     return Check("site file", NOTE, "the board runs other settings", advice)

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sonicflow_host import units
-from sonicflow_host.engineering.bench import verdict
 from sonicflow_host.engineering.comparison.setup import Setup
 from sonicflow_host.metering.replay.metered import open_metered_log
 from sonicflow_host.metering.replay.other_meter import OtherMeter
@@ -20,6 +19,7 @@ from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.progress import Advance
 from sonicflow_host.readers.table import Row
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import status_text
 
 Numbers = NDArray[np.float64]
 Rows = NDArray[np.intp]
@@ -135,7 +135,7 @@ def _hindrance(reading: Reading, row: Row, setup: Setup, values: Mapping[str, fl
     if reading.status == "idle" or reading.mass_flow_kg_s == 0.0:
         return "no flow"
     if reading.status != "ok":
-        return f"the reference is {verdict(reading)}"
+        return f"the reference is {status_text(reading.status, reading.flags)}"
     if any(not row[name] > 0.0 for name in setup.logged_states):
         return "the meter's pressure or temperature has no value"
     if setup.stores_at_p2 and not values["p2_pa"] > 0.0:

@@ -21,6 +21,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.nozzle_sets import set_numbers, set_text
 from sonicflow_host.printed_flows import asked_unit, flow_unit
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,8 +98,8 @@ def findings_of(
     findings.values["unstated"] = particulars.unstated(done.record.start_unix_s)
     if tolerance and failed:
         findings.failure = SonicflowError(
-            f"the meter is outside {printable(tolerance.text)} at {len(failed)} of {len(rows)} "
-            f"points, first at point {failed[0]}"
+            f"the meter is outside {printable(tolerance.text)} at {len(failed)} of "
+            f"{counted(len(rows), 'point')}, first at point {failed[0]}"
         )
     return findings
 
@@ -291,7 +292,9 @@ def _left_out_listing(left_out: Sequence[dict[str, Any]]) -> Listing:
         for each in sorted(longest, key=lambda each: each["start_s"])
     ]
     if len(left_out) > len(rows):
-        rows.append(("", "", f"and {len(left_out) - len(rows):,} shorter ones; --json has them"))
+        rows.append(
+            ("", "", f"and {counted(len(left_out) - len(rows), 'shorter one')}; --json has them")
+        )
     return Listing("Left out", ("from, s", "for, s", "reason"), rows)
 
 

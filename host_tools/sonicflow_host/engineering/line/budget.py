@@ -111,7 +111,7 @@ def _pipework_term(bench: Bench[DifferentialSection], budget: Budget) -> dict[st
         raise bench.site.error(
             "[meter.installation]",
             "a straight length is too short for the standard to state any uncertainty",
-            "`sonicflow size` gives the lengths. If the meter was calibrated in this pipework, "
+            '"sonicflow size" gives the lengths. If the meter was calibrated in this pipework, '
             'say what is left, such as pipework = { of = "cd", expanded = "0.1 %" }.',
         )
     if "short" not in verdicts or all((term.of or name) != "cd" for name, term in terms.items()):

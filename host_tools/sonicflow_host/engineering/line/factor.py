@@ -142,7 +142,7 @@ def _read(bench: Bench[Any], source: Source, pulses: bool) -> Floats:
                 ]
             )
         if "flow" not in table.found and not source.reference:
-            raise table.missing(_ACTUAL, "Or give the true mass `flow`, with the meter's inputs.")
+            raise table.missing(_ACTUAL, 'Or give the true mass "flow", with the meter\'s inputs.')
         taken = measurements(bench, source, table, is_log=False)
         # With a factor of one, the volume flow that the meter gives is its signal.
         unit = (

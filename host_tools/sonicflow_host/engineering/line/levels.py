@@ -7,6 +7,7 @@ import numpy as np
 from sonicflow_host.engineering.fitting import Floats
 from sonicflow_host.engineering.repeats import alike
 from sonicflow_host.errors import SonicflowError
+from sonicflow_host.wording import counted
 
 _SAME_LEVEL = 1.03
 _MOST_LEVELS = 32
@@ -22,7 +23,7 @@ def mean_points(path: Path, x: Floats, y: Floats) -> list[tuple[float, float]]:
     points = [(float(x[group].mean()), float(y[group].mean())) for group in levels(x)]
     if not 2 <= len(points) <= _MOST_LEVELS:
         raise SonicflowError(
-            f"{path}: the points are at {len(points)} different flows, and a table takes "
+            f"{path}: the points are at {counted(len(points), 'flow rate')}, and a table takes "
             f"2 to {_MOST_LEVELS}",
             "Add or remove some, or choose --form constant.",
         )

@@ -164,7 +164,8 @@ def _meter(bench: NozzleBench, source: Source) -> _Metered:
         raise SonicflowError(
             f"{source.path}: {100 * unchoked_kg / mass_kg:.3g} % of the mass passed unchoked, and "
             f"a calibration allows {100 * _MOST_UNCHOKED:g} %",
-            "Shut the valve sooner, lower the back pressure, or state a tested limit: `unchoking`.",
+            "Shut the valve sooner, lower the back pressure, or find the true limit "
+            'with "sonicflow calibrate unchoking".',
         )
     choked = all_reynolds[(all_reynolds > 0) & (unchoked_rows == 0)]
     span = (0.9999 * float(choked.min()), 1.0001 * float(choked.max()))

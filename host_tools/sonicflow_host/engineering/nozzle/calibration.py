@@ -74,8 +74,8 @@ def add_curve(findings: Findings, bench: NozzleBench, position: int | None, line
         levels = tuple((reynolds, 1.0) for reynolds, _ in subsonic.levels)
         findings.site_lines.append(subsonic_line(subsonic.model_copy(update={"levels": levels})))
         findings.notes.append(
-            "The levels of `subsonic` corrected the old cd, so the lines below set them to 1. "
-            "For the best result past unchoking, fit `subsonic` again."
+            'The levels of "subsonic" corrected the old cd, so the lines below set them to 1. '
+            'For the best result past unchoking, fit "subsonic" again.'
         )
     findings.reset_meter_factor(bench.meter.meter_factor)
     if len(bench.meter.nozzles) > 1 and bench.meter.meter_factor != 1.0:

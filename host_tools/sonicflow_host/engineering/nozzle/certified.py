@@ -69,6 +69,6 @@ def add_certificate(
         )
     )
     findings.notes.append(
-        "The budget takes this uncertainty from `certificate`. Remove any term under "
+        'The budget takes this uncertainty from "certificate". Remove any term under '
         "[meter.uncertainty] that stood for this calibration, or it will count twice."
     )

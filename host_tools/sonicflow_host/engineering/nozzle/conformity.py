@@ -153,7 +153,8 @@ def add_conformity(findings: Findings, meter: NozzleSection, gas: GasSection | N
     """The check fails if the meter meets neither standard."""
     if gas and gas.condensation == "frozen":
         findings.notes.append(
-            "A reading with the flag throat_supersaturated conforms to neither standard (7.6 of "
+            'A reading with the flag "throat_supersaturated" conforms to neither '
+            "standard (7.6 of "
             "each), whatever the checks below say."
         )
     groups = {

@@ -15,6 +15,7 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.metering.runtimes.result import Reading
 from sonicflow_host.nozzle_sets import MOST_NOZZLES
 from sonicflow_host.site.meters.nozzle import STANDARD_BETA, Nozzle, NozzleSection
+from sonicflow_host.wording import CAUSES, counted
 
 NozzleBench = Bench[NozzleSection]
 
@@ -106,6 +107,13 @@ def _lowest_pa(bench: NozzleBench, duty: Duty, on_curve: bool) -> tuple[float, s
     return good_pa, stops[-1]
 
 
+def floor_cause(held_by: str) -> str:
+    """What would go wrong below a span's lowest inlet pressure, in words."""
+    if held_by == "lowest_p1":
+        return "the inlet pressure is under --lowest-p1"
+    return CAUSES.get(held_by, "the flow is not measured")
+
+
 def reach_kg_s(found: Sequence[Span], flow_kg_s: float) -> float:
     """The flow down to which the spans cover everything from `flow_kg_s`; infinite if not that."""
     reach = inf
@@ -159,7 +167,7 @@ def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBenc
     raise SonicflowError(
         f"no set of up to four nozzles meets this duty: the best covers {flow_text(best_kg_s)} to "
         f"{flow_text(flow_kg_s)} without a gap, and --lowest-flow is {flow_text(wanted_kg_s)}",
-        f"The flow follows p1, whose fall is stopped by {held_by}.",
+        f"A lower flow needs a lower inlet pressure, but then {floor_cause(held_by)}.",
         "Give it more room: raise --p1 or --t1, or lower --p2 or --lowest-p1.",
         "If steps of flow will do, --binary designs a bank for one steady p1.",
     )
@@ -181,7 +189,8 @@ def _binary_bank(
     count = _binary_count(lowest_kg_s, flow_kg_s)
     if count > MOST_NOZZLES:
         raise SonicflowError(
-            f"a binary bank for this duty needs {count} nozzles, and may have {MOST_NOZZLES}",
+            f"a binary bank for this duty needs {counted(count, 'nozzle')}, and may "
+            f"have {MOST_NOZZLES}",
             f"Raise --lowest-flow to {flow_text(round_up(flow_kg_s / (2**MOST_NOZZLES - 1), 2))}.",
         )
     step_kg_s = flow_kg_s / (2**count - 1)
@@ -206,7 +215,7 @@ def _require_choked(bench: NozzleBench, point: Point) -> None:
             f"Lower --p2 to {pressure_text(highest_pa)}, or raise --p1 to "
             f"{pressure_text(round_up(p2_pa / limit, 2))}.",
             "A real nozzle may stay choked further. An unchoking test would show it, and lift the "
-            "limit: `sonicflow calibrate unchoking`.",
+            'limit: "sonicflow calibrate unchoking".',
         )
 
 

@@ -22,6 +22,7 @@ from sonicflow_host.printed_flows import plot_unit
 from sonicflow_host.site.meters.nozzle import Nozzle
 from sonicflow_host.site.meters.switching import SwitchingKeys
 from sonicflow_host.site.meters.transients import Transients
+from sonicflow_host.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +48,7 @@ def size(findings: Findings, bench: NozzleBench, duty: Duty | None) -> None:
         if selection.is_binary_bank(bench, duty):
             sets = 2 ** len(bench.meter.nozzles) - 1
             findings.values["step_kg_s"] = step_kg_s = duty.flow_kg_s / sets
-            steps = f"{sets} sets, in steps of {flow_text(step_kg_s)} at this p1"
+            steps = f"{counted(sets, 'set')}, in steps of {flow_text(step_kg_s)} at this p1"
             findings.lines.append(("binary bank", steps))
     nozzles = bench.meter.nozzles
     findings.values["throats_m"] = [nozzle.throat_m for nozzle in nozzles]
@@ -105,7 +106,14 @@ def _add_range(findings: Findings, bench: NozzleBench, duty: Duty, on_curve: boo
     findings.values["ranges"] = [_span_values(span) for span in spans]
     if not spans:
         return
-    header = ("open", "flow", "from p1", "held by", "Reynolds number", "highest p2 at each end")
+    header = (
+        "open",
+        "flow",
+        "from p1",
+        "Reynolds number",
+        "highest p2 at each end",
+        "at a lower p1",
+    )
     rows = [_span_row(values) for values in findings.values["ranges"]]
     findings.listings.append(Listing("Measuring range", header, rows))
     name, size_kg_s, _ = plot_unit()
@@ -141,7 +149,7 @@ def _span_row(values: dict[str, Any]) -> list[str]:
         "+".join(map(str, values["open"])),
         " to ".join(map(flow_text, values["mass_flow_kg_s"])),
         pressure_text(values["p1_pa"][0]),
-        values["lowest_held_by"],
         " to ".join(f"{reynolds:.3g}" for reynolds in values["reynolds"]),
         ", ".join(map(pressure_text, values["highest_p2_pa"])),
+        selection.floor_cause(values["lowest_held_by"]),
     ]

@@ -60,7 +60,7 @@ def fit_subsonic(
         raise bench.site.error(
             "[meter]",
             f'a subsonic curve is for a sonic nozzle, not for the kind "{bench.meter.kind}"',
-            "Use `sonicflow calibrate points` for it.",
+            'Use "sonicflow calibrate points" for it.',
         )
     findings = Findings(f"{bench.site.name}: subsonic calibration from {source.path.name}")
     _note_what_changes(findings, bench.meter, position)
@@ -98,7 +98,7 @@ def _note_what_changes(findings: Findings, meter: NozzleSection, position: int |
         findings.notes.append(f"The line belongs in the entry of nozzle {position}.")
     chosen = meter.nozzles[(position or 1) - 1 : position or 1]
     if any(nozzle.subsonic or nozzle.curve_is_simulated for nozzle in chosen):
-        findings.notes.append("The line replaces the `subsonic` that the site has now.")
+        findings.notes.append('The line replaces the "subsonic" that the site has now.')
     if not meter.valve_signal:
         findings.notes.append(
             "A small drop needs p2 matched to p1 at rests. Unless the board's own dispenser shuts "

@@ -14,6 +14,7 @@ from sonicflow_host.engineering.measurements import (
 from sonicflow_host.engineering.nozzle.selection import NozzleBench
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.meters.subsonic import FRICTION_EXPONENT, Subsonic
+from sonicflow_host.wording import counted
 
 if TYPE_CHECKING:
     from sonicflow.meters.protocols import Gas
@@ -161,7 +162,7 @@ def _check_coverage(
     if len(below) < _FEWEST_POINTS or flows < _FEWEST_FLOWS:
         raise SonicflowError(
             f"{source.path}: too few points for a subsonic curve: {len(ratios) - len(below)} at "
-            f"the choked flow, and {len(below)} below it at {flows} different flows",
+            f"the choked flow, and {len(below)} below it at {counted(flows, 'flow rate')}",
             f"It needs {_FEWEST_POINTS} below it, at {_FEWEST_FLOWS} flows or more. "
             "Step p2/p1 from 0.3 up to 0.997, at two or three pressures.",
         )

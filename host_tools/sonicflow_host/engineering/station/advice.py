@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from math import sqrt
 
+from sonicflow_host.board.monitor.rows import words
+from sonicflow_host.board.records.meanings import ENDS
 from sonicflow_host.engineering.bench import FIXES
 from sonicflow_host.engineering.findings import pressure_text
 from sonicflow_host.engineering.station.prediction import FILL_NAMES, Prediction
@@ -10,13 +12,14 @@ from sonicflow_host.site.account import default_class
 from sonicflow_host.site.dispenser import DispenserSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.site.station import StationSection
+from sonicflow_host.wording import CAUSES
 
 _FULL = 0.98  # of the target
 _GOOD_SHARE = 0.95
 _MOSTLY_CHOKED = 0.5
-_FIXES = FIXES | {
+_FIXES = {
     "back_pressure_high": "The flow was unchoked, and either the nozzle has no subsonic curve "
-    "(see `sonicflow calibrate subsonic`) or the drop was too small for it.",
+    '(see "sonicflow calibrate subsonic") or the drop was too small for it.',
     "small_drop": "The drop was too small for the sensors. Narrow the throat.",
     "throat_supersaturated": "The gas would condense in the throat by enough to move the flow. "
     "Warm it, or sell that mass as an estimate.",
@@ -42,7 +45,7 @@ def on_short_fills(site: Site, fills: Mapping[str, Prediction]) -> Iterator[str]
             reasons.add(each.end)
             yield (
                 f"The {FILL_NAMES[name]} ends at {pressure_text(round(each.end_pa, -4))}, short of "
-                f"the target, with the reason `{each.end}`. {_remedy(site, name, each)}"
+                f"the target ({ENDS[each.end]}). {_remedy(site, name, each)}"
             )
 
 
@@ -61,7 +64,7 @@ def _remedy(site: Site, name: str, each: Prediction) -> str:
             f"times or more, and any staging.max_flow with them. Or raise {time}."
         )
     if each.end == "alarm":
-        return f"The alarm {', '.join(each.alarms)} tripped: check its limit against this station."
+        return f"Check the alarm's limit against this station: {words(each.alarms)}."
     if each.end == "fault":
         return (
             "The meter gave no flow. Check that the gas's ranges and the sensors' spans cover the "
@@ -73,16 +76,20 @@ def _remedy(site: Site, name: str, each: Prediction) -> str:
     )
 
 
+def _cause_and_fix(flag: str) -> str:
+    return _FIXES.get(flag) or f"At times {CAUSES[flag]}. {FIXES[flag]}"
+
+
 def on_estimates(fills: Mapping[str, Prediction]) -> Iterator[str]:
     """Why the fill that was least measured was so."""
     name = min(fills, key=lambda name: fills[name].measured_share)
     share, causes = (
         fills[name].measured_share,
-        [c for c in fills[name].estimated_for if c in _FIXES],
+        [c for c in fills[name].estimated_for if c in _FIXES or c in FIXES],
     )
     if share < _GOOD_SHARE and causes:
-        reasons = (f"`{cause}`: {_FIXES[cause]}" for cause in causes)
+        reasons = map(_cause_and_fix, causes)
         yield (
-            f"Only {100 * share:.0f} % of the {FILL_NAMES.get(name, name)} is measured. The "
-            f"other readings had these flags. {' '.join(reasons)}"
+            f"Only {100 * share:.0f} % of the {FILL_NAMES.get(name, name)} is measured. "
+            f"The rest is estimated. {' '.join(reasons)}"
         )

@@ -17,6 +17,7 @@ from sonicflow_host.readers.table import Column
 from sonicflow_host.simulation.plant.logged import LoggedFill
 from sonicflow_host.site.columns import input_column
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import counted
 
 MOST_FILLS = 300
 LONGEST_PAUSE_S = 30.0  # within one fill: a dispenser's usual `max_pause`
@@ -79,12 +80,13 @@ def _check(site: Site, path: Path, fills: Sequence[LoggedFill]) -> None:
     if not fills:
         raise SonicflowError(
             f"{path}: the log holds no fill",
-            "Check that its flow is positive into the vehicle, and that any column `fill` is 1 "
+            'Check that its flow is positive into the vehicle, and that any column "fill" is 1 '
             "during a fill.",
         )
     if len(fills) > MOST_FILLS:
         raise SonicflowError(
-            f"{path}: the log holds {len(fills)} fills, and up to {MOST_FILLS} are played",
+            f"{path}: the log holds {counted(len(fills), 'fill')}, and up to "
+            f"{MOST_FILLS} are played",
             "Give a day or two, with the hottest weather among them.",
         )
     _, high_pa, low_k, high_k = site.require_gas().recipe.inlet_range
@@ -93,7 +95,7 @@ def _check(site: Site, path: Path, fills: Sequence[LoggedFill]) -> None:
         if fill.time_s[-1] - fill.time_s[0] > _LONGEST_FILL_S:
             raise SonicflowError(
                 f"{place} lasts over an hour",
-                "If the flow does not read zero between fills, add a column `fill` that is 1 "
+                'If the flow does not read zero between fills, add a column "fill" that is 1 '
                 "during each.",
             )
         pressures_fit = fill.p2_pa.min() > 0.0 and fill.p2_pa.max() < high_pa

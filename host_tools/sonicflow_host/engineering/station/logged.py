@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sonicflow_host.board.monitor.rows import words
+from sonicflow_host.board.records.meanings import ENDS
 from sonicflow_host.engineering.findings import Findings, Listing, Plot, pressure_text
 from sonicflow_host.engineering.station import advice
 from sonicflow_host.engineering.station.fill_log import LONGEST_PAUSE_S, read_fills
@@ -24,6 +26,7 @@ from sonicflow_host.simulation.plant.scenarios.common import highest_pa
 from sonicflow_host.simulation.plant.scenarios.fills import logged_station
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.station import StationSection, dispensing_run
+from sonicflow_host.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +43,7 @@ def add_logged_fills(
     proposal = _for_playing(given, fills)
     site = proposal.to_simulate()
     trials: list[list[Trial]] = [[] for _ in fills]
-    with progress(f"Playing {len(fills)} fills") as advance:
+    with progress(f"Playing {counted(len(fills), 'fill')}") as advance:
         for seed in range(DRAWS):
             plant = logged_station(site)
             with trial_station(site, plant, seed) as bench:
@@ -101,7 +104,7 @@ def _report(
         bank = pressure_text(proposal.site.require(StationSection).banks[-1].pressure_pa)
         remedy = f"From a supply at {bank} the throat is too narrow for its flow: widen it."
         if each.end != "stopped":
-            remedy = f"The board ended it, with the reason `{each.end}`. {' '.join(each.alarms)}"
+            remedy = f"The board ended it: {words([ENDS[each.end], *each.alarms])}."
         findings.notes.append(
             f"{len(short)} of the fills fell short of their logged mass. The one at "
             f"{fill.time_s[0]:.0f} s got {100 * each.mass_kg / fill.mass_kg:.0f} % of it. {remedy}"

@@ -199,19 +199,20 @@ def _add_grade(
             break
     findings.values["station"]["grade"] = needed
     in_class = f"the class of {100 * advice.accuracy_class(site):g} %"
-    verdict = f"`{needed}` ones keep" if needed else "not even `good` ones keep"
+    verdict = f"{needed} ones keep" if needed else "not even good ones keep"
     findings.lines.append(("transmitters", f"{verdict} the advised meter within {in_class}"))
     if needed:
         return
     if min(each.choked_share for each in best.values()) > 0.5:
         findings.notes.append(
             "The flow is mostly choked, so the drop is not what limits the tickets. Look at the "
-            "largest terms of `sonicflow uncertainty`, and choose transmitters of a smaller span."
+            'largest terms of "sonicflow uncertainty", and choose transmitters of a smaller span.'
         )
     else:
         span_pa = round_up(max(10.0 * small_drop_pa(points), 1e3), 1)
         findings.notes.append(
-            "The drop is too small for two separate transmitters. Choose better ones than `good`, "
+            "The drop is too small for two separate transmitters. Choose ones better "
+            'than the grade "good", '
             f"or measure the drop itself: [channels.dp], with a span of {pressure_text(span_pa)}."
         )
 

@@ -49,9 +49,14 @@ def add_steadiness(findings: Findings, proposal: Proposal, points: Sequence[Poin
         )
     )
     if shift > room:
-        stated = "An ordinary pipeline gas" if gas.varies is None else "The gas of `varies`"
+        stated = (
+            "An ordinary pipeline gas"
+            if gas.varies is None
+            else 'The gas listed as "varies" under [gas]'
+        )
         findings.notes.append(
-            f"{stated} moves the flow by {100 * shift:.1f} %, so tickets will be `uncertain`. If "
-            "your supply is steadier, list its extreme analyses as `varies` under [gas]. "
+            f"{stated} moves the flow by {100 * shift:.1f} %, so tickets will be "
+            f'flagged "uncertain". If '
+            'your supply is steadier, list its extreme analyses as "varies" under [gas]. '
             "Otherwise send the board each new analysis, or fit a densitometer."
         )

@@ -15,6 +15,7 @@ from sonicflow_host.engineering.fitting import Floats
 from sonicflow_host.engineering.surveys.stations import Pattern
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.readers.table import Column, open_table
+from sonicflow_host.wording import counted
 
 _SPEED = units.Kind("velocity", "m/s", ("m/s", "ft/s", "ft/min"))
 _COLUMNS = (
@@ -105,9 +106,9 @@ def integrate(
     if left_over or not repeats or (repeats > 1 and not pattern.is_pipe):
         each = " for each radius" if pattern.is_pipe else ""
         raise SonicflowError(
-            f"{path}: it has {len(speeds_m_s)} stations, and the pattern has "
+            f"{path}: it has {counted(len(speeds_m_s), 'station')}, and the pattern has "
             f"{len(pattern.weights)}{each}",
-            "Check --stations. To average repeated readings, number them in a column `station`.",
+            'Check --stations. To average repeated readings, number them in a column "station".',
         )
     weights = np.tile(pattern.weights, repeats) / repeats
     if probe.stem_m is not None:

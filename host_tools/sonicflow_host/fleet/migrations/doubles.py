@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from sonicflow_host.fleet.schema import Utc
+from sonicflow_host.wording import counted
 
 _Chain = sa.Row[Any]
 _ALWAYS = datetime.min.replace(tzinfo=UTC)
@@ -274,7 +275,7 @@ class _Mending:
         return self._chains(*own)[-1]
 
     def _note(self, double: _Double) -> str:
-        count = "1 ticket was" if double.tickets == 1 else f"{double.tickets} tickets were"
+        count = counted(double.tickets, "ticket") + (" was" if double.tickets == 1 else " were")
         detail = f'{count} also stored under "{double.other}"; the copies have been removed'
         row = {"board": double.owner, "generation": 1, "detail": detail}
         self._execute(problems.delete().filter_by(**row))

@@ -109,7 +109,7 @@ def annex_c(gas: str, composition: Composition) -> Method:
 def annex_d(gas: str, composition: Composition) -> Method:
     if not is_air(composition):
         raise ValueError(
-            'Annex D covers atmospheric air: name = "air", with or without `humidity`.'
+            'Annex D covers atmospheric air: name = "air", with or without "humidity".'
         )
     water = dict(composition).get("water", 0.0)
     # The annex's own figure for air whose carbon dioxide has not been measured

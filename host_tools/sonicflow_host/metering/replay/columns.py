@@ -7,6 +7,7 @@ from sonicflow_host.metering.replay.fills import dispenser_of
 from sonicflow_host.readers.table import Column, Row, Table
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.site import Site
+from sonicflow_host.wording import counted
 
 
 def optional(name: str, kind: units.Kind = units.RATIO, *aliases: str) -> Column:
@@ -71,7 +72,7 @@ def checked_mask(table: Table, row: Row, name: str, count: int) -> float:
         raise table.error(
             row,
             name,
-            f"this is no set of the site's {count} nozzles",
+            f"this is no set of the site's {counted(count, 'nozzle')}",
             f"Write a whole number from 0 to {(1 << count) - 1}: the sum of 1 for the "
             "first nozzle, 2 for the second, 4 for the third, and so on.",
         )

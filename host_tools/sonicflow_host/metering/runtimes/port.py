@@ -139,7 +139,7 @@ class _PortLink:
         lines = self._heard.partition(_TRACEBACK)[2][:-2].decode(errors="replace").splitlines()
         advice = [line.strip() for line in lines[1:-1]]
         if "MemoryError" in lines[-1]:
-            advice = ["Narrow the ranges under [gas], or on a Pico run `sonicflow flash` first."]
+            advice = ['Narrow the ranges under [gas], or on a Pico run "sonicflow flash" first.']
         return SonicflowError(f"{self._connection.name}: the board failed: {lines[-1]}", *advice)
 
 

@@ -22,6 +22,7 @@ from sonicflow_host.simulation.rig.rig import Rig
 from sonicflow_host.site.seal import SealSection
 from sonicflow_host.site.site import Site
 from sonicflow_host.site.station import dispensing_run
+from sonicflow_host.wording import status_with_cause
 
 _STEP_S = 0.1
 _REST_S = 2.0  # before the first fill, and after each vehicle has left
@@ -148,7 +149,7 @@ class RunningStation:
         truth = self.plant.truth()
         return (
             f"{reason}. At {truth.p1_pa / 1e6:.4g} MPa and {truth.t1_k:.1f} K the meter reads "
-            f"{run['status']} ({', '.join(run['flags']) or 'no flags'})"
+            f"{status_with_cause(run['status'], run['flags'])}"
         )
 
     def _newest(self, kind: str) -> int:

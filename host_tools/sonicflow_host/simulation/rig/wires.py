@@ -44,4 +44,4 @@ def _place(rig: Rig, pin: int) -> str:
             if place.startswith("[board]") or place.endswith(("select", "data_ready")):
                 return place
             raise SonicflowError(f"GPIO {pin} is {place}. Only the wires to chips can be cut.")
-    raise SonicflowError(f"The site does not use GPIO {pin}. Type `pins` for those that it does.")
+    raise SonicflowError(f'The site does not use GPIO {pin}. Type "pins" for those that it does.')

@@ -62,7 +62,7 @@ class Calibration(Section):
         if len(forms) != 1:
             raise ValueError(
                 'a curve has exactly one of the keys "a", "polynomial" and "theory". '
-                "Write it like { a = 0.9959, b = 2.72, n = 0.5 }, or ask `sonicflow calibrate`."
+                'Write it like { a = 0.9959, b = 2.72, n = 0.5 }, or ask "sonicflow calibrate".'
             )
         allowed = _KEYS_OF_FORM[forms[0]] | {forms[0], "reynolds"}
         for key in sorted(self.model_fields_set - allowed):

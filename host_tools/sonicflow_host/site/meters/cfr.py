@@ -73,7 +73,7 @@ class VenturiSection(MeterSection):
         if own["cd"] is None:
             raise SonicflowError(
                 f'the meter "{self.name}" has no cd, so it gives no flow',
-                "Add the lines that `sonicflow calibrate` gives to its section.",
+                'Add the lines that "sonicflow calibrate" gives to its section.',
             )
         return plugin(
             "sonicflow.meters.cfr",

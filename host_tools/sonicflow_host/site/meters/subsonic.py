@@ -41,7 +41,7 @@ class Subsonic(Section):
                 if not (min(c0, loss, slope) > _LEAST_LOSS and loss < 2.0):
                     raise ValueError(
                         "no nozzle has this loss: the drop must rise with the flow, and be a share "
-                        "of the throat's. Copy the line whole from `sonicflow calibrate subsonic`."
+                        'of the throat\'s. Copy the line whole from "sonicflow calibrate subsonic".'
                     )
         return self
 

@@ -24,7 +24,7 @@ def _stated_curve(value: object) -> object:
     if value.strip().lower() != "simulated":
         raise ValueError(
             'this is neither a curve nor "simulated". Copy the line whole from '
-            "`sonicflow calibrate subsonic`."
+            '"sonicflow calibrate subsonic".'
         )
     return None
 

@@ -20,7 +20,7 @@ DEBIAN_PACKAGES = ("make", "cmake", "g++", "gcc-arm-none-eabi", "libnewlib-arm-n
 _ADVICE = (
     f"Debian, Ubuntu: sudo apt-get install {' '.join(DEBIAN_PACKAGES)}",
     "Or take a .uf2 file from micropython.org/download, which is slower and has less memory: "
-    "name it with `flash --image`, or for the emulated Pico in SONICFLOW_PICO_IMAGE.",
+    'name it with "flash --image", or for the emulated Pico in SONICFLOW_PICO_IMAGE.',
 )
 PLAIN_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
 # A Pico has no network, and Debian's source has no Mbed TLS.
@@ -156,7 +156,7 @@ def edited(path: Path, *edits: tuple[str, str]) -> str:
     for old, new in edits:
         if old not in text:
             raise SonicflowError(
-                f"{path}: lacks `{old.strip()}`, which Sonicflow's build changes",
+                f'{path}: lacks "{old.strip()}", which Sonicflow\'s build changes',
                 f"Bring {Path(__file__).parent} up to date with this MicroPython.",
             )
         text = text.replace(old, new)

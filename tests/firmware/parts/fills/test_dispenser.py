@@ -160,7 +160,7 @@ def test_a_start_is_refused_with_its_reason(station):
         bench.command("start")
     bench.rig.instruments.break_wire("p1", False)
     bench.run(0.1)
-    with pytest.raises(Refused, match="`fault` has tripped"):
+    with pytest.raises(Refused, match='"fault" has tripped'):
         bench.command("start")
     bench.press(FILL_INPUT)
     assert "refused: the alarm" in bench.records(layout.EVENT)[-2]["new"]
@@ -207,7 +207,7 @@ def test_a_valve_stuck_open_has_its_own_total_and_alarm(station):
     assert totals["unmetered_ug"] / 1e9 == pytest.approx(true_kg(bench), rel=0.01)
     assert totals["measured_ug"] == totals["estimated_ug"] == 0
     assert bench.alarm_log().count(("unmetered_flow", "tripped")) == 1
-    with pytest.raises(Refused, match="`unmetered_flow` has tripped"):
+    with pytest.raises(Refused, match='"unmetered_flow" has tripped'):
         bench.command("start")
     bench.press(BUTTON)
     assert bench.command("start") == {"ticket": 1}
@@ -328,7 +328,7 @@ def test_the_last_fill_and_why_fills_are_refused_show_after_a_restart(station):
     report = bench.report("dispenser")
     assert (report["mass_ug"], report["end"]) == (ticket_ug(ticket), codes.METER_FAULT)
     assert report["flags"] == ticket["flags"] == ["sensor_suspect", "uncertain"]
-    assert "`fault` has tripped" in report["refusal"]
+    assert '"fault" has tripped' in report["refusal"]
     assert (bench.report("alarm")["trips"], bench.report("alarm")["active"]) == (["fault"], [])
 
 

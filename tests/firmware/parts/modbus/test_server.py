@@ -106,7 +106,7 @@ def test_a_value_with_a_fault_is_nan(master):
     assert all(map(math.isnan, (flow, p1, standard_flow, master.read(6000, ">f"))))
     assert t1 == pytest.approx(master.rig.timeline.at(0).t1_k, abs=0.1)
     assert master.read(42, ">H2xI") == (4, 1)  # fault, for the p1 sensor
-    assert master.read(88, ">5H") == (4, 4, 0, 4, 0)  # tripped by `fault`, and the relay off
+    assert master.read(88, ">5H") == (4, 4, 0, 4, 0)  # tripped by \"fault\", and the relay off
     assert master.read(6006, ">H") == 2  # signal low
     assert master.ask(request(2, 0, 56)) == framed("010207100C0100000004")
     assert master.ask(request(2, 49, 3)) == framed("01020102")
@@ -120,7 +120,7 @@ def test_a_board_without_a_part_has_no_values_for_it(tmp_path):
     assert master.exception(request(4, 4000, 1)) == 2
     assert master.exception(write_request(3040, bytes(6))) == 2
     assert master.press(START) == 4
-    assert "no `start` command" in master.text(2120, 80)
+    assert 'no "start" command' in master.text(2120, 80)
 
 
 def test_a_second_run_has_a_page_of_its_own(tmp_path):

@@ -79,7 +79,7 @@ def test_a_new_image_under_an_old_bundle_is_safe_and_says_to_deploy(make_board, 
     files = layout.installed_files(old, PICO, image=frozen_image())
     board.flash.write_files(files | {"/bundle-a/frozen.txt": b"older", "/data/tickets": b"kept"})
     board.run(1.0)
-    assert "run `sonicflow deploy`" in ask(board, "status")["failure"]
+    assert 'run "sonicflow deploy"' in ask(board, "status")["failure"]
     assert not any(board.wiring.outputs.values())
     deploy(board, new)
     assert running(board, 0.1) == "new"
