@@ -103,7 +103,7 @@ def test_where_a_fill_unchokes(tmp_path, bank_m3):
         ("--flow='900 t/s' --p1='0.1 MPa'", "too large to make"),
         (
             "--flow='5 g/s' --lowest-flow='1 g/s' --p1='1 MPa' --lowest-p1='0.9 MPa'",
-            "no set of(.|\n)*by lowest_p1",
+            "no set of(.|\n)*is under --lowest-p1",
         ),
         ("--flow='5 g/s' --lowest-flow='6 g/s' --p1='1 MPa'", "is not below --flow"),
         ("--flow='0 g/s' --p1='1 MPa'", "must be above zero"),
