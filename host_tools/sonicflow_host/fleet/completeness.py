@@ -109,8 +109,8 @@ def _missing_numbers(
     connection: sa.Connection, period: Period, followed: list[Chain]
 ) -> Iterator[_Blind]:
     key = tickets.c["board", "generation"]
-    counted = connection.execute(sa.select(*key, sa.func.count().label("stored")).group_by(*key))
-    counts = {(row.board, row.generation): row.stored for row in counted}
+    tallies = connection.execute(sa.select(*key, sa.func.count().label("stored")).group_by(*key))
+    counts = {(row.board, row.generation): row.stored for row in tallies}
     for chain in followed:
         if chain.first_number > 1 and not _joins_another(connection, chain):
             first = connection.execute(_dates(chain).limit(1)).first()

@@ -185,7 +185,7 @@ def add_conformity(findings: Findings, meter: NozzleSection, gas: GasSection | N
             for outcome in ("fail", "advice", "pass", "not given")
             if outcome in outcomes
         )
-        findings.lines.append((title, ", ".join(counts)))
+        findings.lines.append((title, f"checks of the dimensions: {', '.join(counts)}"))
     if all(failed.values()):
         keys = dict.fromkeys(key for keys in failed.values() for key in keys)
         findings.failure = SonicflowError(

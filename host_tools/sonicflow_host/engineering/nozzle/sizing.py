@@ -106,14 +106,9 @@ def _add_range(findings: Findings, bench: NozzleBench, duty: Duty, on_curve: boo
     findings.values["ranges"] = [_span_values(span) for span in spans]
     if not spans:
         return
-    header = (
-        "open",
-        "flow",
-        "from p1",
-        "Reynolds number",
-        "highest p2 at each end",
-        "at a lower p1",
-    )
+    causes = dict.fromkeys(selection.floor_cause(span.held_by) for span in spans)
+    findings.lines.append(("at a lower p1", ", or ".join(causes)))
+    header = ("open", "flow", "from p1", "Reynolds number", "highest p2 at each end")
     rows = [_span_row(values) for values in findings.values["ranges"]]
     findings.listings.append(Listing("Measuring range", header, rows))
     name, size_kg_s, _ = plot_unit()
@@ -151,5 +146,4 @@ def _span_row(values: dict[str, Any]) -> list[str]:
         pressure_text(values["p1_pa"][0]),
         " to ".join(f"{reynolds:.3g}" for reynolds in values["reynolds"]),
         ", ".join(map(pressure_text, values["highest_p2_pa"])),
-        selection.floor_cause(values["lowest_held_by"]),
     ]

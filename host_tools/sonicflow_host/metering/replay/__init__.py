@@ -188,7 +188,7 @@ def _drop_notes(totals: Totals) -> list[str]:
         notes.append(
             f"p2_match alarm: p1 and p2 disagreed at {totals.p2_match_refusals} of the rests, "
             "which were not used. Look for a leak, a valve between the taps or a failing sensor; "
-            "--rows flags the rows with p2_mismatch."
+            '--rows gives those rows the flag "p2_mismatch".'
         )
     elif totals.p2_matched is False and totals.subsonic_kg:
         notes.append(
