@@ -17,6 +17,11 @@ import pytest
 
 from tests.reference import ROOT
 
+MADE_BY_GUIDE = {
+    "choke-alarm": "alarm.toml",
+    "station-log": "day-report.html",
+    "dispenser": "station/tickets.csv",
+}
 NUMBER = r"[-+]?\d[\d,]*\.?\d*(?:e[-+]?\d+)?"
 # A reader repeats these until the board has caught up with what was done to it.
 REPEATED = re.compile(r"monitor|export|mbpoll|acknowledge|channel zero")
@@ -63,7 +68,7 @@ class Reader:
         self.scratch = folder / "scratch"
         self.scratch.mkdir()
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        environment = os.environ | {"PATH": path, "TMPDIR": str(self.scratch), "COLUMNS": "100"}
+        environment = os.environ | {"PATH": path, "TMPDIR": str(self.scratch), "COLUMNS": "80"}
         self.options = {"cwd": folder, "env": environment, "text": True, "stdout": subprocess.PIPE}
         self.board, self.ports = None, {}
 
@@ -93,7 +98,7 @@ class Reader:
                 return
             assert REPEATED.search(line), f"{line}\n{done.stdout}"
             assert time.monotonic() < deadline, f"{line}\n{done.stdout}"
-            time.sleep(1)
+            time.sleep(2)
 
     def _with_names(self, output):
         for name, port in self.ports.items():
@@ -111,19 +116,12 @@ class Reader:
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "made"),
-    [
-        ("dispenser", "station/tickets.csv"),
-        ("choke-alarm", "alarm.toml"),
-        ("station-log", "day-report.html"),
-    ],
-)
-def test_a_guide_from_top_to_bottom(name, made, tmp_path):
+@pytest.mark.parametrize("name", MADE_BY_GUIDE)
+def test_a_guide_from_top_to_bottom(name, tmp_path):
     reader = Reader(tmp_path)
     try:
         for command, shown in steps((ROOT / f"docs/guides/{name}.md").read_text("utf-8")):
             reader.follow(command, shown)
     finally:
         reader.finish()
-    assert (tmp_path / made).stat().st_size
+    assert (tmp_path / MADE_BY_GUIDE[name]).stat().st_size
