@@ -82,7 +82,9 @@ class FillFinder:
         dt_us, flow_kg_s = reading.dt_us, reading.mass_flow_kg_s
         self._now_us = now_us = self._now_us + dt_us
         if self._mark:
-            wanted = self._is_marked(self._mark.value, flow_kg_s)
+            mark = self._mark.value
+            goes_on = mark == 1.0 and not (self._has_ended or self._at_fall)
+            wanted = goes_on or self._is_marked(mark, flow_kg_s)
         else:
             has_paused = self._is_open and now_us - dt_us - self._last_us >= self._pause_us
             if has_paused and flow_kg_s == flow_kg_s:

@@ -23,8 +23,10 @@ class SmallDrop:
         self._idle_below_pa = idle_below_pa
         drop_pa = reading.p1_pa - reading.p2_pa
         is_offset = abs(drop_pa) < thresholds.LARGEST_OFFSET * idle_below_pa
-        self._offset_pa = drop_pa if is_offset else 0.0
+        # A meter that learns its zero has taken the offset off already.
+        self._offset_pa = drop_pa if is_offset and not reading.drop_sigma_pa else 0.0
         self._lowest_pa = NAN  # of p2, since it last rose
+        self._p1_then_pa = NAN
         self._undecided_ug = 0  # the bound since then
 
     def sample(self, hidden_ug: int) -> bool:
@@ -35,17 +37,17 @@ class SmallDrop:
         if not reading.hidden_kg_s > 0.0 or drop_pa < -self._idle_below_pa:
             self._lowest_pa, self._undecided_ug = NAN, 0
             return False
-        if reading.drop_sigma_pa:  # a corrected p2 jumps at a rest, so p1 stands in for it
-            p2_pa = reading.p1_pa
         if not p2_pa > self._lowest_pa:
-            self._lowest_pa, self._undecided_ug = p2_pa, 0
+            self._lowest_pa, self._p1_then_pa, self._undecided_ug = p2_pa, reading.p1_pa, 0
         self._undecided_ug += hidden_ug
         noticeable_pa = thresholds.NOTICEABLE_CHANGE * self._idle_below_pa
         has_risen = p2_pa - self._lowest_pa > noticeable_pa
+        if reading.drop_sigma_pa:  # a corrected p2 also jumps at a rest, but p1 does not
+            has_risen = has_risen and reading.p1_pa - self._p1_then_pa > 0.5 * noticeable_pa
         explained_pa = thresholds.MATCH_SIGMAS * reading.drop_sigma_pa  # 0 if no zero is learnt
         if has_risen or drop_pa > max(noticeable_pa, explained_pa):
             self._evidence.unmetered_ug += self._undecided_ug
             self._undecided_ug = 0
         if has_risen:
-            self._lowest_pa = p2_pa
+            self._lowest_pa, self._p1_then_pa = p2_pa, reading.p1_pa
         return has_risen

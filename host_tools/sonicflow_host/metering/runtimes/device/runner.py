@@ -56,6 +56,8 @@ class Player:
         self.run = run = build_run(0, columns)
         self._pairs = getattr(run.meter, "pairs", ())
         self._nozzles, self._open = columns.get("nozzles"), NAN
+        # Rows in SI need no channel updated, and a call less for each is worth having.
+        self.cycle = self._cycle_with_channels if self._counted else run.cycle
         finder = settings.get("finder")
         self._finder = plugins.build(finder, run, columns) if finder else None
 
@@ -93,10 +95,9 @@ class Player:
         finished, self._finder.finished = self._finder.finished, []
         return list(finished)
 
-    def cycle(self, dt_us: int) -> None:
-        if self._counted:
-            for channel in self.channels:
-                channel.update(dt_us)
+    def _cycle_with_channels(self, dt_us: int) -> None:
+        for channel in self.channels:
+            channel.update(dt_us)
         self.run.cycle(dt_us)
 
     def result(self) -> "list[Any]":
