@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any
 
@@ -24,6 +24,7 @@ from sonicflow_host.simulation.virtual.boards.board import VirtualBoard
 from sonicflow_host.site.bank import site_bank
 from sonicflow_host.site.hardware import site_board
 from sonicflow_host.site.site import Site
+from sonicflow_host.site.station import StationSection
 
 _PERIOD_US = 50_000
 _SWEEP_CYCLES = 1200  # a minute at 20 Hz
@@ -149,12 +150,21 @@ def bench_board(
     )
 
 
+def _without_pauses(site: Site) -> Site:
+    """A station's first leak check would fill most of the cycles that are timed."""
+    station = site.get(StationSection)
+    if station is None:
+        return site
+    pauses = {"leak_checks": None, "bank_change_s": 0.0, "pressure_test": False}
+    return replace(site, sections={**site.sections, "station": station.model_copy(update=pauses)})
+
+
 @contextmanager
 def flowing_board(
     site: Site, runtime: str, **options: Any
 ) -> Iterator[tuple[VirtualBoard, BoardConsole]]:
     """A board with gas flowing, past the flash writes of its start. `options` are `Rig.board`'s."""
-    rig = Rig(site, make_plant(None, site), realistic=True)
+    rig = Rig(site, make_plant(None, _without_pauses(site)), realistic=True)
     with rig.board(runtime, **options) as board:
         console = stepping_console(board)
         if failure := console.request("status").get("failure"):
