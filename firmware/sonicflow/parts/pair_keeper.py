@@ -142,7 +142,7 @@ class _KeptRun:
 
     def _slope_ppm(self) -> float:
         zero = self.rests.zero
-        return 2e6 * zero.coefficients[1] / zero.span_pa
+        return float(2e6 * zero.coefficients[1] / zero.span_pa)
 
 
 class PairKeeper(Part):

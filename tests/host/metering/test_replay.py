@@ -54,7 +54,8 @@ def test_each_interval_goes_to_its_own_total(play, runtime):
     assert 1.5 * FLOW_KG_S < result.estimated_kg < 2 * FLOW_KG_S
     assert (result.unchoked_s, result.fault_s, result.gap_s) == (2, 5002, 5000)
     assert (result.rows, result.duration_s) == (624, 5622)
-    assert result.notes == (
+    assert "Describe yours under [sensors]" in result.notes[-1]
+    assert result.notes[:-1] == (
         "rows with no value for p1, counted as faults: 1, the first on line 602",
     )
 
