@@ -2,8 +2,11 @@
 
 import json
 import re
+from functools import cache
 
 import pytest
+
+from sonicflow_host.demos import hydrogen_station
 
 pytestmark = pytest.mark.slow
 
@@ -32,7 +35,8 @@ def test_a_staged_methane_fill_stays_choked_and_meets_its_preset(sonicflow, tmp_
     assert (result["end"], result["unchoked_s"]) == ("preset", 0)
 
 
-def test_a_ramp_fill_is_measured_whole_and_sold(sonicflow, tmp_path):
+def test_a_ramp_fill_is_measured_whole_and_sold(sonicflow, tmp_path, monkeypatch):
+    monkeypatch.setattr(hydrogen_station, "run", cache(hydrogen_station.run))  # it is shown twice
     result, report = demo(sonicflow, tmp_path, "hydrogen-station")
     whole_kg = result["measured_kg"] + result["estimated_kg"] + result["settlement_kg"]
     assert whole_kg == pytest.approx(result["true_kg"], rel=5e-3)
@@ -43,14 +47,11 @@ def test_a_ramp_fill_is_measured_whole_and_sold(sonicflow, tmp_path):
     assert (result["fault_s"], result["flags"]) == (0, [])
     assert "cycles lie off the scale" in report
 
-
-def test_a_fill_ends_on_a_short_summary(sonicflow):
-    done = sonicflow("demo", "cng-fill")
-    title, *lines = done.stdout.strip().splitlines()
-    said = dict(re.split(r"  +", line) for line in lines)
-    assert "fill" in title
-    assert list(said) == ["the meter says", "the tank gained", "error", "report"]
-    assert float(said["the meter says"].removesuffix(" kg")) == pytest.approx(7.5, rel=2e-3)
+    _title, *lines = sonicflow("demo", "hydrogen-station").stdout.strip().splitlines()
+    summary = dict(re.split(r"  +", line) for line in lines)
+    assert list(summary) == ["the meter says", "the tank gained", "error", "sale", "report"]
+    assert summary["the meter says"] == f"{result['delivered_kg']:.4f} kg"
+    assert summary["the tank gained"] == f"{result['tank_gain_kg']:.4f} kg"
 
 
 def test_a_winter_fill_is_metered_past_the_dew_line(sonicflow, tmp_path):
