@@ -17,10 +17,12 @@ import pytest
 
 from tests.reference import ROOT
 
-MADE_BY_GUIDE = {
-    "choke-alarm": "alarm.toml",
-    "station-log": "day-report.html",
-    "dispenser": "station/tickets.csv",
+# A running board's numbers move, so they are not compared. These do not move. Each guide has a file
+# that it makes, and texts that must be in that file or in what was printed.
+FIXED = {
+    "choke-alarm": ("alarm.toml", ["margin +0.417", "margin -0.083"]),
+    "station-log": ("day-report.html", ["<svg"]),
+    "dispenser": ("station/tickets.csv", ["1234.57", "14.50 EUR/kg", ",stopped,"]),
 }
 NUMBER = r"[-+]?\d[\d,]*\.?\d*(?:e[-+]?\d+)?"
 # A reader repeats these until the board has caught up with what was done to it.
@@ -70,7 +72,7 @@ class Reader:
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         environment = os.environ | {"PATH": path, "TMPDIR": str(self.scratch), "COLUMNS": "80"}
         self.options = {"cwd": folder, "env": environment, "text": True, "stdout": subprocess.PIPE}
-        self.board, self.ports = None, {}
+        self.board, self.ports, self.printed = None, {}, ""
 
     def follow(self, command, shown):
         prompt, line = command.split(" ", 1)
@@ -95,6 +97,7 @@ class Reader:
             if bool(done.returncode) == fails and shows(
                 shown, self._with_names(done.stdout), any_numbers=is_live
             ):
+                self.printed += done.stdout
                 return
             assert REPEATED.search(line), f"{line}\n{done.stdout}"
             assert time.monotonic() < deadline, f"{line}\n{done.stdout}"
@@ -105,18 +108,21 @@ class Reader:
             output = output.replace(port, name)
         return output
 
+    def _has_a_process(self):
+        return str(self.scratch) in subprocess.check_output(["ps", "-eo", "args", "-ww"], text=True)
+
     def finish(self):
         """Ctrl-C stops `simulate`, which leaves no process and no file behind."""
         if self.board:
+            was_running = self._has_a_process()
             self.board.send_signal(signal.SIGINT)
             self.board.communicate(timeout=60)
-            running = subprocess.check_output(["ps", "-eo", "args", "-ww"], text=True)
-            assert (self.board.returncode, str(self.scratch) in running) == (0, False)
+            assert (was_running, self.board.returncode, self._has_a_process()) == (True, 0, False)
         assert list(self.scratch.iterdir()) == []
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MADE_BY_GUIDE)
+@pytest.mark.parametrize("name", FIXED)
 def test_a_guide_from_top_to_bottom(name, tmp_path):
     reader = Reader(tmp_path)
     try:
@@ -124,4 +130,6 @@ def test_a_guide_from_top_to_bottom(name, tmp_path):
             reader.follow(command, shown)
     finally:
         reader.finish()
-    assert (tmp_path / MADE_BY_GUIDE[name]).stat().st_size
+    made, texts = FIXED[name]
+    seen = reader.printed + (tmp_path / made).read_text("utf-8-sig")
+    assert [text for text in texts if text not in seen] == []
