@@ -94,7 +94,10 @@ class Grids:
         if not (box[0] <= p_pa < box[1] and box[2] <= t_k < box[3]):
             box_pa = box_k = -INFINITY
             top_pa = top_k = INFINITY
-            surfaces, cells = self._box[4][:], self._box[5][:]
+            # Start from the nearer of the two boxes, in which fewer cells will change.
+            if not abs(box[0] - p_pa) < abs(self._box[0] - p_pa):
+                box = self._box
+            surfaces, cells = box[4][:], box[5][:]
             for grid in range(len(cells)):
                 low_pa, high_pa, low_k, high_k, i, j = cells[grid]
                 if not (low_pa <= p_pa < high_pa and low_k <= t_k < high_k):
