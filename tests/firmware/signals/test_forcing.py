@@ -16,7 +16,7 @@ SITES = {
 @pytest.mark.parametrize("released", [True, False])
 @pytest.mark.parametrize(
     ("site", "channel", "value"),
-    [("averaging", "dp", 1e3), ("lag", "t1", 320.0), ("ultrasonic", "t1", 300.0)],
+    [("averaging", "dp", 1e3), ("lag", "t1", 320.0), ("ultrasonic", "t1", 320.0)],
 )
 def test_the_first_reading_that_counts_holds_nothing_of_a_forced_value(
     tmp_path, site, channel, value, released

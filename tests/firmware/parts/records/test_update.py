@@ -126,6 +126,7 @@ def test_a_board_can_go_back_in_mid_fill_and_forward_again(board, tmp_path):
         console.request("start", preset_kg=preset_kg)
         board.run(4)
     before = status_of(board)
+    board.run(0.05)
     status = restart_in("/bundle-a")
     assert_goes_on(status, "Bay 2", before)
     counters = [s["parts"]["records"] for s in (before, restart_in("/bundle-b"))]

@@ -12,15 +12,8 @@ import vfs
 from rig import Board, copy_file
 
 from sonicflow.parts.records.decode import decode
-from sonicflow.parts.records.layout import (
-    DAILY,
-    HOURLY,
-    POWER_LOSS,
-    PRESET,
-    TICKET,
-    TRIPPED,
-    hash_of,
-)
+from sonicflow.parts.records.layout import DAILY, HOURLY, TICKET, TRIPPED, hash_of
+from sonicflow.tickets.codes import POWER_LOSS, PRESET
 from sonicflow.tickets.ticket import Ticket
 from sonicflow.totals import COUNTER_NAMES
 
