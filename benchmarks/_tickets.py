@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sonicflow_host.engineering.station.prediction import ticket_flags
-from sonicflow_host.simulation.rig.fills import Fill
+from sonicflow_host.simulation.rig.fills import Fill, FillRefused
 
 
 class Result(NamedTuple):
@@ -27,7 +27,11 @@ class Result(NamedTuple):
 def run_seeds(result: Callable[[int], Result], count: int, first: int) -> list[Result]:
     results = []
     for seed in range(first, first + count):
-        results.append(found := result(seed))
+        try:
+            found = result(seed)
+        except FillRefused as refusal:  # it counts against every target but that of the flags
+            found = Result("refused", -1.0, 0.0, ("refused",), str(refusal))
+        results.append(found)
         figures = f"{100 * found.error:+.2f} %, stating {100 * found.uncertainty:.2f} %"
         print(f"seed {seed}: {figures};", f"{found.station};", *found.flags, file=sys.stderr)
     return results
