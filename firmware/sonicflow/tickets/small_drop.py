@@ -34,7 +34,10 @@ class SmallDrop:
         reading = self._reading
         p2_pa = reading.p2_pa
         drop_pa = reading.p1_pa - p2_pa - self._offset_pa
-        if not reading.hidden_kg_s > 0.0 or drop_pa < -self._idle_below_pa:
+        room_pa = self._idle_below_pa
+        if not reading.drop_sigma_pa:  # with no zero learnt, a sound p2 can be this far above p1
+            room_pa = max(room_pa, self._evidence.tolerance_pa)
+        if not reading.hidden_kg_s > 0.0 or drop_pa < -room_pa:
             self._lowest_pa, self._undecided_ug = NAN, 0
             return False
         if not p2_pa > self._lowest_pa:
