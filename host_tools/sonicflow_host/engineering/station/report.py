@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 
 _NEAR_ENOUGH = 1.12  # a throat within this factor of the advised one is not worth replacing
 _BANK_BOUND = 0.8  # a bank limits the throat if an endless one would allow this share of it
+_NEARLY_ALL = 0.95  # of a fill: if less than this passes choked, a subsonic curve is advised
 _GRADES = ("common", "good")  # the cheapest first
 
 
@@ -53,7 +54,7 @@ def add_station(findings: Findings, given: Proposal) -> None:
         advance(0.35)
         points = true_fill(site)
         _add_drop(findings, site, points)
-        advised = _with_what_it_lacks(findings, _with_advised_throats(findings, given), now)
+        advised = _with_what_it_lacks(findings, given, now)
         rows = _rows("as it is", now)
         if advised is not given:
             best = predict(advised.to_simulate(), names)
@@ -153,14 +154,18 @@ def _why_change(own_m: Sequence[float], throats: Throats) -> str | None:
 
 
 def _with_what_it_lacks(
-    findings: Findings, proposal: Proposal, now: Mapping[str, Prediction]
+    findings: Findings, given: Proposal, now: Mapping[str, Prediction]
 ) -> Proposal:
-    """A curve, the valve's signal and a pressure test, where the station would gain by them."""
+    """Other throats, a curve, the valve's signal and a pressure test, where each would help."""
+    proposal = _with_advised_throats(findings, given)
     site = proposal.site
     station = site.require(StationSection)
-    unchoked = any("back_pressure_high" in each.estimated_for for each in now.values())
-    if unchoked and not proposal.has_curves:
+    if not given.has_curves and min(each.choked_share for each in now.values()) < _NEARLY_ALL:
         proposal = replace(proposal, fits_curves=True)
+        findings.notes.append(
+            "What passes unchoked is only estimated. To measure it, have each nozzle calibrated "
+            "down to a small drop: `sonicflow calibrate subsonic`."
+        )
     if proposal.has_curves and not station.pressure_test:
         proposal = proposal.changed("station", pressure_test=True)
         findings.notes.append(
