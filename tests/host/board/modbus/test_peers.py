@@ -115,7 +115,7 @@ def expected_run(status):
             "open_ticket": 0, "last_ticket": 1, "time_s": parts["records"]["time_s"],
             **{name: status[name] for name in ("cycle", "uptime_us", "overruns", "flash_overruns")},
             **{name: status[name] for name in ("cycle_median_us", "cycle_max_us")},
-            "current_ma": None, "current_held": 0,
+            "current_ma": None, "current_held": 0, "nozzles": -1,
             "measured_ug_high": 0, "estimated_ug_high": 0, "unmetered_ug_high": 0,
         }
     )  # fmt: skip
