@@ -1,4 +1,4 @@
-"""Imports run one way. docs/explanations/architecture.md gives the reasons."""
+"""Imports run one way. docs/architecture.md gives the reasons."""
 
 import ast
 import subprocess

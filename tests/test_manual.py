@@ -89,7 +89,7 @@ def test_a_command_runs_or_else_parses(line, clone, monkeypatch):
 def test_the_python_example(clone, capsys):
     (code,) = re.findall(
         r"```python\n(.*?)```",
-        (ROOT / "docs/reference/python-api.md").read_text("utf-8"),
+        (ROOT / "docs/python-api.md").read_text("utf-8"),
         re.DOTALL,
     )
     exec(code, {})
@@ -153,7 +153,7 @@ def test_ctrl_c_leaves_nothing_half_written_and_nothing_behind(clone, environmen
 
 
 def test_each_function_on_the_way_to_a_ticket_exists():
-    text = (ROOT / "docs/explanations/architecture.md").read_text("utf-8")
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
     steps = re.findall(r"`([\w/]+)\.py: ([\w.]+)`", text)
     assert len(steps) > 10
     for path, name in steps:

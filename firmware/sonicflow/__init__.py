@@ -1,6 +1,6 @@
 """Sonicflow's firmware, which runs unchanged on MicroPython and CPython.
 
-Only `Nozzle` and `__version__` are public: see docs/reference/python-api.md.
+Only `Nozzle` and `__version__` are public: see docs/python-api.md.
 """
 
 import sys

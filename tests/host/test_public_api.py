@@ -7,7 +7,7 @@ from tests.reference import ROOT, Isentrope
 
 
 def test_every_public_name_is_there_and_in_the_manual():
-    manual = (ROOT / "docs/reference/python-api.md").read_text("utf-8")
+    manual = (ROOT / "docs/python-api.md").read_text("utf-8")
     for name in sonicflow_host.__all__:
         assert getattr(sonicflow_host, name)
         assert f"`{name}" in manual

@@ -65,7 +65,8 @@ for name in ("tty", "pty", "fcntl", "pwd", "grp", "resource"):
     sys.modules[name] = None
 del os.openpty, select.poll
 for module in pkgutil.walk_packages(sonicflow_host.__path__, "sonicflow_host."):
-    if ".device." not in module.name and not module.name.endswith("__main__"):
+    # Alembic runs migrations.env as a script, as Python does __main__.
+    if ".device." not in module.name and not module.name.endswith(("__main__", "migrations.env")):
         importlib.import_module(module.name)
 sys.platform = "win32"
 from sonicflow_host.cli import main

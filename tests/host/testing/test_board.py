@@ -58,7 +58,7 @@ def test_a_site_is_found_beside_the_test(sonicflow_board, tmp_path, monkeypatch)
 
 
 def test_every_method_is_in_the_manual_and_control_has_every_action():
-    manual = (ROOT / "docs/reference/python-api.md").read_text("utf-8")
+    manual = (ROOT / "docs/python-api.md").read_text("utf-8")
     assert [name for name in vars(Board) if name[0] != "_" and f"`{name}" not in manual] == []
     assert set(ACTIONS) == set(control.command.commands)
 
