@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 class Run:
     nozzles = -1  # the open ones, with bit 0 for the first; -1 where none can be shut
+    shut_floor_pa = 0.0  # behind a shut valve a smaller drop is no flow; 0 leaves it to the meter
 
     def __init__(self, name: str, meter: "Meter", channels: "dict[str, Channel]") -> None:
         """`channels` is keyed by the field of the reading that each one fills, such as "p1_pa"."""
@@ -41,6 +42,8 @@ class Run:
         """The board's valve and the other controller's are in series: either shuts the gas off."""
         valves = (self._own_valve, self._signalled_valve)
         self.reading.valve = 0.0 if 0.0 in valves else 1.0
+        if self.shut_floor_pa:
+            self.reading.drop_floor_pa = 0.0 if self.reading.valve else self.shut_floor_pa
 
     def cycle(self, dt_us: int) -> None:
         reading = self.reading

@@ -199,6 +199,7 @@ class DispenserSection(PartSection):
             flow_start=self._flow_start(),
             input_pin=self.input_pin(site),
             preset_kg=self.preset_kg,
+            shut_floor_pa=self._shut_floor_pa(site),
         )
 
     def account(self, site: Site, feed: Feed) -> dict[str, Any]:
@@ -222,6 +223,16 @@ class DispenserSection(PartSection):
             tolerance_pa=self.rest_tolerance_pa or pair.limit_pa(),
             **pair.changes_at_rest(),
         )
+
+    def _shut_floor_pa(self, site: Site) -> float:
+        """Whatever a healthy pair shows behind the shut valve is no flow, or it would bar fills.
+
+        A meter that learns its pair, or is given `idle_below`, has a floor of its own.
+        """
+        meter = site.runs[self.run_index(site)]
+        if not isinstance(meter, NozzleSection) or meter.meters_small_drops or meter.idle_below_pa:
+            return 0.0
+        return max(meter.pair.idle_pa, self.rest_tolerance_pa or meter.pair.limit_pa())
 
     def _flow_start(self) -> Plugin | None:
         if not self.start_flow_kg_s:

@@ -51,12 +51,14 @@ class Dispenser(Part):
         flow_start: "dict[str, Any] | None",
         input_pin: int | None,
         preset_kg: float,
+        shut_floor_pa: float,
     ) -> None:
         """`stager`, `seat` and `flow_start` are recipes; the other tables are settings."""
         self._computer = computer
         self._recorder: Recorder = computer.parts["records"]
         self._sale: Sale | None = computer.parts.get("sale")
         its_run = computer.runs[run]
+        its_run.shut_floor_pa = shut_floor_pa
         self.valves = Valves(computer, its_run, **valves)
         self._account = Account(its_run, computer.inputs.channels, **account)
         self._alarms = FillAlarms(

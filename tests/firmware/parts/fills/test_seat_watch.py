@@ -85,3 +85,15 @@ def test_an_empty_tank_may_read_below_zero(resting):
     bench.command("start")
     bench.run(2)
     assert (bench.report("dispenser")["state"], bench.high(RELAY)) == ("filling", True)
+
+
+@pytest.mark.parametrize(("apart_pa", "trips"), [(1.3 * MPA, []), (2.0 * MPA, ["unmetered_flow"])])
+def test_a_healthy_pair_that_differs_from_the_start_bars_no_fill(tmp_path, apart_pa, trips):
+    """Common transmitters of 100 MPa may differ by 1.76 MPa, though an open valve meters 0.97."""
+    site = released("hydrogen-dispenser", '[board]\nrate = "10 Hz"', ["modbus", "alarm.choke"])
+    bench = Bench(tmp_path, site, Knobs(80 * MPA, 80 * MPA - apart_pa))
+    bench.run(5)
+    assert (bench.report("alarm")["trips"], bool(bench.totals["unmetered_ug"])) == (
+        trips,
+        bool(trips),
+    )
