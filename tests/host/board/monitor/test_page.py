@@ -234,6 +234,13 @@ def test_a_selected_figure_does_not_outlive_a_fault(look, meter):
     assert flow.inner_text() == "--"
 
 
+def test_every_open_nozzle_is_shown(look, bench):
+    board, cable = bench(released("cng-dispenser"), 20e6, 20e6)
+    board.board.computer.runs[0].nozzles = 0b111
+    cable.poll()
+    expect(look(cable).locator(".figure").last).to_have_text("1, 2, 3")
+
+
 def test_a_money_preset_and_a_new_price_are_shown(look, station):
     board, cable = station
     board.command("authorise", transaction=1, preset_amount="40.00")

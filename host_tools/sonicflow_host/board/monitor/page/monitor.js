@@ -45,8 +45,9 @@ function table({ title, heads, rows, empty, advice, older }) {
 }
 
 function figure({ cells: [label, text] }) {
-  const [number, unit = ''] = text.split(' ');
-  const value = html('div', 'figure', number, html('small', '', unit));
+  // A space after a comma belongs to a list, such as that of the open nozzles.
+  const [number, ...unit] = text.split(/(?<!,) /);
+  const value = html('div', 'figure', number, html('small', '', unit.join(' ')));
   return html('div', '', html('div', 'label', label), value);
 }
 
