@@ -194,5 +194,5 @@ def test_a_proving_does_not_start_without_flow(tmp_path):
     rig, board = started(quick_proving(1.0), tmp_path)
     rig.instruments.break_wire("frequency")
     board.run(0.5)
-    with pytest.raises(Refused, match="turbine is idle"):
+    with pytest.raises(Refused, match="turbine reads idle"):
         board.computer.commands.execute("test", "prove", {})

@@ -164,7 +164,7 @@ def _with_what_it_lacks(
         proposal = replace(proposal, fits_curves=True)
         findings.notes.append(
             "What passes unchoked is only estimated. To measure it, have each nozzle calibrated "
-            "down to a small drop: `sonicflow calibrate subsonic`."
+            'down to a small drop, and fit its curve with "sonicflow calibrate subsonic".'
         )
     if proposal.has_curves and not station.pressure_test:
         proposal = proposal.changed("station", pressure_test=True)
