@@ -1,10 +1,9 @@
 """One Modbus bus as its master sees it: a request goes out, and a reply or an error comes back.
 
-pymodbus frames the messages. The waiting is done here, because its clients cannot say why a port
-did not open or whether a reply was garbled, and fail in a process with over 1,024 open files.
+pymodbus's clients are not used, because they cannot say why a port did not open or whether a reply
+was garbled, and fail in a process with over 1,024 open files.
 """
 
-import logging
 import os
 import select
 import socket
@@ -13,11 +12,15 @@ from contextlib import suppress
 from typing import Any
 
 import serial
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
 
 from sonicflow_host.board.console import LinkError
 from sonicflow_host.board.modbus_address import RTU, Address, Endpoint, endpoint_of
+from sonicflow_host.board.modbus_frames import (
+    TcpFrame,
+    rtu_frame,
+    rtu_reply_at_start,
+    tcp_frame_at_start,
+)
 
 _LONGEST_EXCHANGE_BITS = 11 * (256 + 16)
 _SERIAL_TIMEOUT_S = 1.0  # a flash erase can stop a board for 0.4 s
@@ -26,9 +29,6 @@ _TURNAROUND_S = 0.01  # a board may be this late in releasing the bus after its 
 _MOST_BYTES = 1024  # heard in answer to one request; a reply has at most 260
 _SELECT_LIMIT = 1024
 _GATEWAY_GAVE_UP = (10, 11)  # the exception codes for no path to a unit, and for no answer
-
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # its errors are raised here
-_RTU, _MBAP = FramerRTU(DecodePDU(is_server=False)), FramerSocket(DecodePDU(is_server=False))
 
 
 class PortError(LinkError):
@@ -99,9 +99,9 @@ class Bus:
         if framing == RTU:
             time.sleep(max(0.0, self._quiet_until - time.monotonic()))
             self._stream.discard()
-        self._stream.write(
-            (_RTU if framing == RTU else _MBAP).encode(request, unit, self._transaction)
-        )
+            self._stream.write(rtu_frame(unit, request))
+        else:
+            self._stream.write(TcpFrame(self._transaction, unit, request).to_bytes())
         deadline, heard, reply = time.monotonic() + self._wait_s, b"", b""
         left_s = self._wait_s
         while not reply and len(heard) < _MOST_BYTES and left_s:
@@ -145,22 +145,19 @@ class Bus:
 def _rtu_reply(heard: bytes, unit: int, function: int) -> bytes:
     """Noise may come first, as when a driver turns round."""
     for start in range(len(heard) - 4):
-        if heard[start] == unit and heard[start + 1] & 0x7F == function:
-            with suppress(IndexError):
-                _, sender, _, reply = _RTU.decode(heard[start:])
-                if reply and sender == unit and reply[0] & 0x7F == function:
-                    return reply
+        is_ours = heard[start] == unit and heard[start + 1] & 0x7F == function
+        if is_ours and (reply := rtu_reply_at_start(heard[start:])):
+            return reply
     return b""
 
 
 def _mbap_reply(heard: bytes, unit: int, function: int, transaction: int) -> bytes:
-    while True:
-        used, sender, number, reply = _MBAP.decode(heard)
+    while frame := tcp_frame_at_start(heard):
+        number, sender, reply = frame
         if len(reply) > 1 and (sender, number, reply[0] & 0x7F) == (unit, transaction, function):
             return reply
-        if not used:
-            return b""
-        heard = heard[used:]
+        heard = heard[frame.size :]
+    return b""
 
 
 class _SerialStream:

@@ -3,16 +3,19 @@
 import queue
 import selectors
 import socket
-import struct
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Self
 
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
-
 from sonicflow_host.board.modbus_address import endpoint_of
+from sonicflow_host.board.modbus_frames import (
+    TcpFrame,
+    rtu_frame,
+    rtu_reply_at_start,
+    rtu_request_at_start,
+    tcp_frame_at_start,
+)
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.simulation.virtual.boards.serial_lines import SerialLine
 
@@ -23,8 +26,7 @@ LOOPBACK = "127.0.0.1"
 _LONGEST_FRAME = 260
 _NO_ANSWER = 11  # the Modbus exception by which a gateway says that its target was silent
 _REPLY_WITHIN_S = 1.5
-_REQUESTS, _REPLIES = FramerRTU(DecodePDU(is_server=True)), FramerRTU(DecodePDU(is_server=False))
-_MBAP = FramerSocket(DecodePDU(is_server=True))
+_SHORTEST_REQUEST = 4
 
 
 class Gateways:
@@ -89,10 +91,10 @@ class Gateways:
             for unit, transaction, request in _requests(connection):
                 reply = answer(unit, request)
                 if transaction is None:
-                    connection.sendall(_REPLIES.encode(reply, unit, 0) if reply else b"")
+                    connection.sendall(rtu_frame(unit, reply) if reply else b"")
                 elif unit:  # a broadcast is never answered
                     reply = reply or bytes((request[0] | 0x80, _NO_ANSWER))
-                    connection.sendall(_MBAP.encode(reply, unit, transaction))
+                    connection.sendall(TcpFrame(transaction, unit, reply).to_bytes())
         self._connections.discard(connection)
 
 
@@ -102,32 +104,17 @@ def _requests(connection: socket.socket) -> Iterator[tuple[int, int | None, byte
     is_rtu: bool | None = None
     while len(heard) <= _LONGEST_FRAME and (data := connection.recv(4096)):
         heard += data
-        while len(heard) >= 4:
-            if is_rtu is not False and (request := _whole_rtu_frame(_REQUESTS, heard)):
+        while True:
+            if is_rtu is not False and (request := rtu_request_at_start(heard)):
                 is_rtu, unit, heard = True, heard[0], heard[len(request) + 3 :]
                 yield unit, None, request
-            elif not is_rtu and (size := _whole_mbap_size(heard, is_first=is_rtu is None)):
-                is_rtu, frame, heard = False, heard[:size], heard[size:]
-                yield frame[6], int.from_bytes(frame[:2]), frame[7:]
-            else:
+                continue
+            frame = None if is_rtu else tcp_frame_at_start(heard)
+            # The start of an RTU read of register 0 looks like a TCP frame, but for its shortness.
+            if not frame or (is_rtu is None and len(frame.message) < _SHORTEST_REQUEST):
                 break
-
-
-def _whole_mbap_size(heard: bytes, is_first: bool) -> int:
-    """A first frame must be as long as a real request, or an RTU read of register 0 would fit."""
-    if len(heard) < 8:
-        return 0
-    protocol, length = struct.unpack_from(">HH", heard, 2)
-    return 6 + length if not protocol and (5 if is_first else 2) <= length <= len(heard) - 6 else 0
-
-
-def _whole_rtu_frame(framer: FramerRTU, heard: bytes) -> bytes:
-    """The function code and data of the frame that `heard` starts with."""
-    with suppress(IndexError):
-        message = framer.decode(heard)[3]
-        if message and heard[1:].startswith(message):
-            return message
-    return b""
+            is_rtu, heard = False, heard[frame.size :]
+            yield frame.unit, frame.transaction, frame.message
 
 
 @contextmanager
@@ -147,11 +134,11 @@ def listening(uart: SerialLine, where: str) -> Iterator[str]:
         with turn, suppress(queue.Empty):
             while not arrived.empty():
                 arrived.get()
-            uart.send(_REQUESTS.encode(request, unit, 0))
+            uart.send(rtu_frame(unit, request))
             heard = b""
             while unit and len(heard) < _LONGEST_FRAME:
                 heard += arrived.get(timeout=_REPLY_WITHIN_S)
-                if reply := _whole_rtu_frame(_REPLIES, heard):
+                if reply := rtu_reply_at_start(heard):
                     return reply
         return b""
 

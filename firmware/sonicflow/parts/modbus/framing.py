@@ -41,11 +41,11 @@ def find_requests(burst: bytes, unit: int) -> list[bytes]:
         return ([burst[first:last]] if first < last else []) + [burst[start:end]]
     # A function that is not served has no known length, and must be the whole burst.
     frame = burst.lstrip(b"\0")
-    unserved = len(frame) >= 4 and frame[0] == unit and 0 < frame[1] < 128 and not _length(frame)
-    return [frame] if unserved and not crc16(frame) else []
+    is_request = len(frame) >= 4 and frame[0] == unit and 0 < frame[1] < 128
+    return [frame] if is_request and not request_length(frame) and not crc16(frame) else []
 
 
-def _length(head: bytes) -> int:
+def request_length(head: bytes) -> int:
     """How long a request with this start is, or 0 if its function is not served."""
     function = head[1]
     if function in (15, 16):
@@ -58,7 +58,7 @@ def _length(head: bytes) -> int:
 def _last_request(burst: bytes, unit: int) -> tuple[int, int]:
     """Where it starts and ends, or two zeros."""
     size = len(burst)
-    if size > 6 and burst[0] == unit and _length(burst) == size and not crc16(burst):
+    if size > 6 and burst[0] == unit and request_length(burst) == size and not crc16(burst):
         return 0, size  # the usual case, in which the burst is one request
     earliest_end = max(len(burst.rstrip(b"\0")), size - _MOST_STRAY_ZEROS)
     starts = list(range(max(0, earliest_end - 8), size - 6))
@@ -71,7 +71,7 @@ def _last_request(burst: bytes, unit: int) -> tuple[int, int]:
             starts.append(at)
     for start in starts:
         if burst[start] in (unit, BROADCAST):
-            end = start + _length(burst[start : start + 11])
+            end = start + request_length(burst[start : start + 11])
             if earliest_end <= end <= size and not crc16(burst[start:end]):
                 # The data of another device's sound frame can look like a request.
                 inside = burst[:start].strip(b"\0") and not crc16(burst.lstrip(b"\0"))
