@@ -23,6 +23,10 @@ class Result(NamedTuple):
         uncertainty = 1e-6 * (fill.ticket["uncertainty_ppm"] or 0)
         return cls(kind, fill.error, uncertainty, ticket_flags(fill), station)
 
+    def __str__(self) -> str:
+        figures = f"{100 * self.error:+.2f} %, stating {100 * self.uncertainty:.2f} %"
+        return " ".join((f"{figures}; {self.station};", *self.flags))
+
 
 def run_seeds(result: Callable[[int], Result], count: int, first: int) -> list[Result]:
     results = []
@@ -32,8 +36,7 @@ def run_seeds(result: Callable[[int], Result], count: int, first: int) -> list[R
         except FillRefused as refusal:  # it counts against every target but that of the flags
             found = Result("refused", -1.0, 0.0, ("refused",), str(refusal))
         results.append(found)
-        figures = f"{100 * found.error:+.2f} %, stating {100 * found.uncertainty:.2f} %"
-        print(f"seed {seed}: {figures};", f"{found.station};", *found.flags, file=sys.stderr)
+        print(f"seed {seed}: {found}", file=sys.stderr)
     return results
 
 

@@ -4,9 +4,8 @@ python -m benchmarks.stations [STATIONS [FIRST_SEED]]
 
 Ramps run from 2.6 to 28.5 MPa/min. Every second station is sized for all of those, and the others
 for their own. The highest bank can fill the tank alone. Each board has seen the pressure test, and
-no fill. The whole firmware runs on CPython: at the example's 50 Hz behind an on/off valve, and
-otherwise at 25 Hz to be quick. Exits with 1 unless 95 % of the fills are within 0.5 %, and all are
-within 1 % or flagged.
+no fill. The whole firmware runs on CPython, at the example's 50 Hz. Exits with 1 unless 95 % of
+the fills are within 0.5 %, and all are within 1 % or flagged.
 """
 
 import random
@@ -83,7 +82,7 @@ def sized_station(seed: int) -> tuple[Proposal, Vehicle, str]:
 
 def result(seed: int) -> Result:
     proposal, vehicle, words = sized_station(seed)
-    site = proposal.to_simulate(seed)
+    site = proposal.to_simulate(seed, at_own_rate=True)
     with trial_station(site, described_station(site), seed) as bench:
         fill = bench.station.fill(vehicle)
     return Result.of("sized for all ramps" if seed % 2 else "sized for its own", fill, words)

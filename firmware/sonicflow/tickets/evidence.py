@@ -51,6 +51,7 @@ class Evidence:
     matched_mismatch_pa = 0.0  # and after the meter's matching
     match_sigma_pa = 0.0  # the standard uncertainty of the latter; 0 if p2 is not matched
     tolerance_pa = 0.0  # the most by which sound sensors differ
+    drop_step_pa = t1_step_k = 0.0  # the mean change of p1 - p2, and of t1, from cycle to cycle
 
     # If gas still flowed when the wait behind the shut valves ran out: the mass of each half
     flow_outlasted_wait = False

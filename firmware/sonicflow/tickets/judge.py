@@ -120,6 +120,10 @@ def suspect_sensor(evidence: "Evidence") -> tuple[str, str, float] | None:
         return "has frozen", t1.name, t1.value
     if not evidence.is_complete:
         return None
+    if evidence.drop_step_pa > thresholds.NOISY_DROP * evidence.tolerance_pa > 0.0:
+        return "noisy at rest", p1.name + " " + p2.name, evidence.drop_step_pa
+    if evidence.t1_step_k > thresholds.NOISY_K:
+        return "noisy at rest", t1.name, t1.value
     if not pressures_agree(evidence):
         return "differ at rest", p1.name + " " + p2.name, evidence.raw_mismatch_pa
     samples = evidence.flowing_samples

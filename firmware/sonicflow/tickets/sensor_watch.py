@@ -1,4 +1,4 @@
-"""Gathers the evidence on p1, p2 and t1: frozen signals, reversed pressure, a mismatch at rest."""
+"""Gathers the evidence on p1, p2 and t1: frozen or noisy signals, reversal, a mismatch at rest."""
 
 from sonicflow.status import IDLE, VALVE_SHUT
 from sonicflow.tickets import thresholds
@@ -65,7 +65,7 @@ class SensorWatch:
         # Healthy sensors that showed p2 above p1 before the fill will go on doing so.
         self._reversal_pa = idle_below_pa - (min(drop_pa, 0.0) if could_be_offset else 0.0)
         self._last_p1_pa = reading.p1_pa
-        self.reversed_samples = self.reversed_us = self._rest_cycles = 0
+        self.reversed_samples = self.reversed_us = self._rest_cycles = self._rest_steps = 0
 
     def sample(self, added_ug: float, dt_us: int) -> None:
         """Call it while the valves are open, with the mass since the last call."""
@@ -86,10 +86,17 @@ class SensorWatch:
         reading, evidence = self._reading, self._evidence
         if reading.flags & VALVE_SHUT:  # a valve between the taps keeps them apart
             return
-        if not self._rest_cycles:
+        p1, p2, t1 = self._signals
+        raw_pa, t1_k = p1.channel.value - p2.channel.value, t1.channel.value
+        if self._rest_cycles:
+            self._rest_steps = steps = self._rest_steps + 1
+            evidence.drop_step_pa += (abs(raw_pa - self._last[0]) - evidence.drop_step_pa) / steps
+            evidence.t1_step_k += (abs(t1_k - self._last[1]) - evidence.t1_step_k) / steps
+        else:
             self._raw_sum_pa = self._matched_sum_pa = 0.0
+        self._last: tuple[float, float] = (raw_pa, t1_k)
         self._rest_cycles += 1
-        self._raw_sum_pa += abs(self._signals[0].channel.value - self._signals[1].channel.value)
+        self._raw_sum_pa += abs(raw_pa)
         self._matched_sum_pa += reading.p1_pa - reading.p2_pa
         evidence.raw_mismatch_pa = self._raw_sum_pa / self._rest_cycles
         evidence.matched_mismatch_pa = abs(self._matched_sum_pa) / self._rest_cycles

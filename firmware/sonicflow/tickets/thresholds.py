@@ -71,6 +71,11 @@ MOVING_SHARE = 0.5
 
 # After the valves have shut
 
+# The mean change of p1 - p2 in a cycle of a rest, as a share of what sound sensors may differ by.
+# Assumed: this is over 20 times the noise of either grade of transmitter.
+NOISY_DROP = 0.25
+# The same for t1. Assumed: ten times a thermocouple's noise, and no probe in still gas is so quick.
+NOISY_K = 1.0
 # The mass of the second half of the wait, over that of the first. Assumed: a line that is filling
 # up passes far less, and a leak or a failed sensor as much again.
 DYING_FLOW_RATIO = 0.25

@@ -77,5 +77,6 @@ def _p1_errors(meter: MeterSection, pair: Pair | None) -> list[float]:
         of_p1 = [source for source in budget.sources if source.quantity == "p1"]
         sigmas = [hypot(*(s.standard for s in of_p1 if s.relative == k)) for k in (False, True)]
     else:
-        sigmas = [pair.p1.sigma(0.0), hypot(*pair.p1.shares.values()) / sqrt(3.0)]
+        p1 = pair.p1.on_any_day()
+        sigmas = [p1.sigma(0.0), hypot(*p1.shares.values()) / sqrt(3.0)]
     return [1.96 * sigma for sigma in sigmas]

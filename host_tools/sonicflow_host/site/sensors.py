@@ -5,7 +5,7 @@ start from a `Sensor`. The simulated plant keeps its own model of the errors.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, sqrt
 from typing import NamedTuple, Self
 
@@ -93,6 +93,15 @@ class Sensor:
     def shares(self) -> dict[str, float]:
         """The limits that are shares of the reading, by name."""
         return {"gain": self.gain, "thermal span": self.thermal_span * self.swing_k}
+
+    def on_any_day(self) -> Self:
+        """For a stated uncertainty. A threshold must instead allow for the worst day.
+
+        A thermal error is the product of a coefficient and a change of temperature, each anywhere
+        within its limit. Its standard uncertainty is the product of theirs: ISO/IEC Guide
+        98-3:2008, the note to 5.1.2, and H.1.7.
+        """
+        return replace(self, swing_k=self.swing_k / _RECTANGULAR)
 
     def sigma(self, value: float) -> float:
         """The standard uncertainty of a mean reading of `value`."""

@@ -51,6 +51,8 @@ MATCHED = REST | {"ug_per_drop_pa": 1e9 / 1e6}
         ("sensor_suspect", {}, {}, "match_refused", False, True),
         ("sensor_suspect", {}, REST, "raw_mismatch_pa", 205e3, 215e3),  # 0.7 % of 30 MPa
         ("sensor_suspect", {}, REST | {"raw_mismatch_pa": 300e3}, "tolerance_pa", 301e3, 299e3),
+        ("sensor_suspect", {}, REST, "drop_step_pa", 49e3, 51e3),
+        ("sensor_suspect", {}, REST, "t1_step_k", 0.95, 1.05),
         # 15 % of the tolerance, and four standard uncertainties
         ("sensor_suspect", {}, MATCHED | {"match_sigma_pa": 1}, "matched_mismatch_pa", 29e3, 31e3),
         (

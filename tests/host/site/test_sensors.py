@@ -4,6 +4,7 @@ import tomllib
 from math import exp, sqrt
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sonicflow_host import calc, replay
@@ -127,9 +128,13 @@ def test_the_budget_takes_its_sensor_terms_from_the_description():
 
     exact = variance("", 'p1 = { limit = "0 Pa" }\nt1 = { limit = "0 K" }')
     good = 'p1 = { grade = "good", span = "2 MPa" }\nt1 = "0.5 K"'
-    # As shares of 1 MPa: offset, bow, hysteresis and thermal zero; gain and thermal span; and t1.
-    limits = (0.002, 0.002, 0.0008, 0.004, 0.001, 0.002, 0.5 * 0.5 / 293.15)
-    assert variance(good) - exact == pytest.approx(sum(x * x for x in limits) / 3, rel=0.02)
+    # As shares of 1 MPa: offset, bow and hysteresis; gain; and t1.
+    limits = (0.002, 0.002, 0.0008, 0.001, 0.5 * 0.5 / 293.15)
+    # The thermal zero and span are each drawn, and so is the temperature that multiplies both.
+    zero, span, warmer = np.random.default_rng(1).uniform(-1, 1, (3, 100_000))
+    thermal = np.var((0.0002 * zero + 0.0001 * span) * 20 * warmer)
+    expected = sum(x * x for x in limits) / 3 + thermal
+    assert variance(good) - exact == pytest.approx(expected, rel=0.02)
     further = variance(good, 'leads = { of = "p1", limit = "0.3 %" }')
     assert further - variance(good) == pytest.approx(0.003**2 / 3, rel=0.02)
 

@@ -52,17 +52,15 @@ class Proposal:
         nozzles = dispensing_meter(self.site).nozzles
         return self.fits_curves or all(n.subsonic or n.curve_is_simulated for n in nozzles)
 
-    def to_simulate(self, seed: int = 0) -> Site:
+    def to_simulate(self, seed: int = 0, *, at_own_rate: bool = False) -> Site:
         """Without what is slow to simulate and leaves a ticket's mass as it is.
 
         Curves are fitted afresh to the simulated nozzles, in a laboratory that `seed` draws.
         """
         document = {k: v for k, v in self.document.items() if k not in _NO_PART_IN_A_TICKET}
-        rate_hz, valve = (
-            site_board(self.site).rate_hz,
-            self.site.require(StationSection).control_valve,
-        )
-        if not (valve and valve.pulse_period_s):  # each edge of a pulse needs the site's own rate
+        rate_hz = site_board(self.site).rate_hz
+        valve = self.site.require(StationSection).control_valve
+        if not (at_own_rate or (valve and valve.pulse_period_s)):  # a pulse's edges need that rate
             rate_hz = min(rate_hz, _RATE_HZ)
         document["board"] = document.get("board", {}) | {"rate": f"{rate_hz} Hz"}
         document["records"] = {"fram": "none", "clock": "none"}
@@ -120,14 +118,14 @@ class Proposal:
             return [*lines, *nozzles[0]]
         lines += ["nozzles = [", *(f"    {{ {', '.join(keys)} }}," for keys in nozzles), "]"]
         *own, fill = self.site.require(DispenserSection).valve_pins(self.site)
-        reused = [pin for pin in own if pin is not None]
-        fill = reused.pop(0) if fill is None and reused else fill
-        fill = self._spare_pin() if fill is None else fill
+        pins = [pin for pin in (fill, *own) if pin is not None]
+        while len(pins) < len(nozzles):
+            pins.append(self._spare_pin(*pins))
         return [
             *lines,
             "[dispenser]",
-            f"valve = {fill}",
-            f'nozzle_valves = ["none", {reused[-1] if reused else self._spare_pin(fill)}]',
+            f"valve = {pins[0]}",
+            f'nozzle_valves = ["none", {", ".join(map(str, pins[1 : len(nozzles)]))}]',
             f'staging = {{ drop = "{throats.drop_pa / 1e3:g} kPa" }}',
         ]
 

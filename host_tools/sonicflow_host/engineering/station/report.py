@@ -144,8 +144,8 @@ def _why_change(own_m: Sequence[float], throats: Throats) -> str | None:
         return None
     if throats.drop_pa:
         return (
-            "A pair of {} would raise the small drop, where the sensors' errors count for most. "
-            "A slow ramp then runs on the small nozzle alone."
+            "Nozzles of {} would raise the small drop, where the sensors' errors count for most. "
+            "A slow ramp then runs on the smallest alone."
         )
     return (
         "A throat of {} would raise the small drop, where the sensors' errors count for most. It "

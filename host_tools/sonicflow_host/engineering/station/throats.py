@@ -31,6 +31,9 @@ _SPARE = 1.04
 # Assumed. One nozzle serves while the slowest ramp leaves it this share of the tank's pressure as a
 # drop. Matched transmitters err by about 0.02 % of that pressure, which is then 0.5 % of the flow.
 _AMPLE_DROP = 0.02
+# A pair serves while it keeps this share. That error is then 2 % of the flow, which is all that
+# OIML R 139's class 2 allows.
+_LEAST_PAIR_DROP = 0.005
 _HANDOVER = 0.95  # assumed: the small nozzle hands over at this share of the most that it can pass
 _WELL_UNCHOKED = 1.5  # times the narrowest throat
 _LEAST_AREA_RATIO = 1.5  # of both nozzles to the small one; less is not worth a valve
@@ -58,10 +61,10 @@ class _End(NamedTuple):
 
 
 class Throats(NamedTuple):
-    """One nozzle, or a small one that is always open and a large one with a valve."""
+    """The smallest comes first and is always open. Any others have a valve each."""
 
     diameters_m: tuple[float, ...]
-    drop_pa: float | None  # a pair's `staging.drop`
+    drop_pa: float | None  # the `staging.drop` of several
     narrowest_m: float  # the one throat that just holds the fastest ramp
 
     @property
@@ -121,10 +124,8 @@ def with_station(site: Site, **settings: Any) -> Site:
 def choose_throats(site: Site) -> Throats | None:
     """For a station with a control valve. None if no throat lets its banks reach the target.
 
-    On a ramp the flow is imposed, so the drop goes as (ramp / area)^2. Both nozzles together are
-    just wide enough for the fastest ramp. The small one must hand over to both before the highest
-    bank can no longer drive it. Its area is the one at which the drop just after that handover
-    equals its own drop on the slowest ramp, for then neither is smaller than it need be.
+    On a ramp the flow is imposed, so the drop goes as (ramp / area)^2. All the nozzles together are
+    just wide enough for the fastest ramp. They are as few as keep the drop large enough.
     """
     station = site.require(StationSection)
     assert station.control_valve
@@ -137,15 +138,36 @@ def choose_throats(site: Site) -> Throats | None:
     whole_m = _SPARE * narrowest_m
     end = _end_of_fill(fastest, scale)
     slowest_kg_s = end.flow_kg_s * slowest_pa_s / fastest_pa_s
-    small_m2 = sqrt(STEP_UP_FLOW * _area_m2(whole_m) * slowest_kg_s / end.most_kg_m2_s)
-    is_ample = end.drop_pa(slowest_kg_s / _area_m2(whole_m)) >= _AMPLE_DROP * station.tank.target_pa
-    if is_ample or _area_m2(whole_m) < _LEAST_AREA_RATIO * small_m2:
-        return Throats((round_up(whole_m, 2),), None, narrowest_m)
-    small_m = round_up(sqrt(4.0 / pi * small_m2), 2)
-    large_m = round_up(sqrt(whole_m**2 - small_m**2), 2)
-    handover_kg_m2_s = end.most_kg_m2_s * small_m**2 / (small_m**2 + large_m**2)
-    drop_pa = round_down(end.drop_pa(handover_kg_m2_s / STEP_UP_FLOW), 2)
-    return Throats((small_m, large_m), drop_pa, narrowest_m)
+    target_pa, single = station.tank.target_pa, Throats((round_up(whole_m, 2),), None, narrowest_m)
+    if end.drop_pa(slowest_kg_s / _area_m2(whole_m)) >= _AMPLE_DROP * target_pa:
+        return single
+    diameters_m, drop_pa = _staged(2, whole_m, end, slowest_kg_s)
+    if whole_m**2 < _LEAST_AREA_RATIO * diameters_m[0] ** 2:
+        return single
+    if drop_pa < _LEAST_PAIR_DROP * target_pa:
+        diameters_m, drop_pa = _staged(3, whole_m, end, slowest_kg_s)
+    return Throats(diameters_m, drop_pa, narrowest_m)
+
+
+def _staged(
+    count: int, whole_m: float, end: _End, slowest_kg_s: float
+) -> tuple[tuple[float, ...], float]:
+    """So many throats, each of which multiplies the open area by one ratio, and their least drop.
+
+    A stage must hand over to the next before the highest bank can no longer drive it. The ratio is
+    the one at which the drop just after a handover equals that of the smallest throat on the
+    slowest ramp, for then neither is smaller than it need be.
+    """
+    reach = _area_m2(whole_m) * end.most_kg_m2_s / (STEP_UP_FLOW * slowest_kg_s)
+    ratio = max(1.0, reach ** (1.0 / count))
+    diameters_m: list[float] = []
+    for later in reversed(range(count)):
+        missing_m2 = whole_m**2 / ratio**later - hypot(*diameters_m) ** 2
+        diameters_m.append(round_up(sqrt(missing_m2), 2) if missing_m2 > 0.0 else 0.0)
+    stages = [hypot(*diameters_m[: i + 1]) ** 2 for i in range(count)]
+    least_share = min(small / large for small, large in pairwise(stages))
+    drop_pa = end.drop_pa(least_share * end.most_kg_m2_s / STEP_UP_FLOW)
+    return tuple(diameters_m), round_down(drop_pa, 2)
 
 
 def narrowest_with_ample_bank_m(site: Site) -> float | None:

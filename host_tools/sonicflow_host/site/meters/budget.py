@@ -132,10 +132,10 @@ def sensor_terms(sensors: Mapping[str, Sensor], stated: Mapping[str, Term]) -> d
     if "p1" in covered:
         covered.add("p2")  # a pair is taken to be alike
     terms = {}
-    for name, sensor in sensors.items():
-        if name in covered and not sensor.described:
+    for name, datasheet in sensors.items():
+        if name in covered and not datasheet.described:
             continue
-        kind = INPUTS[name].kind
+        sensor, kind = datasheet.on_any_day(), INPUTS[name].kind
         unit, per_si = ("kPa", 1e-3) if kind == units.PRESSURE else (kind.si_unit, 1.0)
         limits = {cause: f"{per_si * x:.6g} {unit}" for cause, x in sensor.amounts.items() if x}
         limits |= {cause: f"{100 * x:.6g} %" for cause, x in sensor.shares.items() if x}
