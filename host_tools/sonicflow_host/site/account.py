@@ -15,15 +15,16 @@ _CNG_CLASS, _OTHER_CLASS = 0.015, 0.02
 # At 95 %, for a site with no budget. Assumed: ISO 9300:2005's 0.3 % for Cd (8.2.3) and 0.1 % for
 # C* (8.3), with as much again for the throat's area and the thermometer.
 _METER_ERROR = 0.005
-# Assumed: a flow dies away within 3 s of its valve, and a rest is known 1.5 s after that.
+# How long a ticket waits for the gas to come to rest. Assumed: a flow dies away within 3 s of its
+# valve shutting, and the rest is recognised 1.5 s after that.
 REST_WAIT_S = 5.0
-# The flow of these answers to p1 and t1 no more than an ideal gas's does, at any pressure.
+# At any pressure, the flow of these gases is no more sensitive to p1 and t1 than an ideal gas's.
 _NEVER_DENSE = ("hydrogen", "helium")
 _ROOM_K = 293.15
 
 
 def methane_share(site: Site) -> float:
-    """Of the site's gas, by moles."""
+    """The mole fraction of methane in the site's gas."""
     gas = site.gas
     return float(gas.name == "methane") or dict(gas.composition).get("methane", 0.0) if gas else 0.0
 
@@ -41,7 +42,10 @@ def account_settings(
     rest_tolerance_pa: float | None = None,
     hose: Plugin | None = None,
 ) -> dict[str, Any]:
-    """The arguments after `feed` are from [dispenser], if the site has one."""
+    """The keyword settings of `Account` for one run.
+
+    The arguments after `feed` come from [dispenser], if the site has that section.
+    """
     meter = site.runs[run_index]
     pair = Pair.of(feed.sensors)
     idle_below_pa, inputs = None, []
@@ -49,7 +53,8 @@ def account_settings(
         idle_below_pa, inputs = meter.idle_below_pa, ["p1", "p2", "t1"]
     idle_pa = pressure_floors(feed, idle_below_pa)["idle_below_pa"]
     if pair and not any(sensor.span_known for sensor in pair):
-        # The meter holds back no choked flow then, but these sensors have their errors too.
+        # With no known span, `pressure_floors` makes no allowance for sensor error. These sensors
+        # have errors too, so allow for some here.
         idle_pa = max(idle_pa, 0.5 * pair.idle_pa)
     has_inputs = feed.inputs >= set(inputs)
     dense: dict[str, Any] = {}
@@ -70,7 +75,10 @@ def account_settings(
 
 
 def _p1_errors(meter: MeterSection, pair: Pair | None) -> list[float]:
-    """At 95 %, by the budget or else the datasheet: an amount in Pa, and a share of p1."""
+    """The uncertainty of p1 at 95 %, in two parts: an amount in Pa, and a share of the reading.
+
+    Both come from the meter's uncertainty budget, or from the datasheet if there is no budget.
+    """
     if not (pair and isinstance(meter, NozzleSection)):
         return [0.0, 0.0]
     if budget := meter.budget():

@@ -21,7 +21,8 @@ Delay = Annotated[Duration, Field(le=600)]
 Share = Annotated[Number, Field(ge=0, le=0.5)]
 Watch = tuple[int, str | None, dict[str, Any]]  # as sonicflow.parts.alarms.panel.Panel takes it
 
-# Later alarms came after sites could have limits of their names, so those are not reserved.
+# The names that a limit may not take. Only the first six alarms are reserved: the others were added
+# later, when a site could already have a limit of the same name.
 _RESERVED = table.names()[:6]
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,23}")
 _LEADING_NUMBER = re.compile(r"^\s*[\d.,/+-]+([eE][-+]?\d+)?")
@@ -42,7 +43,7 @@ class _Timing(Section):
 
 
 class ChokeTrip(_Timing):
-    margin: Share = 0.0  # the limit of p2/p0, less p2/p0
+    margin: Share = 0.0  # how far p2/p0 is below its choking limit when the alarm is raised
     deadband: Share = 0.02
 
 
@@ -72,7 +73,7 @@ class Reverse(Section):
 
 
 class Level(_Timing):
-    """The values are text until the watched channel gives their kind."""
+    """A limit's warning or trip level. Its values stay text until the watched quantity is known."""
 
     above: str | None = None
     below: str | None = None
@@ -147,11 +148,14 @@ class AlarmSection(PartSection):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every alarm, by its bit. A spare bit has an empty name."""
+        """The name of every alarm, in the order of their bits. A spare bit has an empty name."""
         return tuple(table.names(list(self.limits)))
 
     def mask(self, name: str) -> int:
-        """The bit of the alarm of that name, or 0. A limit may share a name, and then both."""
+        """The bit of the alarm of that name, or 0 if there is none.
+
+        If a limit has the name of a built-in alarm, both bits are set.
+        """
         return sum(1 << bit for bit, own in enumerate(self.names) if own == name)
 
     @property
@@ -206,7 +210,11 @@ class AlarmSection(PartSection):
         return asked or not self._unchoking_is_normal(site)
 
     def _logs_choke(self, site: Site) -> bool:
-        """A dispenser's choke alarm that does not latch is a signal, as for the next bank."""
+        """Whether the choke alarm goes into the alarm log.
+
+        By default it does, except on a dispenser where it does not latch. There it is a routine
+        signal, such as the cue to change to the next storage bank.
+        """
         if self.choke and self.choke.log is not None:
             return self.choke.log
         return bool(self._latching() & _CHOKES) or not self._unchoking_is_normal(site)
@@ -287,10 +295,10 @@ class AlarmSection(PartSection):
     def _watch(
         self, site: Site, index: int, settings: dict[str, Any], inhibited: bool, sag: float = 0.0
     ) -> dict[str, Any]:
-        """A `Watch`'s settings, or the recipe of a `LineWatch` where it needs one.
+        """The settings of the firmware's `Watch`, or a `LineWatch` plugin if more is needed.
 
-        A line with no flow is idle only if something says that it should be. A dispenser does,
-        since it has no flow between fills and in each pause.
+        A lack of flow counts as an idle line only if the site says so. On a dispenser it does by
+        default, because there is no flow between fills or in a pause.
         """
         by_flow = self.inhibit_idle
         signalled = self.idle_pin is not None or self.idle_p1_pa is not None
@@ -336,7 +344,11 @@ def refuse_declared_back_pressure(site: Site, index: int, user: str, *advice: st
 def _level_settings(
     site: Site, place: str, level: Level, kind: units.Kind, channel: ChannelSection | None
 ) -> list[float]:
-    """Of a channel's level, or with no channel a reading's. A level from below is made negative."""
+    """The firmware's settings for one level of a limit.
+
+    `channel` is None if the limit watches a computed value, such as the flow. A `below` level is
+    negated, so that the firmware can treat every level as an upper one.
+    """
     atmosphere_pa = site.atmosphere_pa
     if channel and isinstance(channel.atmosphere, float):
         atmosphere_pa = channel.atmosphere

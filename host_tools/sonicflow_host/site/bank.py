@@ -1,4 +1,7 @@
-"""The board's part for a bank that no dispenser works. Its keys are the meter's."""
+"""Sets up the firmware for a bank of parallel nozzles whose valves no dispenser works.
+
+The bank has no section of its own; its keys are under [meter].
+"""
 
 from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.meters.switching import pins_by_nozzle
@@ -7,7 +10,7 @@ from sonicflow_host.site.site import Site
 
 
 def nozzle_pins(site: Site) -> dict[str, int]:
-    """The valves and contacts of every run's nozzles, by their places in the site file."""
+    """The pins of every nozzle's valve and contact, keyed by their places in the site file."""
     pins: dict[str, int] = {}
     for run in site.runs:
         if isinstance(run, NozzleSection):
@@ -16,7 +19,7 @@ def nozzle_pins(site: Site) -> dict[str, int]:
 
 
 def site_bank(site: Site) -> tuple[int, NozzleSection] | None:
-    """The run's index, and its meter."""
+    """The index and the meter of the run that has such a bank, or None if no run has."""
     dispenser = site.sections.get("dispenser")
     dispensing = site.run_index(getattr(dispenser, "run", None)) if dispenser else None
     banks = [

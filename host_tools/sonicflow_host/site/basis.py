@@ -1,4 +1,4 @@
-"""The base of a site's standard volumes, and the unit in which its flows are printed."""
+"""The reference conditions of a site's standard volumes, and its unit for printed flows."""
 
 from collections.abc import Callable
 from functools import cache
@@ -42,7 +42,7 @@ class StatedBase(Section):
 def site_basis(
     base: StatedBase | None, flow_unit: str | None, open_fluid: Callable[[], Fluid] | None
 ) -> volumes.Basis:
-    """The equation of state is opened only if a standard volume is used."""
+    """How the site converts standard volumes. `open_fluid` is called only if one is converted."""
 
     @cache
     def density_kg_m3(at: volumes.Base) -> float | None:

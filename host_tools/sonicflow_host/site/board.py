@@ -11,7 +11,7 @@ from sonicflow_host.site.fields import Duration, Section, one_of, quantity
 from sonicflow_host.site.pins import PinNumber, SpecialPin, bus_number
 
 _SLOWEST_HZ, _FASTEST_HZ = 1.0, 100.0
-_KINDS = {"spi": "spi", "i2c": "i2c", "fram_spi": "spi"}  # of each bus
+_KINDS = {"spi": "spi", "i2c": "i2c", "fram_spi": "spi"}  # the kind of each bus
 _FLASH_ERASE_S = 0.4  # at worst, with the processor stopped (Winbond W25Q16DV)
 
 
@@ -78,11 +78,14 @@ class BoardSection(Section):
         return "fram_spi" if self.fram_spi else "spi"
 
     def pin_or_default(self, pin: int | None, default: str) -> int:
-        """`default` is a key of the board's [default_pins]."""
+        """`pin`, or if that is None, the pin that `default` names in the board's [default_pins]."""
         return self.profile.default_pins[default] if pin is None else pin
 
     def bus_pins(self, bus: str) -> dict[str, SpecialPin]:
-        """The pins of a bus, such as "spi", by purpose. Every section that uses it adds them."""
+        """The pins of a bus, such as "spi", keyed by their places in the site file.
+
+        Every section that uses the bus adds these to its own pins.
+        """
         return {
             f"[board] {bus}.{line}": SpecialPin(pin, f"{_KINDS[bus]}.{line}")
             for line, pin in self._lines(bus).items()

@@ -91,7 +91,7 @@ def _quantity_of(text: str, usual: units.Kind) -> units.Kind:
         except units.UnitError:
             continue
         return kind
-    return usual  # whose own error then suggests a unit
+    return usual  # parsing the text as this kind then fails, with an error that suggests a unit
 
 
 def _signal_level(text: str, kind: str) -> float:
@@ -160,7 +160,8 @@ class ChannelSection(Section):
     def _read_signals(cls, written: object, info: ValidationInfo) -> tuple[float, float] | None:
         kind = info.data.get("kind")
         if kind not in SIGNAL_UNITS:
-            return None  # the kind, or this key with it, is refused elsewhere
+            # Another check refuses an unknown kind, or this key on a kind that has no signal.
+            return None
         low, high = (_signal_level(text, kind) for text in _two(written, _SIGNAL_EXAMPLES[kind]))
         if low >= high:
             raise ValueError(
@@ -208,7 +209,7 @@ class ChannelSection(Section):
             )
         span = info.data.get("stated_span")
         if not span and info.data.get("kind", "current") in SIGNAL_UNITS:
-            return ()  # the span is refused elsewhere
+            return ()  # the span is missing or bad, and another check reports that
 
         def value(text: object) -> float:
             number, gauge = units.parse_with_gauge(

@@ -37,14 +37,14 @@ _OTHER_HEADINGS = {
 
 
 def usable_inputs(site: Site, meter: MeterSection) -> tuple[str, ...]:
-    """The meter's inputs, less any extra one whose channel is there for another run."""
+    """The meter's inputs, without any optional one whose channel belongs to another run."""
     taken = {run.channels.get(each, each) for run in site.runs for each in run.inputs}
     extras = (name for name in meter.extra_inputs if name in meter.channels or name not in taken)
     return (*meter.inputs, *extras)
 
 
 def input_column(site: Site, meter: MeterSection, name: str) -> Column:
-    """An input is looked for under its channel's name first."""
+    """The log's column for one input. The name of its channel is the first heading tried."""
     channel = meter.channels.get(name, name)
     others = {run.channels.get(each, each) for run in site.runs for each in run.inputs} - {channel}
     # With several runs, a general heading could belong to any of them.
@@ -61,7 +61,7 @@ def input_column(site: Site, meter: MeterSection, name: str) -> Column:
 
 
 def reynolds_column(*places: str) -> Column:
-    """`places` are the words that may say which diameter it is of, such as "throat"."""
+    """A column of Reynolds numbers. `places` are words that may name its diameter, as "throat"."""
     names = ("Re", "Reynolds", "Reynolds number", "Reynolds no", "Reynoldszahl")
     symbols = ("", "d", "nt", "th", "Re", "Re d", "Re nt", "Re th", *places)
     aliases = spellings(("", "measured", "mean"), ("", *places), names, symbols)

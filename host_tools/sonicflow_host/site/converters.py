@@ -19,9 +19,10 @@ Divider = Annotated[Number, Field(gt=0, le=1)]
 
 class Chip(NamedTuple):
     bus: str | None
-    kinds: Collection[str]  # of the channels that it can read
-    keys: Collection[str] = ()  # of its section, besides `chip` and the pins
-    pins: Mapping[str, str | None] = {}  # by key: the name of the board's default, if it has one
+    kinds: Collection[str]  # the kinds of channel that it can read
+    keys: Collection[str] = ()  # the keys that its section may have, besides `chip` and the pins
+    # Each pin's key, with the name of the board's default for that pin, or None.
+    pins: Mapping[str, str | None] = {}
     rates_hz: Sequence[int] = ()
 
 
@@ -52,7 +53,7 @@ CHIPS = {
 
 
 def refuse_keys_outside(section: Section, allowed: Collection[str], subject: str) -> None:
-    """For a section whose keys depend on its kind."""
+    """Raise ValueError if the section has a key that its kind does not take."""
     for name, field in type(section).model_fields.items():
         key = field.alias or name
         if name in section.model_fields_set and key not in allowed:
@@ -112,7 +113,7 @@ class ConverterSection(Section):
         return CHIPS[self.chip].bus
 
     def own_pins(self, board: BoardSection) -> Mapping[str, int]:
-        """By key, with the board's defaults filled in; the bus is not among them."""
+        """The chip's pins other than the bus lines, by key, with the board's defaults filled in."""
         return {
             key: board.pin_or_default(getattr(self, key), default)
             if default

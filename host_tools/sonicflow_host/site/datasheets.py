@@ -20,7 +20,8 @@ _LARGEST_SHARE = 0.1  # of the span; a larger error is a wrong unit
 _LARGEST_THERMOMETER_K = 20.0
 _LONGEST_PRESSURE_DELAY_S = 5.0
 # Assumed limits for what lies between a sensor and its counts
-_WIRING_SHARE = (0.004, 0.02)  # of the span: a shunt and a converter; a divider of 1 % resistors
+# Shares of the span: for a shunt and a converter, and for a divider of 1 % resistors.
+_WIRING_SHARE = (0.004, 0.02)
 _PROBE_CONVERTER_K = 2.0  # a MAX31865 with its reference resistor, or a MAX31856's cold junction
 _TWO_LEADS_K = 5.0  # 2 ohm of cable in series with a Pt100
 _PER_KELVIN = re.compile(r"(?P<amount>.+?)\s*(?:/|\bper\b)\s*(?P<step>[^/]+)")
@@ -104,7 +105,10 @@ def _measured(meter: MeterSection) -> list[str]:
 
 
 def _of_run(site: Site, meter: MeterSection) -> dict[str, Sensor]:
-    """A pressure sensor of unknown span takes that of its partner, or else the gas's range."""
+    """The sensors of one run, by input.
+
+    If the span of p1 or p2 is unknown, the other's is used, or else the top of the gas's range.
+    """
     names = {name: meter.channels.get(name, name) for name in _measured(meter)}
     highest_pa = site.gas.recipe.pressure_range_pa[1] if site.gas and meter.table == "gas" else 0.0
     pair = [_stated_span(site, names[n], units.PRESSURE) for n in ("p1", "p2") if n in names]
@@ -117,7 +121,7 @@ def _of_run(site: Site, meter: MeterSection) -> dict[str, Sensor]:
 
 
 def _stated_span(site: Site, name: str, kind: units.Kind) -> float:
-    """0 where neither a channel nor [sensors] gives one."""
+    """The sensor's span, from its channel or from [sensors]; 0 if neither gives one."""
     channel, sheet = site.channels.get(name), _datasheets(site).get(name)
     if sheet is None or sheet.span is None:
         return abs(channel.span.end - channel.span.start) if channel else 0.0
@@ -135,7 +139,7 @@ def _stated_span(site: Site, name: str, kind: units.Kind) -> float:
 
 def _sensor(site: Site, name: str, kind: units.Kind, stand_in_span: float) -> Sensor | None:
     channel, sheet = site.channels.get(name), _datasheets(site).get(name)
-    if channel:  # whether it suits the meter's input is checked with the hardware
+    if channel:  # `check_hardware` checks that this quantity suits the meter's input
         kind = channel.span.quantity
     if kind in _WITHOUT_ANALOGUE_ERROR:
         if sheet:
@@ -167,7 +171,10 @@ def _sensor(site: Site, name: str, kind: units.Kind, stand_in_span: float) -> Se
 
 
 def _read(sheet: Datasheet, kind: units.Kind, span: float, thermocouple: bool) -> Sensor:
-    """A figure that the sheet leaves out is its grade's, or in proportion to its accuracy."""
+    """Make a `Sensor` from a datasheet.
+
+    A figure that the sheet leaves out comes from its grade, scaled to its accuracy if it has one.
+    """
     name = sheet.grade or ASSUMED_GRADE
     grade, thermometer = GRADES[name], kind == units.TEMPERATURE
 
@@ -227,7 +234,10 @@ def _split_per_kelvin(text: str) -> tuple[str, float]:
 
 
 def most_correction(site: Site, name: str) -> float | None:
-    """How far a healthy channel can read wrong, which bounds its zero and span. None if unknown."""
+    """How far a healthy channel can read wrong, or None if that is unknown.
+
+    This is the largest correction of zero or span that the board will accept.
+    """
     channel, sensor = site.channels[name], channel_sensor(site, name)
     converter = site.converters.get(channel.converter)
     if sensor is None or converter is None or converter.chip == "internal":

@@ -32,7 +32,7 @@ Wait = Annotated[Duration, Field(gt=0, le=600)]
 class DispenserSection(PartSection):
     run: str | None = None
     valve: OptionalPin | None = None
-    nozzle_valves: tuple[OptionalPin, ...] = ()  # the meter's key, which may stand here too
+    nozzle_valves: tuple[OptionalPin, ...] = ()  # belongs under [meter], but is accepted here too
     valve_time_s: Annotated[Duration, Field(le=10)] = Field(0.1, alias="valve_time")
     input: OptionalPin | None = None
     start_flow_kg_s: Annotated[MassFlow, Field(gt=0)] | None = Field(None, alias="start_flow")
@@ -76,7 +76,7 @@ class DispenserSection(PartSection):
         return self
 
     def with_valves_moved(self, site: Site) -> Site:
-        """The site with this section's `nozzle_valves` given to the meter, whose key it is."""
+        """A copy of the site in which this section's `nozzle_valves` has moved to the meter."""
         if not self.nozzle_valves:
             return site
         index, place = self.run_index(site), "[dispenser] nozzle_valves"
@@ -105,7 +105,7 @@ class DispenserSection(PartSection):
 
     @property
     def expects_unchoking(self) -> bool:
-        """Most fills end unchoked, so that is no alarm unless the site has it end the fill."""
+        """Most fills end unchoked, so unchoking is normal unless `stop_on` names a choke alarm."""
         return not {"choke", "choke_2"} & set(self.stop_on or ())
 
     def run_index(self, site: Site) -> int:
@@ -128,7 +128,7 @@ class DispenserSection(PartSection):
         self._hose(site)
 
     def _valve_problem(self, site: Site) -> tuple[str, str] | None:
-        """The cause and the fix."""
+        """What is wrong with the valves' settings, as a cause and a fix; None if nothing is."""
         meter, pins = site.runs[self.run_index(site)], self._nozzle_valves(site)
         own_valves = any(pin != NO_PIN for pin in pins)
         if foreign := meter.model_fields_set & {
@@ -225,9 +225,11 @@ class DispenserSection(PartSection):
         )
 
     def _shut_floor_pa(self, site: Site) -> float:
-        """Whatever a healthy pair shows behind the shut valve is no flow, or it would bar fills.
+        """The largest p1 - p2 that counts as no flow while the valve is shut.
 
-        A meter that learns its pair, or is given `idle_below`, has a floor of its own.
+        Two healthy sensors can differ by this much at rest; calling that a flow would block fills.
+        It is 0 if the meter has its own threshold, from `idle_below` or from learning the sensors'
+        offset.
         """
         meter = site.runs[self.run_index(site)]
         if not isinstance(meter, NozzleSection) or meter.meters_small_drops or meter.idle_below_pa:
@@ -245,7 +247,11 @@ class DispenserSection(PartSection):
         )
 
     def _stop_mask(self, site: Site) -> int:
-        """With no valve to shut, ending a fill on an alarm would only leave its gas unmetered."""
+        """The bits of the alarms that end a fill.
+
+        With no valve to shut, the default is reverse flow alone: ending the fill on another alarm
+        would not stop the gas, and would only leave it unmetered.
+        """
         alarm = site.require(AlarmSection)
         has_valve = any(pin is not None for pin in self.valve_pins(site))
         mask = table.having(table.ALWAYS_STOPS_FILLS) if has_valve else table.REVERSE

@@ -14,7 +14,7 @@ from sonicflow_host.readers.text import decode
 MOST_BYTES = 250_000
 DEEPEST = 16  # tables and lists within one another
 _LONGEST_LINE = 10_000
-# The keys right below these keep their case.
+# In these sections the user chooses the names, so the names keep their letter case.
 _NAMED_BY_THE_USER = ("channels", "converters", "sensors")
 _MOST_KEY_PARTS = 200
 # What a word processor or a web page puts in place of a typed character.
@@ -25,7 +25,7 @@ _AS_TYPED = {
 }
 _UNSEEN = "\u200b\ufeff\x1a"
 _PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
-_ADVICE = (  # by what the faulty line has
+_ADVICE = (  # a pattern for the faulty line, and the advice to give if it matches
     (r"^\s*(;|//)", "A comment starts with #."),
     (r'"[^"]*\\', "Write a path with forward slashes, or put it in single quotes."),
     (r"=\s*$", "Give the value, or remove the line."),
@@ -68,9 +68,10 @@ def read_document(path: Path, most_bytes: int = MOST_BYTES) -> dict[str, Any]:
 
 
 def _as_typed(line: str) -> str:
-    """Undo a word processor's work next to TOML's punctuation, and leave the words as they are.
+    """Turn a word processor's quotes, dashes and spaces back into plain ones.
 
-    A site file of format 1 may have been pasted from one, so this cannot be dropped.
+    Only characters next to TOML's punctuation change, so the text inside a string is kept. Site
+    files of format 1 may have been pasted from a word processor, so this repair must stay.
     """
     if line.startswith("```"):
         return ""

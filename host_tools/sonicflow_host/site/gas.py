@@ -100,7 +100,11 @@ class GasSection(SupplyKeys):
         return self
 
     def _beyond_equation(self, stated: Recipe, held: Recipe) -> list[str]:
-        """Notes, and not a refusal: a site file of format 1 may have such a range."""
+        """A note for each stated range that goes beyond the equation of state.
+
+        Such a range is cut short, not refused, because site files of format 1 may have one. Only a
+        range that lies wholly beyond the equation raises ValueError.
+        """
         notes = []
         for key, (low, high), highest, scale, unit in (
             ("pressure_range", stated.pressure_range_pa, held.pressure_range_pa[1], 1e6, "MPa"),
@@ -153,7 +157,7 @@ class GasSection(SupplyKeys):
         return identity(self._resolved()[0])
 
     def _bulk_name(self) -> str | None:
-        """Of the pure gas or the air that this one is, apart from traces."""
+        """The name of the pure gas, or "air", that this gas is apart from traces; else None."""
         bulk = bulk_of(self.composition)[0]
         return None if not bulk else "air" if is_air(bulk) else identity(bulk)[0]
 
@@ -163,13 +167,13 @@ class GasSection(SupplyKeys):
 
     @property
     def composition(self) -> Composition:
-        """Empty for a pure gas."""
+        """The mole fractions of a mixture. Empty for a pure gas."""
         name, composition = self._identity()
         return composition or (AIRS | NATURAL_GASES).get(name, ())
 
     @property
     def relaxing(self) -> bool:
-        """Whether the standards' Cd curves fail in it: ASME MFC-7-2016, 8.1, note 2."""
+        """Whether the standards' Cd curves fail in this gas: ASME MFC-7-2016, 8.1, note 2."""
         return is_relaxing(self.name, dict(self.composition))
 
     def _method(self) -> Method | None:
@@ -183,7 +187,10 @@ class GasSection(SupplyKeys):
             raise ValueError(f'method = "{self.method}" is not for this gas. {error}') from None
 
     def _ranges(self, method: Method | None) -> tuple[Range, Range]:
-        """Those stated, or else the usual ones for the gas, as far as its method reaches."""
+        """The ranges of pressure and temperature.
+
+        One that the site leaves out is the usual range for the gas, cut to what the method covers.
+        """
         if self.pressure_range_pa and self.temperature_range_k:
             return self.pressure_range_pa, self.temperature_range_k
         composition = self.composition
@@ -216,7 +223,8 @@ class GasSection(SupplyKeys):
         low_pa, high_pa, low_k, high_k = stated.inlet_range
         ready = READY.get("cng" if self.composition else self.name)
         if ready and high_pa <= ready.inlet_range[1] and high_k <= ready.inlet_range[3]:
-            return stated  # and a command that runs on tables need not load a property library
+            # A shipped table covers the range, so no property library need be loaded to check it.
+            return stated
         fluid = recipe_fluid(stated)
         return replace(
             stated,

@@ -24,7 +24,10 @@ _EXAMPLE = '{ methane = "3 %", ethane = "2 %", others = "1 %" }'
 
 
 def _widths(given: object) -> dict[str, float]:
-    """By component, with one entry for the rest. One amount stands for every component."""
+    """Read `within`: how far each component's mole fraction may move.
+
+    The key "others" covers the components not listed. A single amount applies to them all.
+    """
     widths = {_OTHERS: _USUAL_OTHERS}
     for label, text in (given if isinstance(given, dict) else {_OTHERS: given}).items():
         key = _OTHERS if label == _OTHERS else component_key(label)
@@ -70,9 +73,10 @@ class GasUpdateSection(PartSection):
         return bounds
 
     def site_id(self, site: Site) -> str:
-        """Of what a site's new tables are built from, so that they suit the board that gets them.
+        """A hash of the settings that the gas tables are built from.
 
-        A later release must give the same for the same site file, so no model is hashed whole.
+        It shows whether new tables suit the board that receives them. Later releases must give the
+        same hash for the same site file, so chosen values are hashed and never a whole model.
         """
         recipe, outputs = site.require_gas().recipe, site.get(OutputsSection)
         terms: list[Any] = [in_ppm(site.require_gas().composition), self.bounds_ppm(site)]

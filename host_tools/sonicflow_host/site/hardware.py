@@ -39,7 +39,7 @@ def board_feed(site: Site, index: int) -> Feed:
     """The inputs of a run that the board has channels for."""
     meter, plan = site.runs[index], input_plan(site)
     names = {name: meter.channels.get(name, name) for name in usable_inputs(site, meter)}
-    names.pop("valve", None)  # it comes from a pin or a command
+    names.pop("valve", None)  # the valve's state comes from a pin or a command, not from a channel
     with _naming_the_file(site):
         spans = {
             name: plan.require_channel(f"[meter] {name}", channel, INPUTS[name].kind).span

@@ -6,10 +6,11 @@ from sonicflow_host.site.hardware import input_plan
 from sonicflow_host.site.scaling import signal_limits
 from sonicflow_host.site.site import Site
 
-# Half of this difference remains as a delay: 1 kPa on the steepest ramp of a hydrogen fill.
+# The most by which the conversion times of p1 and p2 may differ. Half of the difference remains as
+# a delay between them, which is 1 kPa on the steepest ramp of a hydrogen fill.
 _MOST_UNEQUAL_SHOT_US = 4000
-# Of p1 and p2, in a dispenser that meters small drops. A simulated top-off was 0.1 % out with a
-# scan of 46 ms, and 1.2 % out with one of 100 ms, which misreads each step of the valve.
+# The longest scan of p1 and p2 in a dispenser that meters small pressure drops. A simulated top-off
+# was 0.1 % out with a scan of 46 ms, and 1.2 % out with 100 ms, which misreads each valve step.
 _LONGEST_SCAN_US = 60_000
 _LEAST_FLOOR = 0.002  # of the signal's range; assumed to be clear of a converter's offset and noise
 
@@ -36,7 +37,11 @@ def check_inputs(site: Site) -> None:
 
 
 def _check_live_zero(site: Site, name: str, channel: ChannelSection) -> None:
-    """A broken wire gives no signal. On a plain meter's flow signal that only reads as no flow."""
+    """Refuse a channel on which a broken wire, which gives no signal, would look healthy.
+
+    A site with no [alarm] may have one for its flow signal, where a break only reads as no flow, or
+    for a channel that no meter uses.
+    """
     _, least, most, _ = signal_limits(channel)
     low, high = channel.signal
     if least >= _LEAST_FLOOR * (high - low) or most < 0.0:
@@ -74,7 +79,10 @@ def _check_pace(site: Site) -> None:
 
 
 def _check_on_chip(site: Site) -> None:
-    """Its steps alone are 2 % of a flow at a tenth of span, and no uncertainty allows for them."""
+    """Refuse the on-chip converter for metering a flow. A site that only raises alarms may use it.
+
+    Its steps alone are 2 % of a flow at a tenth of the span, and no uncertainty allows for them.
+    """
     if "alarm" in site.sections and not {"dispenser", "outputs", "proving"} & site.sections.keys():
         return
     for run in site.runs:

@@ -104,7 +104,10 @@ class InputPlan:
                 )
 
     def _pairs_apart(self, aligned: Sequence[Sequence[str]]) -> list[Sequence[str]]:
-        """The aligned pairs that lie on two converters. No channel is in more than one."""
+        """The pairs of channels that must be of one instant but are on different converters.
+
+        No channel is in more than one pair.
+        """
         pairs: list[Sequence[str]] = []
         for group in aligned:
             chips = {self.channels[name].converter for name in group if name in self.channels}
@@ -121,7 +124,8 @@ class InputPlan:
                     f'Add a channel with converter = "{name}", or remove the section.',
                 )
             drivers[name] = plan_driver(self.board, converter, self.channels_on(name))
-        # A conversion is a mean over its length, so a pair's two should take equally long.
+        # A conversion averages its input over its duration, so both channels of a pair should take
+        # equally long. Unless the slower converter's rate is stated, choose the closest match.
         for pair in self.pairs:
             names = (self.channels[name].converter for name in pair)
             quick, slow = sorted(names, key=lambda name: drivers[name].shot_us)
@@ -145,8 +149,9 @@ class InputPlan:
             if len(places) > 1:
                 recipe["alignment"] = plugin("sonicflow.signals.alignment", "align", places=places)
             recipes.append(recipe | {"channels": list(fed)})
-            # Drivers report a lost chip themselves; this only catches one that is never polled.
-            # It allows for a board so busy that each step of a scan waits a whole cycle.
+            # A channel is stale after this long without a sample. Drivers report a lost chip
+            # themselves, so this only catches one that is never polled. It allows for a board so
+            # busy that each step of a scan waits a whole cycle.
             stale_us = 2 * (driver.scan_us + (len(fed) + 2) * self.board.period_us)
             channels += [
                 {"name": name, "stale_us": stale_us, **channel_settings(fed[name], resolution)}

@@ -35,13 +35,17 @@ def line_recipe(site: Site) -> LineRecipe:
 
 
 def inlet_range(site: Site, index: int) -> tuple[float, float, float, float]:
-    """Of one run: its lowest and highest pressure, then temperature."""
+    """One run's lowest and highest pressure in Pa, then its lowest and highest temperature in K."""
     recipe = line_recipe(site) if site.runs[index].table == "line" else site.require_gas().recipe
     return recipe.inlet_range
 
 
 def _is_liquid(site: Site, gas: GasSection) -> bool:
-    """Unless a meter says, water is liquid if its range starts below 100 degC or has no steam."""
+    """Whether the site meters liquid water.
+
+    A phase that a meter states decides it. Otherwise water is liquid if its stated temperature
+    range starts below 100 degC, or if it is steam nowhere in its ranges.
+    """
     stated = {run.stated_phase for run in site.runs}
     if {"gas", "liquid"} <= stated:
         raise site.error(

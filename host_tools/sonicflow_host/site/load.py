@@ -38,7 +38,7 @@ class _SiteSection(Section):
 
 @cache
 def _adapter(model: Any) -> TypeAdapter[Any]:
-    """Building one takes far longer than reading a section with it."""
+    """Cached, because building an adapter takes far longer than reading a section with it."""
     return TypeAdapter(model)
 
 
@@ -55,7 +55,8 @@ def parse_site(document: dict[str, Any], path: Path) -> Site:
     def read(label: str, model: Any, table: Any) -> Any:
         context = {"atmosphere_pa": atmosphere_pa, "folder": path.parent}
         try:
-            with volumes.using(basis):  # so that no option changes what a site file means
+            # Use the site's own base, so that no command-line option changes what the file means.
+            with volumes.using(basis):
                 return _adapter(model).validate_python(table, context=context)
         except ValidationError as error:
             raise site_error(path, label, table, error) from None

@@ -39,7 +39,7 @@ def site_error(path: Path, section: str, table: Any, error: ValidationError) -> 
 def _describe(section: str, table: Any, finding: ErrorDetails) -> str:
     place, value = "", table
     for step in finding["loc"]:
-        # Steps that the file does not have come from the way a section is modelled.
+        # Skip the steps of pydantic's path that exist only in the model, and not in the file.
         if isinstance(value, dict) and step in value:
             place, value = f"{place}.{step}", value[step]
         elif isinstance(value, list) and isinstance(step, int) and step < len(value):

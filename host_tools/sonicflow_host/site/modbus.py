@@ -40,7 +40,7 @@ class ModbusSection(PartSection):
 
     @property
     def stop_bit_count(self) -> int:
-        """The guide makes up for a missing parity bit with a second stop bit."""
+        """With no parity bit, the Modbus serial line guide asks for a second stop bit."""
         return self.stop_bits or (2 if self.parity == "none" else 1)
 
     @property

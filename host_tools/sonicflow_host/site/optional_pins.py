@@ -8,7 +8,7 @@ from sonicflow_host.site.site import Site
 
 
 def chosen_pin(site: Site, written: int | None, default: str) -> int | None:
-    """`default` is a key of the board's [default_pins]."""
+    """The pin to use, or None for "none". `default` is a key of the board's [default_pins]."""
     return None if written == NO_PIN else site_board(site).pin_or_default(written, default)
 
 

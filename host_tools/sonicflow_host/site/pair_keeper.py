@@ -1,4 +1,7 @@
-"""The board's part for runs that learn their pair's zero. It has no section of its own."""
+"""Sets up the firmware's `PairKeeper`, for runs that learn how p1 and p2 differ at rest.
+
+The site file has no section for it.
+"""
 
 import hashlib
 

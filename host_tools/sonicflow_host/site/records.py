@@ -24,9 +24,10 @@ from sonicflow_host.site.site import Site
 # The Pico's has 1408 kB, and those of the other boards 2048 kB or more.
 _ROOM_KB = {"pico": 1280}
 _ROOM_ELSEWHERE_KB = 1920
-_STATE_BYTES = 6 * 4096  # the checkpoint and the copy of the settings, each with its replacement
+# The saved totals and the copy of the settings, each with room for its replacement.
+_STATE_BYTES = 6 * 4096
 _FOLDER_BYTES_A_FILE = 128  # littlefs keeps a folder's entries twice, in blocks at most half full
-# With the texts of a typical entry; the names on a ticket are counted as they are.
+# The sizes of an alarm and an event with typical texts. A ticket's size is worked out below.
 _ALARM_BYTES, _EVENT_BYTES = 80, 80
 _SHORTEST_WATCHDOG_S = 2.0  # one write can take four erases, of 0.4 s each at worst
 _TIME_OF_DAY = re.compile(
@@ -155,10 +156,11 @@ def fit_records(site: Site, room_bytes: int) -> Site:
 
 
 def _flash_bytes(site: Site, keep: Keep) -> int:
-    """Each kind fills whole files, and one more is being filled."""
+    """The flash that these records take, in whole files, with one more file of each kind in use."""
     runs = len(site.runs)
     longest: dict[str, Any] = {"names": [site.name, *(run.name for run in site.runs)]}
-    longest |= {"settlement_ug": -1}  # the last field, so that no zeros are left off
+    # The ticket's last field: setting it stops the codec from dropping trailing zeros.
+    longest |= {"settlement_ug": -1}
     if "sale" in site.sections:
         longest |= {"currency": "c" * 8, "product": "p" * 16}
     ticket = _record_bytes(runs, EXTREMES) + len(TICKET_CODEC.pack(longest))

@@ -131,7 +131,9 @@ class SaleSection(PartSection):
             )
 
     def terms(self, gas_name: str) -> dict[str, Any]:
-        """As a ticket holds them: each number is an integer that counts its last digit."""
+        """The terms of sale as a ticket stores them. Each number is an integer in units of its last
+        decimal place, so a price of 14.50 is 1450.
+        """
         quantity_decimals = _decimals(self.interval.normalize())
         price_decimals = max(self.decimals, _decimals(self.price))
         product = self.product or gas_name.encode()[: _TEXT_BYTES["product"]].decode(

@@ -20,7 +20,7 @@ class Resolution(NamedTuple):
     signal_per_count: float
     lowest: int
     highest: int
-    signal_at_zero: float = 0.0  # that gives no counts
+    signal_at_zero: float = 0.0  # the signal at which the converter reads zero
 
 
 def signal_limits(channel: ChannelSection) -> tuple[float, float, float, float]:
@@ -45,7 +45,7 @@ def signal_limits(channel: ChannelSection) -> tuple[float, float, float, float]:
 
 
 def channel_settings(channel: ChannelSection, resolution: Resolution) -> dict[str, Any]:
-    """The keyword settings of `sonicflow.signals.channel.Channel`, but for `stale_us`."""
+    """The keyword settings of `sonicflow.signals.channel.Channel`, except `stale_us`."""
     per_count, lowest, highest, at_zero = resolution
     fail_low, least, most, fail_high = (
         round((signal - at_zero) / per_count, 6) for signal in signal_limits(channel)

@@ -14,9 +14,10 @@ HARDWARE = {
     "board": "board:BoardSection",
     "converters": "converters:ConverterSection",
     "channels": "channels:ChannelSection",
-    "sensors": "datasheets:Datasheet",  # of a log's sensors too
+    "sensors": "datasheets:Datasheet",  # these also describe the sensors behind a log
 }
-HOST_ONLY = {"station": "station:StationSection"}  # in no bundle, and in none of its hashes
+# Never sent to a board, nor included in the hashes of what is sent.
+HOST_ONLY = {"station": "station:StationSection"}
 _ONE_TABLE_FOR_EACH_NAME = ("converters", "channels", "sensors")
 PARTS = {
     # In the order they are built on the board. In a cycle they act in the reverse order.
@@ -44,7 +45,7 @@ class PartSection(Section):
         """As `check`, for what is unsafe on a running board but harmless to other commands."""
 
     def pins(self, site: Site) -> Pins:
-        """The pins that the part uses, by purpose, for the board's pin check."""
+        """The pins that the part uses, keyed by their places in the site file."""
         return {}
 
     @property

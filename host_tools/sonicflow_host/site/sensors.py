@@ -14,8 +14,10 @@ _LIMIT_SIGMAS = 3.0  # assumed: a larger error is a fault, and not a healthy sen
 _IDLE_SIGMAS = 2.0  # 95 % of healthy pairs differ by less at rest
 # Assumed: a transmitter outdoors, or beside a precooler, is this far from where it was calibrated.
 USUAL_SWING_K = 20.0
-_QUICKEST_SWING_S = 200.0  # assumed: precooled gas takes this long to move a steel body so far
-_LEAST_NOISE = 1e-4  # of the span; assumed for two channels, as two counts of an ADS1115 are
+# Assumed: the shortest time in which precooled gas cools a steel sensor by its whole swing.
+_QUICKEST_SWING_S = 200.0
+# Of the span; the assumed least noise of p1 - p2, about two counts of an ADS1115.
+_LEAST_NOISE = 1e-4
 
 
 class Grade(NamedTuple):
@@ -58,7 +60,8 @@ class Sensor:
     dead_time_s: float = 0.0
     filter_s: float = 0.0  # the time constant of its channel's filter, on a board
     log_delay_s: float = 0.0  # how much older than its row's time a logged value is
-    described: bool = False  # by the site; otherwise all of this is assumed
+    # True if the site describes the sensor; otherwise every figure is assumed.
+    described: bool = False
     span_known: bool = True  # otherwise the top of the gas's range stands in for it
 
     @classmethod
@@ -95,11 +98,12 @@ class Sensor:
         return {"gain": self.gain, "thermal span": self.thermal_span * self.swing_k}
 
     def on_any_day(self) -> Self:
-        """For a stated uncertainty. A threshold must instead allow for the worst day.
+        """This sensor with a typical temperature swing, for use in a stated uncertainty.
 
-        A thermal error is the product of a coefficient and a change of temperature, each anywhere
-        within its limit. Its standard uncertainty is the product of theirs: ISO/IEC Guide
-        98-3:2008, the note to 5.1.2, and H.1.7.
+        A threshold must use the full swing instead, to allow for the worst day. A thermal error is
+        the product of a coefficient and a change of temperature, each anywhere within its limit.
+        Its standard uncertainty is the product of theirs: ISO/IEC Guide 98-3:2008, the note to
+        5.1.2, and H.1.7.
         """
         return replace(self, swing_k=self.swing_k / _RECTANGULAR)
 
@@ -114,9 +118,10 @@ class Sensor:
 
 
 class Pair(NamedTuple):
-    """The error of p1 - p2 before any rest has been seen. Each sigma is a standard uncertainty.
+    """The p1 and p2 sensors, and the error of p1 - p2 before they have been compared at rest.
 
-    The two sensors are taken to be independent: no datasheet says how much cancels in a pair.
+    Each sigma is a standard uncertainty. The two sensors are taken to be independent: no datasheet
+    says how much cancels in a pair.
     """
 
     p1: Sensor
@@ -124,7 +129,9 @@ class Pair(NamedTuple):
 
     @classmethod
     def of(cls, sensors: Mapping[str, Sensor]) -> "Pair | None":
-        """From a meter's sensors, by input. With no p2, that one is taken to be as p1."""
+        """The pair among a meter's sensors, or None without p1. A missing p2 is taken to be like
+        p1.
+        """
         return cls(sensors["p1"], sensors.get("p2", sensors["p1"])) if "p1" in sensors else None
 
     @property
@@ -133,31 +140,33 @@ class Pair(NamedTuple):
 
     @property
     def offset_sigma_pa(self) -> float:
-        """At zero pressure, with drift and the effect of temperature."""
+        """The uncertainty of p1 - p2 at zero pressure, with drift and the effect of temperature."""
         return _sigma(*(hypot(s.offset, s.drift, s.thermal_zero * s.swing_k) for s in self))
 
     @property
     def gain_sigma(self) -> float:
-        """A share of the pressure, with the effect of temperature."""
+        """The uncertainty of p1 - p2 that is a share of the pressure, with thermal effects."""
         return _sigma(*(hypot(*s.shares.values()) for s in self))
 
     @property
     def bow_sigma_pa(self) -> float:
-        """Where the difference lies farthest from a straight line."""
+        """The uncertainty of p1 - p2 from non-linearity, at the pressure where that is largest."""
         return _sigma(*(s.non_linearity for s in self))
 
     @property
     def hysteresis_sigma_pa(self) -> float:
-        """What no curve in pressure can hold: hysteresis and repeatability."""
+        """The uncertainty from hysteresis and repeatability, which no fitted curve can remove."""
         return _sigma(*(hypot(s.hysteresis, s.repeatability) for s in self))
 
     @property
     def noise_pa(self) -> float:
-        """Of one sample."""
+        """The root mean square noise of one sample of p1 - p2."""
         return hypot(self.p1.noise, self.p2.noise)
 
     def thermal_sigma_pa(self, p_pa: float) -> float:
-        """The part that moves as the sensors warm and cool through their whole swing."""
+        """The uncertainty of p1 - p2 from the sensors' temperatures going through their whole
+        swing.
+        """
         return _sigma(*(hypot(s.thermal_zero, s.thermal_span * p_pa) * s.swing_k for s in self))
 
     def sigma_pa(self, p_pa: float) -> float:
@@ -179,7 +188,7 @@ class Pair(NamedTuple):
         sigmas = {
             "noise_pa": max(self.noise_pa, _LEAST_NOISE * span_pa),
             "drift_pa_s": self.thermal_sigma_pa(span_pa) / _QUICKEST_SWING_S,
-            # A parabola that bows by b is at its steepest 4 b over the span.
+            # A parabola that is at most b from a straight line has a steepest slope of 4 b / span.
             "slope": hypot(self.gain_sigma, 4.0 * self.bow_sigma_pa / span_pa),
             "hysteresis_pa": self.hysteresis_sigma_pa,
         }

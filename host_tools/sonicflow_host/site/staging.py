@@ -15,7 +15,7 @@ from sonicflow_host.site.plugin import Plugin, plugin
 # Assumed. Matched transmitters err by about 0.02 % of their span, which is 1 % of the flow at a
 # drop of this share of it.
 _USUAL_DROP = 0.01
-_MOST_STAGES = 15  # as four nozzles give. Each takes heap, and time in a cycle.
+_MOST_STAGES = 15  # as many as four nozzles give; each stage costs memory and cycle time
 
 
 class Staging(Section):
@@ -27,9 +27,14 @@ class Staging(Section):
     dwell_s: Annotated[Duration, Field(gt=0, le=600)] = Field(default=1.0, alias="dwell")
 
     def plugin(self, meter: NozzleSection, always_open: Sequence[bool]) -> Plugin:
-        """Nozzles that all have a subsonic curve are staged on the drop, even if none is stated."""
+        """The firmware's `Stager`. A stage is one set of open nozzles.
+
+        If every nozzle has a subsonic curve, the stages follow the pressure drop even without
+        `drop`.
+        """
         always = sum(1 << i for i, is_open in enumerate(always_open) if is_open)
-        stages: dict[float, int] = {}  # of two stages with one area, the first serves
+        # Area to mask; of two sets with the same area, the first is kept.
+        stages: dict[float, int] = {}
         for mask in range(1, 1 << len(meter.nozzles)):
             if mask & always == always:
                 throats_m = sorted(d for i, d in enumerate(meter.throats_m) if mask >> i & 1)
@@ -51,7 +56,7 @@ class Staging(Section):
 
 
 def _thinned(stages: dict[float, int]) -> dict[float, int]:
-    """Those nearest to equal ratios of area, from the smallest stage to the largest."""
+    """Keep at most `_MOST_STAGES` stages, with areas as near as can be to a geometric series."""
     least_m2, ratio = min(stages), (max(stages) / min(stages)) ** (1 / (_MOST_STAGES - 1))
     kept = (
         min(stages, key=lambda area_m2: abs(area_m2 - least_m2 * ratio**step))

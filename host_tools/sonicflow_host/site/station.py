@@ -126,7 +126,8 @@ class TrueNozzle(Section):
     throat_error: Annotated[float, quantity(units.RATIO), Field(ge=-0.05, le=0.05)] = 0.0
     diffuser_efficiency: Annotated[Number, Field(ge=0.3, le=0.95)] = 0.89
     friction_exponent: Annotated[Number, Field(ge=0.05, le=0.5)] | None = None
-    seed: Annotated[int, Field(strict=True)] = 0  # draws what is not stated
+    # Seeds the random choice of whatever is not stated.
+    seed: Annotated[int, Field(strict=True)] = 0
     body_lag_s: Annotated[Duration, Field(le=3600)] = Field(20.0, alias="body_lag")
 
 
@@ -202,7 +203,7 @@ class StationSection(Section):
         self.sensor_limits(site)
 
     def sensor_limits(self, site: Site) -> dict[str, StatedLimits]:
-        """By channel."""
+        """The limits of error that [station.sensors] states, by channel."""
         spans = _spans(site)
         limits = {}
         for name, stated in self.sensors.items():
@@ -241,7 +242,7 @@ def dispensing_run(site: Site) -> int:
 
 
 def simulated_nozzles(site: Site) -> list[tuple[int, int]]:
-    """Those that say `subsonic = "simulated"`: the index of each one's run, and its own."""
+    """The run's index and the nozzle's, for each nozzle with `subsonic = "simulated"`."""
     return [
         (run_index, index)
         for run_index, meter in enumerate(site.runs)

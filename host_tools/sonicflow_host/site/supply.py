@@ -1,4 +1,4 @@
-"""The keys of [gas] that say how analyses are read, and how far the supply moves from its own."""
+"""The keys of [gas] that say how analyses are read, and how far the gas supplied may vary."""
 
 import datetime
 from abc import abstractmethod
@@ -26,13 +26,16 @@ from sonicflow_host.site.fields import (
 
 _MOST_ANALYSES = 64
 _DAY_S = 86_400
-# Assumed: how far the flow of a gas other than a natural gas may have moved, once its analysis is
-# past its life. It is about what a natural gas does.
+# Assumed: how far the flow may be out once the analysis is older than its `life`, for a gas other
+# than natural gas. A natural gas varies by about as much.
 _STALE_SHIFT = 0.05
 
 
 def _number(text: str) -> float:
-    """A site file has no other numbers that could settle what 1,234 means."""
+    """Read a number with a decimal point or comma.
+
+    Each is read alone: unlike a log, a site file has no other numbers to settle what 1,234 means.
+    """
     try:
         return float(text)
     except ValueError:
@@ -52,7 +55,7 @@ def read_amounts(table: object) -> tuple[Amount, ...]:
 
 
 def read_composition(table: object) -> Composition:
-    """Raises ValueError."""
+    """Read a table of components as normalised mole fractions. Raises ValueError."""
     return resolve(read_amounts(table), (), normalise=True)[0]
 
 
@@ -80,7 +83,7 @@ def _analyses(listed: object, info: ValidationInfo) -> tuple[tuple[Amount, ...],
 
 
 def analysis_date(written: object) -> datetime.date:
-    """Raises ValueError unless it is a date that has come, somewhere on earth."""
+    """Read an analysis's date. Raises ValueError if it is still to come in every time zone."""
     try:
         date = datetime.datetime.fromisoformat(str(written).strip()).date()
     except ValueError:
@@ -116,7 +119,7 @@ class SupplyKeys(Section):
     @property
     @abstractmethod
     def composition(self) -> Composition:
-        """Empty for a pure gas."""
+        """The mole fractions of a mixture. Empty for a pure gas."""
 
     def check_supply(self) -> None:
         """Raises ValueError, for the section's validator."""
@@ -135,7 +138,10 @@ class SupplyKeys(Section):
         return bool(self.date and self.life_s and (day - self.date).days * _DAY_S >= self.life_s)
 
     def other_analyses(self) -> list[Composition]:
-        """Those of `varies`, or else those that a natural gas is assumed to move to."""
+        """The compositions that the supply may change to.
+
+        They are those under `varies`, or else the ones assumed for a natural gas.
+        """
         own = self._mixed_or_pure()
         return [other for start, other in self.pairs(stale=False) if start == own]
 
@@ -162,7 +168,7 @@ class SupplyKeys(Section):
         return pairs
 
     def _mixed_or_pure(self) -> Composition:
-        """Empty only for a gas that is not made of GERG-2008's components."""
+        """The composition, with a pure gas as one component. Empty if GERG-2008 lacks that gas."""
         key = component_key(self.name)
         return self.composition or (((key, 1.0),) if key else ())
 

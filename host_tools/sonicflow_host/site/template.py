@@ -31,7 +31,7 @@ def first_point(gas: str) -> tuple[float, float]:
 
 
 def _inlet_range(gas: str) -> tuple[float, float, float, float]:
-    """For a gas with a ready table it is that table's, so that nothing need be built."""
+    """The ranges for a new site file. A shipped table's are used, so that none need be built."""
     if gas in READY:
         return READY[gas].inlet_range
     return 0.1e6, 2e6, 273.15, min(first_point(gas)[1] + 80.0, open_fluid(gas).highest_k)
@@ -56,7 +56,7 @@ def board_text(board: str, span_pa: float) -> str:
 
 
 def dispenser_text(fuel: str, board: str) -> str:
-    """A shipped example, on that board."""
+    """The shipped example of a dispenser for this fuel, with its pins changed to suit the board."""
     text = folders.shipped(f"examples/{_DISPENSERS[fuel]}").read_text("utf-8")
     pico, other = board_profile("pico").default_pins, board_profile(board).default_pins
     pins = {

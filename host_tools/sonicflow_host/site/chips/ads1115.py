@@ -39,7 +39,8 @@ def plan(board: BoardSection, converter: ConverterSection, channels: Channels) -
             code, resolution = fit_range(name, channel, {supply[1]: whole}, 2**15, whole)
         else:
             code, resolution = fit_range(name, channel, _RANGES_V, 2**15, _SUPPLY_V)
-        if not (ratiometric or channel.calibration):  # its readings have the loading in them
+        # A ratio or a calibration already includes the input's loading of the source.
+        if not (ratiometric or channel.calibration):
             resolution = _loaded(resolution, channel, code)
         inputs.append([multiplexer_code(name, channel, _INPUTS), code, ratiometric])
         resolutions.append(resolution)

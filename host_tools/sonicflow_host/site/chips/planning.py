@@ -12,16 +12,17 @@ from sonicflow_host.site.scaling import Resolution, signal_limits
 
 Channels = Mapping[str, ChannelSection]
 
-SERVICE_US = 1000  # allowed for the firmware to come round to a finished conversion
-_SINGLE_ENDED = ((0,), (1,), (2,), (3,))  # their codes follow the pairs' on TI's chips
+SERVICE_US = 1000  # time allowed for the firmware to notice a finished conversion
+# On TI's chips, the multiplexer codes of these inputs follow those of the pairs.
+_SINGLE_ENDED = ((0,), (1,), (2,), (3,))
 
 
 class Driver(NamedTuple):
     factory: type[Converter]
     settings: dict[str, Any]
     resolutions: list[Resolution]  # of each channel, in order
-    scan_us: int  # from one sample of a channel to its next
-    shot_us: int = 0  # over which one conversion averages its input
+    scan_us: int  # the time from one sample of a channel to its next
+    shot_us: int = 0  # the time over which one conversion averages its input
 
 
 def multiplexer_code(name: str, channel: ChannelSection, pairs: Sequence[tuple[int, int]]) -> int:
@@ -37,14 +38,16 @@ def multiplexer_code(name: str, channel: ChannelSection, pairs: Sequence[tuple[i
 def fit_range(
     name: str, channel: ChannelSection, ranges: Mapping[int, float], counts: int, ceiling: float
 ) -> tuple[int, Resolution]:
-    """The code of the narrowest of `ranges` that holds the signal with its failure levels.
+    """Choose the narrowest of `ranges` that holds the signal and its failure levels.
 
-    `counts` is the code at the top of a range, and `ceiling` the most that the pin may see.
+    Returns that range's code and its resolution. `counts` is the reading at the top of a range, and
+    `ceiling` is the highest input that the pin may see.
     """
-    at_pin = channel.divider * (channel.shunt_ohm or 1.0)  # for each unit of signal
+    # What reaches the pin for each unit of signal.
+    at_pin = channel.divider * (channel.shunt_ohm or 1.0)
     fail_low, _, _, fail_high = signal_limits(channel)
     widest = max(abs(fail_low), abs(fail_high)) * at_pin
-    # A voltage that has no failure level need only fit as far as its span.
+    # A current loop must fit up to its failure levels; a voltage need only fit up to its span.
     needed = widest if channel.kind == "current" else max(map(abs, channel.signal)) * at_pin
     if round(needed, 9) > ceiling:
         unit = "times the supply" if channel.kind == "ratiometric" else "V"
@@ -70,7 +73,10 @@ def fit_range(
 def fit_rate(
     board: BoardSection, converter: ConverterSection, shots: int, shot_us: Callable[[int], int]
 ) -> tuple[int, int]:
-    """The rate's code and the scan time. The default is the quietest that scans once a cycle."""
+    """The code of the conversion rate, and the time of one scan in microseconds.
+
+    The default rate is the slowest, and so least noisy, that makes `shots` conversions in a cycle.
+    """
     rates = CHIPS[converter.chip].rates_hz
     if converter.rate_hz is not None:
         code = rates.index(round(converter.rate_hz))

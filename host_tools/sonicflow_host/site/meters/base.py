@@ -35,7 +35,7 @@ class Feed:
 class Abilities:
     """What a kind of meter can do. There are no defaults, so a new kind must answer each."""
 
-    give_flow: bool  # which totals, outputs and fills need
+    give_flow: bool  # totals, outputs and fills all need a flow
     choke: bool  # its readings have a choke margin, which the choke alarm watches
     give_pulsation: bool
     be_proved: bool  # [proving] can find its meter factor
@@ -43,7 +43,8 @@ class Abilities:
 
 class MeterSection(Section):
     can: ClassVar[Abilities]
-    table: ClassVar[str | None] = "gas"  # a nozzle's; "line" for the density in the pipe; or none
+    # The gas table that it needs: "gas" for a nozzle, "line" for the density in the pipe, or None.
+    table: ClassVar[str | None] = "gas"
 
     kind: str
     name: str = "meter"
@@ -52,7 +53,10 @@ class MeterSection(Section):
 
     @property
     def sensors(self) -> Mapping[str, Sensor]:
-        """By input, described or assumed. One whose span cannot be guessed is left out."""
+        """The sensor of each input, as the site describes it or else as assumed.
+
+        An input is left out if its sensor's span cannot be guessed.
+        """
         return self._sensors
 
     def with_sensors(self, sensors: Mapping[str, Sensor]) -> Self:
@@ -74,12 +78,12 @@ class MeterSection(Section):
 
     @property
     def extra_inputs(self) -> tuple[str, ...]:
-        """Those that refine its reading where a log, a board or a command has them."""
+        """Optional inputs, which refine the reading if the log, board or command has them."""
         return ()
 
     @property
     def aligned_inputs(self) -> tuple[str, ...]:
-        """Those whose small difference it meters, so that they must be of one instant."""
+        """The inputs that must be sampled at one instant, as their small difference is metered."""
         return ()
 
     @property
@@ -121,12 +125,15 @@ class MeterSection(Section):
         return {"p2": ratio * p1_pa}
 
     def sensitivity(self, liquid: bool) -> Sensitivity:
-        """How far an error in each property of the "line" table moves its flow."""
+        """How far an error in each fluid property of the "line" table moves the meter's flow."""
         return Sensitivity()
 
     @abstractmethod
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
-        """Raises MissingInputError if the feed lacks an input that nothing stands in for."""
+        """Name the firmware's meter and its settings.
+
+        Raises MissingInputError if the feed lacks an input that nothing stands in for.
+        """
 
     @property
     def shows_uncertainty(self) -> bool:
@@ -134,7 +141,7 @@ class MeterSection(Section):
         return False
 
     def gas_responses(self, inputs: Container[str]) -> tuple[str, ...]:
-        """How its flow rests on the gas being the site's: keys of `variation.RESPONSES`."""
+        """The ways in which a change of gas would move the flow: keys of `variation.RESPONSES`."""
         return ()
 
     def molar_mass_sigma(self, gas: GasSection) -> float:
@@ -142,18 +149,18 @@ class MeterSection(Section):
         return 0.0
 
     def neglected_limits(self, gas: GasSection, values: Mapping[str, Any]) -> dict[str, float]:
-        """What it neglects at a reading with these values, as shares of the flow by name."""
+        """Limits on the effects that the meter neglects at this reading, as shares of the flow."""
         return {}
 
     def check_for_service(self) -> None:
         """Raise ValueError, with the cause and the fix, if it is unsafe on a running board."""
 
     def own_fluid(self) -> Fluid | None:
-        """The gas that its own keys describe, if it does not meter with the site's."""
+        """The gas that this section itself describes, or None if the meter uses [gas]."""
         return None
 
     def totals(self) -> Plugin | None:
-        """What sums the run's mass, where the firmware's usual `Totals` will not do."""
+        """The firmware class that sums the run's mass, or None for the usual `Totals`."""
         return None
 
     @property
@@ -166,7 +173,7 @@ class MeterSection(Section):
         return False
 
     def gas_corrections(self, gas: GasSection, feed: Feed) -> list[Plugin]:
-        """What wraps the site's gas for this run alone, innermost first."""
+        """The corrections applied to the gas's properties for this run alone, innermost first."""
         return []
 
     @model_validator(mode="after")
@@ -180,7 +187,7 @@ class MeterSection(Section):
 
 
 class MissingInputError(Exception):
-    """The caller knows how the input would be given, and so words the error."""
+    """A meter lacks an input. The caller words the message, as it knows how inputs are given."""
 
     def __init__(self, name: str, alternative: str = "") -> None:
         super().__init__(name)

@@ -55,15 +55,15 @@ class Quantity:
     """Something that a meter's flow depends on."""
 
     exponent: float  # d ln flow / d ln quantity in the plain flow equation
-    kind: units.Kind | None = None  # None: its uncertainty can only be a share of it
+    kind: units.Kind | None = None  # if None, its uncertainty can be given only as a share
     value: float = 1.0  # in SI, unless it is an input
-    field: str | None = None  # for an input: the field of the reading that it moves,
-    gain: float = 1.0  # and by how much
+    field: str | None = None  # for an input: the field of the reading that it moves
+    gain: float = 1.0  # how far that field moves for each unit of the input
 
 
 @dataclass(frozen=True)
 class Source:
-    """A term once it has been understood."""
+    """A `Term` after parsing, with its amount as a standard uncertainty."""
 
     name: str
     quantity: str
@@ -82,7 +82,7 @@ class Budget:
 
     @classmethod
     def of(cls, terms: Mapping[str, Term], quantities: Mapping[str, Quantity]) -> Self:
-        """Raises ValueError, for a section's validator."""
+        """Build a budget from the file's terms. Raises ValueError, for a section's validator."""
         if len(terms) > _MOST_TERMS:
             raise ValueError(
                 f"uncertainty: a budget has at most {_MOST_TERMS} terms, with those that are "
@@ -92,7 +92,10 @@ class Budget:
         return cls(quantities, sources, _correlation(terms))
 
     def option(self, neglected: Sequence[float]) -> Plugin:
-        """A nozzle's live uncertainty; the firmware's class explains the factors."""
+        """The plugin that gives each reading its uncertainty.
+
+        The firmware's `LiveUncertainty` explains the factors, which are referred to here by number.
+        """
         exponents: dict[str, float] = {}
         for quantity in self.quantities.values():
             if quantity.field:
@@ -124,13 +127,13 @@ class Budget:
 
 
 def sensor_terms(sensors: Mapping[str, Sensor], stated: Mapping[str, Term]) -> dict[str, Term]:
-    """The terms that follow from each input's sensor, to go beside the `stated` ones.
+    """The budget's terms that follow from each input's sensor, to add to the `stated` ones.
 
-    A sensor that is only assumed gives way to the terms that the site states for its input.
+    A sensor with no datasheet adds none if the site states terms of its own for that input.
     """
     covered = {term.of or name for name, term in stated.items()}
     if "p1" in covered:
-        covered.add("p2")  # a pair is taken to be alike
+        covered.add("p2")  # the p2 sensor is taken to be like the p1 sensor
     terms = {}
     for name, datasheet in sensors.items():
         if name in covered and not datasheet.described:

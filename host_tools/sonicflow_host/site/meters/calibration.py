@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from numpy.polynomial import Polynomial
 
 OPTIONS = "sonicflow.meters.nozzle.options."
-"""The flow that Re is taken from: the true one, that with Cd = 1, or an ideal gas's with Cd = 1."""
 
 # Johnson and Wright checked their model up to 2.5e6; it follows ISO 9300's curve down to 2.1e4.
 _THEORY_RANGE = (2.1e4, 2.5e6)
-_THIN_CRITICAL_RATIO = 0.55  # of steam or methane. It is high for most gases, which is safe.
-_SAME_CRITICAL_RATIO = 0.002  # assumed: less than half a step of a test, so no change at all
+# P*/p0 of steam or methane at low density. It is high for most gases, which is the safe side.
+_THIN_CRITICAL_RATIO = 0.55
+# Assumed: a smaller change of p*/p0 is under half a step of an unchoking test, and is ignored.
+_SAME_CRITICAL_RATIO = 0.002
 _KEYS_OF_FORM = {
     "a": {"b", "n", "basis", "source", "gas"},
     "polynomial": {"denominator", "n", "basis", "source", "gas"},
@@ -46,10 +47,11 @@ class Calibration(Section):
     theory: Annotated[str, one_of("geropp", "tang")] | None = None
     transition: Annotated[Number, Field(ge=1e4, le=1e9)] = 1e6
     reynolds: Annotated[tuple[_Positive, _Positive], rising] | None = None
+    # The flow that Re is taken from: the true one, that with Cd = 1, or an ideal gas's with Cd = 1.
     basis: Annotated[str, one_of("actual", "theoretical", "ideal")] = "actual"
     gamma: Annotated[Number, Field(gt=1, le=1.67)] | None = None  # the gas's own by default
     source: Annotated[str, one_of("calibration", "standard")] | None = None
-    gas: CurveGas | None = None  # in which a calibration found it
+    gas: CurveGas | None = None  # the gas in which the nozzle was calibrated
 
     @model_validator(mode="before")
     @classmethod
@@ -99,7 +101,11 @@ class Calibration(Section):
         return bool(self.theory) or self.basis == "ideal"
 
     def plugin(self, omega: float = 0.25, gamma: float | None = None) -> Plugin:
-        """A theory needs the throat's curvature ratio and the gas's ratio of heat capacities."""
+        """The firmware's Cd curve.
+
+        Only a theory uses `omega`, the throat's curvature ratio, and `gamma`, the gas's ratio of
+        heat capacities.
+        """
         if self.theory:
             return plugin(
                 OPTIONS + "theory",
@@ -176,7 +182,10 @@ class Unchoking(Section):
 
 
 def _critical_ratio_at(gas: GasSection | None, reynolds: float, throat_m: float) -> float:
-    """For a test that does not state it: the site's gas at 20 degC and at the test's Re."""
+    """p*/p0 for an unchoking test that does not state it.
+
+    The test is taken to have used the site's gas at 20 degC, at the pressure that gives its Re.
+    """
     from sonicflow_host.gases.exact import frozen_properties
 
     critical_ratio, p0_pa = _THIN_CRITICAL_RATIO, 1e5

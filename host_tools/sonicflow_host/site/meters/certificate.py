@@ -45,9 +45,10 @@ class Certificate(Section):
 
 
 def laboratories(certificates: Sequence[Certificate]) -> tuple[list[str], list[int]]:
-    """Their names, and for each certificate the index of its laboratory.
+    """The laboratories' names, and for each certificate the index of its laboratory.
 
-    One that names no laboratory may be from any of the others, so then all count as one.
+    A certificate that states an uncertainty but no laboratory could be from any of them, so in that
+    case all count as one laboratory.
     """
     if not all(each.laboratory for each in certificates if each.expanded):
         return [""], [0] * len(certificates)

@@ -24,9 +24,10 @@ from sonicflow_host.site.meters.pressures import pressure_floors, unchoked_floor
 from sonicflow_host.site.plugin import Plugin, plugin
 
 _LARGEST_BETA = 0.85  # where Table 2 of 1065.640 ends
-# Assumed: a venturi's Cd is near 1, so one outside this range has a wrong throat behind it.
+# Assumed: a venturi's Cd is near 1, so a Cd outside this range means a wrong throat diameter.
 LEAST_CD, MOST_CD = 0.5, 1.2
-_STEEPEST = 0.1  # |d ln Cd / d ln Re|; the firmware's passes are counted for this
+# The largest |d ln Cd / d ln Re|; the firmware iterates just often enough for this slope.
+_STEEPEST = 0.1
 _IDLE_BELOW_PA = 0.01
 
 Coefficient = Annotated[Number, Field(ge=LEAST_CD, le=MOST_CD)]
@@ -92,7 +93,7 @@ class VenturiSection(MeterSection):
 class CfvSection(VenturiSection):
     can: ClassVar = Abilities(give_flow=True, choke=True, give_pulsation=False, be_proved=False)
 
-    cd: Coefficient | None = None  # with none, it can only be calibrated
+    cd: Coefficient | None = None  # without cd, the meter can be calibrated but gives no flow
     limit: Annotated[Number, Field(gt=0, lt=1)] | None = None  # the highest p2/p1 allowed
 
     @property
@@ -152,7 +153,7 @@ class SsvCurve(Section):
 class SsvSection(VenturiSection):
     can: ClassVar = Abilities(give_flow=True, choke=False, give_pulsation=False, be_proved=True)
 
-    cd: SsvCurve | None = None  # with none, it can only be calibrated
+    cd: SsvCurve | None = None  # without cd, the meter can be calibrated but gives no flow
 
     @property
     def inputs(self) -> tuple[str, ...]:

@@ -11,8 +11,9 @@ from sonicflow_host.gases.names import canonical_name
 from sonicflow_host.site.gas import GasSection
 from sonicflow_host.site.supply import read_composition
 
-USUAL_GAS = "air"  # of a certificate that names none
-_MOST_UNLIKE = 0.1  # assumed: the mole fraction by which two gases may differ, and pass alike
+USUAL_GAS = "air"  # assumed when a certificate names no gas
+# Assumed: two gases count as alike if they differ by no more than this mole fraction.
+_MOST_UNLIKE = 0.1
 
 
 def _name_or_fractions(written: object) -> str | dict[str, float]:
@@ -27,7 +28,7 @@ CurveGas = Annotated[str | dict[str, float], PlainValidator(_name_or_fractions)]
 
 
 def curve_gas(gas: GasSection) -> CurveGas:
-    """How a curve that was found in a site's gas names it."""
+    """The site's gas, in the form that a curve's `gas` key takes."""
     if is_air(gas.composition):
         return "air"
     if gas.name == "mixture":
@@ -36,7 +37,7 @@ def curve_gas(gas: GasSection) -> CurveGas:
 
 
 def is_like(found_in: CurveGas | None, gas: GasSection) -> bool:
-    """Whether a curve that was found in the one holds as it is in the other."""
+    """Whether a Cd curve that was found in the gas `found_in` holds unchanged in `gas`."""
     theirs, ours = _fractions(found_in or USUAL_GAS), _fractions(curve_gas(gas))
     if is_relaxing(str(found_in), theirs) != gas.relaxing:
         return False
@@ -48,5 +49,5 @@ def _fractions(gas: CurveGas) -> dict[str, float]:
     if not isinstance(gas, str):
         return gas
     if gas in AIRS:
-        return {"nitrogen": 1.0}  # laboratories use the two for each other
+        return {"nitrogen": 1.0}  # laboratories use air and nitrogen interchangeably
     return dict(NATURAL_GASES.get(gas, ())) or {component_key(gas) or gas: 1.0}

@@ -48,13 +48,16 @@ Diameter = Annotated[Length, Field(ge=1e-4, le=20)]
 
 
 def _spelled(text: object) -> str:
-    """So that "PTC 19.5" is "ptc195", and "D and D/2" is "d-d/2"."""
+    """Normalise a choice's spelling: "PTC 19.5" becomes "ptc195", and "D and D/2" "d-d/2"."""
     word = re.sub(r"[ _-]+(and[ _-]+)?", "-", str(text).strip().lower().replace(".", ""))
     return re.sub(r"-(?=\d)", "", word)
 
 
 class DifferentialCalibration(Section):
-    """One figure, the constant of the standard's shape, or points. Re is the pipe's."""
+    """A calibrated discharge coefficient, against the pipe's Reynolds number.
+
+    It is one of: a constant `value`, the term `c0` of the standard's curve, or measured `points`.
+    """
 
     value: Coefficient | None = None
     c0: Coefficient | None = None
@@ -221,7 +224,10 @@ class DifferentialSection(LineSection):
 
     @property
     def reynolds_range(self) -> Range:
-        """Of the pipe. A fitted constant may be extrapolated upwards: ASME PTC 19.5-2004, 4-13."""
+        """The range of the pipe's Reynolds number over which the discharge coefficient holds.
+
+        A curve with a fitted c0 may be extrapolated upwards: ASME PTC 19.5-2004, 4-13.
+        """
         if self.cd is None:
             return self.element.reynolds(self.beta, self.pipe_m)
         if self.cd.points:

@@ -4,7 +4,7 @@ from math import cos, radians, tan
 
 # ISO 9300:2005, 6.2.2.5 and 6.2.3.6; ASME MFC-7-2016, 6.2.1 and 6.2.2
 _STEEPEST_DEG = {"toroidal": 6.0, "toroidal-machined": 6.0, "cylindrical": 4.0}  # half-angles
-_ROUNDING = 1.01  # of a drawing's figures
+_ROUNDING = 1.01  # allows for rounding in a drawing's figures
 
 
 def credited_exit_m(

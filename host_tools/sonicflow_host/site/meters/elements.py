@@ -37,7 +37,7 @@ def _orifices(taps: str) -> dict[tuple[str, str, str], Element]:
     def curve(equation: str) -> Plugin:
         return plugin(MODULES + "orifice", equation, taps=taps)
 
-    # Its pipes are nominal sizes, from 2 in schedule 80 to 36 in.
+    # PTC 19.5 gives its range of pipes in nominal sizes, from 2 in schedule 80 to 36 in.
     ptc = Element(
         "ASME PTC 19.5-2004, 4-9",
         curve("ptc195"),
@@ -60,7 +60,8 @@ def _orifices(taps: str) -> dict[tuple[str, str, str], Element]:
         ),
         ("orifice", "ptc195", taps): ptc,
     }
-    if taps != "d-d/2":  # the constants printed for those taps do not give the appendix's own table
+    # The constants that Appendix I prints for D and D/2 taps do not reproduce its own table.
+    if taps != "d-d/2":
         elements["orifice", "ptc195-appendix-i", taps] = ptc._replace(
             source="ASME PTC 19.5-2004, Appendix I",
             curve=curve("appendix_i"),

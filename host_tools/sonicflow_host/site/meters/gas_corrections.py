@@ -35,7 +35,10 @@ class GasCorrections(MeterSection):
 
     @property
     def gas_inputs(self) -> tuple[str, ...]:
-        """A densitometer with no pressure or temperature of its own is taken to be at p1 or t1."""
+        """The inputs that the gas corrections read. Only the first is required.
+
+        A densitometer with no pressure or temperature sensor of its own is taken to be at p1 or t1.
+        """
         if self.densitometer:
             return ("densitometer", "t_densitometer", "p_densitometer")
         return (_HYGROMETERS[self.humidity],) if self.humidity else ()

@@ -1,4 +1,4 @@
-"""What the sections share of the meters that work from the density in the pipe."""
+"""The keys shared by the meters that work from the fluid's density in the pipe."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,8 @@ class LineSection(MaterialKeys):
     can: ClassVar = Abilities(give_flow=True, choke=False, give_pulsation=False, be_proved=True)
     table: ClassVar[str | None] = "line"
 
-    phase: Annotated[str, one_of("gas", "liquid")] | None = None  # see line/recipe.py
+    # If left out, line_fluid.py decides from the fluid and its range.
+    phase: Annotated[str, one_of("gas", "liquid")] | None = None
     meter_factor: Annotated[Number, Field(ge=0.5, le=2)] = 1.0
     uncertainty: Mapping[str, Term] | None = None  # read by `sonicflow uncertainty`
 
@@ -45,12 +46,18 @@ class LineSection(MaterialKeys):
         return super().example_inputs(p1_pa, ratio) | self.example_signals(1.0 - ratio, p1_pa)
 
     def material_limit(self, exponent: float, t1_k: float) -> dict[str, float]:
-        """The term for an unstated metal. The flow goes as its length to the `exponent`."""
+        """The budget's term for not knowing which metal the meter is made of.
+
+        The flow is proportional to the meter's linear size raised to `exponent`.
+        """
         limit = exponent * UNSTATED_MATERIAL_PER_K * abs(t1_k - self.reference_k)
         return {} if "material" in (self.uncertainty or {}) else {"material": limit}
 
     def line_settings(self, feed: Feed) -> dict[str, Any]:
-        """Of the firmware's `LineMeter`. Raises MissingInputError unless every input is fed."""
+        """The settings of the firmware's `LineMeter`.
+
+        Raises MissingInputError if the feed lacks any of the meter's inputs.
+        """
         for name in self.inputs:
             if name not in feed.inputs:
                 raise MissingInputError(name)

@@ -17,7 +17,7 @@ USUAL_MATERIAL = "stainless"
 # 19.5-2004, eq. 2-4.3. Beside them is the highest temperature of its Table 2-4.2-2, in K.
 _MATERIALS = {
     "stainless": (defaults.STAINLESS_PPM_PER_K, defaults.STAINLESS_RANGE_K[1]),  # 304, 316
-    # The figure d is printed ten times too large; this one gives the standard's own table.
+    # The standard prints d ten times too large; the value here reproduces the standard's table.
     "chromium-stainless": ((9.2559, 6.8418e-3, -3.8451e-6, 4.7441e-10), 1033.15),
     "carbon-steel": ((10.728, 8.1725e-3, -1.6951e-6, -2.0374e-9), 1033.15),
     "aluminium": ((21.672, 1.7401e-2, -1.3759e-5, -9.7769e-9), 588.7),
@@ -31,7 +31,8 @@ _MATERIALS = {
 _MODULI_GPA = {"aluminium": 69, "brass": 100, "bronze": 100, "copper": 115, "titanium": 105}
 _STEEL_GPA = 193
 _COLDEST_K = defaults.STAINLESS_RANGE_K[0]
-_COLDEST_COPPER_K = 220.0  # its row starts at 20 degC; assumed: it holds in any weather
+# The standard's table for copper starts at 20 degC; assumed to hold in any weather.
+_COLDEST_COPPER_K = 220.0
 
 # 1e5 (L - L293) / L293 of 304 stainless steel, as a polynomial in K with its lowest power first:
 # NIST's cryogenic material properties, for 4 to 300 K. It meets the row above at 20 degC, and its
@@ -47,14 +48,17 @@ Expansion = Annotated[
 
 class Growth(NamedTuple):
     alpha_per_k: list[float]  # as the firmware's `length_ratio` takes it; empty for a rigid body
-    range_k: tuple[float, float]  # of its data
+    range_k: tuple[float, float]  # the temperatures that the expansion data cover
 
 
 RIGID = Growth([], defaults.ANY_TEMPERATURE_K)
 
 
 def growth(material: str | None, expansion_per_k: float | None, gas: GasSection | None) -> Growth:
-    """A stated coefficient holds at any temperature. With neither, the body is stainless."""
+    """The thermal expansion of a body, from its material or from a stated coefficient.
+
+    A stated coefficient holds at any temperature. With neither, the body is stainless steel.
+    """
     if expansion_per_k is not None:
         return RIGID._replace(alpha_per_k=[expansion_per_k] if expansion_per_k else [])
     material = material or USUAL_MATERIAL
@@ -85,12 +89,12 @@ class MaterialKeys(MeterSection):
         return self
 
     def growth(self, gas: GasSection | None) -> Growth:
-        """Of the throat or the bore, over the gas's range of temperature."""
+        """The thermal expansion of the throat or the bore, over the gas's range of temperature."""
         return growth(self.material, self.expansion_per_k, gas)
 
     @property
     def alpha_per_k(self) -> list[float]:
-        """At ordinary temperatures."""
+        """The coefficients of thermal expansion at ordinary, not cryogenic, temperatures."""
         return self.growth(None).alpha_per_k
 
     @property
@@ -99,6 +103,6 @@ class MaterialKeys(MeterSection):
 
     @property
     def modulus_pa(self) -> float:
-        """`expansion = "0 ppm/K"` means rigid in every way."""
+        """Young's modulus. Infinite with `expansion = "0 ppm/K"`, which means a rigid body."""
         gpa = _MODULI_GPA.get(self.material or USUAL_MATERIAL, _STEEL_GPA)
         return inf if self.expansion_per_k == 0 else 1e9 * gpa

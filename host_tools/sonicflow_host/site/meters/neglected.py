@@ -31,7 +31,7 @@ _GAMMAS |= {"methane": 1.306, "carbondioxide": 1.292, "water": 1.33}
 
 @dataclass(frozen=True)
 class ThroatLimits:
-    """A sonic nozzle's limits, as shares of the flow, each by the name of its term."""
+    """Limits on the effects that a sonic nozzle neglects, as shares of the flow, by name."""
 
     fixed: dict[str, float]
     per_k: dict[str, float]  # for each K between t1 and `reference_k`
@@ -68,7 +68,8 @@ def throat_limits(
     if alpha_per_k and not material_is_stated:
         per_k["material"] = 2.0 * UNSTATED_MATERIAL_PER_K
     fixed, per_pa, cstar = {}, {}, 0.0
-    # A calibration in the same gas and at the same Reynolds number has taken in all of these.
+    # A calibration in the same gas and at the same Reynolds number already includes the effects
+    # below.
     if not calibrated_in_gas:
         # Lame: a pressure p inside a thick wall widens its bore by (1 + nu) p / E. A throat that
         # also has p1 round its outside narrows by about as much, so the sign is not known.
@@ -76,7 +77,7 @@ def throat_limits(
         carbon_dioxide = dict(gas.composition).get("carbon_dioxide", 0.0)
         if not is_air(gas.composition):  # the standards' curves were found in air
             fixed["relaxation"] = _FROZEN_SHARE * min(carbon_dioxide, MOST_CARBON_DIOXIDE)
-        if calibrated:  # any other nozzle has a default term for C*
+        if calibrated:  # an uncalibrated nozzle's budget already has a default term for C*
             fixed["cstar"] = _CSTAR_LIMIT
         cstar = 0.0 if "coupling" in stated else ideal_cstar(_thin_gamma(gas))
     fixed, per_k, per_pa = (

@@ -126,7 +126,10 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys, SwitchingKeys):
         return ("choked",) + ("differential",) * self.meters_small_drops
 
     def molar_mass_sigma(self, gas: GasSection) -> float:
-        """With a densitometer, such a term is that sensor's error, and C* does not follow it."""
+        """The relative uncertainty of a natural gas's molar mass, from the budget.
+
+        It is 0 with a densitometer: the term is then that sensor's error, which does not move C*.
+        """
         budget = is_natural_gas(gas.composition) and not self.densitometer and self.budget()
         sources = budget.sources if budget else ()
         return hypot(*(each.standard for each in sources if each.quantity == "molar_mass"))
@@ -150,14 +153,17 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys, SwitchingKeys):
         )
 
     def budget(self, open_mask: int | None = None) -> Budget | None:
-        """For that set of open nozzles; by default, one that holds for every set."""
+        """The uncertainty budget with the nozzles of `open_mask` open, or None if there is none.
+
+        With no mask, the budget holds whichever nozzles are open.
+        """
         if self.uncertainty is None:
             return None
         return nozzle_budget(self, self.uncertainty, open_mask)
 
     @property
     def switched(self) -> int:
-        """The mask of the nozzles that have a valve, whoever works it."""
+        """The bit mask of the nozzles that have a valve, whether or not the board works it."""
         return self.switched_mask(len(self.nozzles))
 
     @property
@@ -186,7 +192,7 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys, SwitchingKeys):
 
     @property
     def beta(self) -> float:
-        """With every nozzle open."""
+        """The ratio of throat to pipe diameter with every nozzle open; 0 with no pipe."""
         return hypot(*self.throats_m) / self.pipe_m if self.pipe_m else 0.0
 
     def plugin(self, gas: GasSection | None, feed: Feed) -> Plugin:
@@ -198,7 +204,8 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys, SwitchingKeys):
         options = self.transients.options(self.meters_small_drops, self.sensors)
         if gas:
             options = self.pair_options(feed) + options
-        # On a board that meters no small drop, holding p2 back would only delay its alarms.
+        # Delaying the quicker pressure to match the slower matters only for small drops. On a board
+        # that meters none, it would only make the alarms late.
         if self.meters_small_drops or not feed.on_board:
             options = delay_options(feed) + options
         if self.live_uncertainty and budget and gas:
@@ -209,7 +216,10 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys, SwitchingKeys):
         return plugin(OPTIONS + "chain", "WithOptions", meter=meter, options=options)
 
     def _uncertainty_options(self, gas: GasSection, budget: Budget) -> list[Plugin]:
-        """A bank's certificates are summed on the board, since they follow the open set."""
+        """The plugins that give each reading its uncertainty.
+
+        The board sums a bank's certificates itself, as the sum depends on which nozzles are open.
+        """
         neglected = self._limits(gas).settings()
         certificates = [nozzle.certificate for nozzle in self.nozzles]
         if len(certificates) == 1 or not any(each.expanded for each in certificates):
@@ -287,7 +297,7 @@ class NozzleSection(GasCorrections, PairKeys, MaterialKeys, SwitchingKeys):
 
 
 def _ideal_gamma(nozzle: Nozzle, gas: GasSection | None) -> float | None:
-    """None unless the nozzle's curve needs it."""
+    """The ideal gas's ratio of heat capacities, or None if the nozzle's curve does not need it."""
     if not (gas and nozzle.cd and nozzle.cd.on_ideal_basis):
         return None
     return nozzle.cd.gamma or ideal_gamma(gas.fluid())

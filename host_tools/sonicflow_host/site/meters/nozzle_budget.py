@@ -12,7 +12,8 @@ from sonicflow_host.site.meters.transients import Transients
 from sonicflow_host.site.sensors import Sensor
 
 _CSTAR = "0.1 %"  # ISO 9300:2005, 8.3
-_CD = {"toroidal": "0.3 %", "toroidal-machined": "0.2 %", "cylindrical": "0.3 %"}  # its 8.2.3
+# ISO 9300:2005, 8.2.3.
+_CD = {"toroidal": "0.3 %", "toroidal-machined": "0.2 %", "cylindrical": "0.3 %"}
 _THROAT = "5 um"  # assumed: a throat as it is made, and not measured
 _THEORY_CD = "0.17 %"  # the worst of Johnson and Wright's nine nozzles
 
@@ -37,7 +38,11 @@ class _Section(Protocol):
 
 
 def nozzle_budget(meter: _Section, terms: Mapping[str, Term], open_mask: int | None) -> Budget:
-    """With no mask, it holds for every set. With none open, it lacks only the certificates."""
+    """The site's own terms, with those from the sensors, certificates and standards added.
+
+    If `open_mask` is None, the budget holds whichever nozzles are open. If it is 0, the
+    certificates' terms are left out, for the board to add.
+    """
     quantities = _quantities(meter, open_mask)
     stated = {source.quantity for source in Budget.of(terms, quantities).sources}
     needed = {}
@@ -52,8 +57,9 @@ def nozzle_budget(meter: _Section, terms: Mapping[str, Term], open_mask: int | N
         supplied["cstar"] = _CSTAR
         if "area" not in stated and not all(n.subsonic or n.is_calibrated for n in meter.nozzles):
             needed["throat"] = '{ limit = "2 um" }'
-            # A site of an earlier release may have a standard's curve typed in, and no such term.
-            # A simulated curve takes the term's place once it has been fitted.
+            # Two kinds of nozzle need not state a throat term. One has a standard's curve typed in,
+            # which earlier releases accepted without the term. The other has a simulated curve,
+            # which replaces the term once it has been fitted.
             excused = (n.curve_is_simulated or (n.cd and not n.cd.theory) for n in meter.nozzles)
             if "throat" not in stated and all(excused):
                 del needed["throat"]
@@ -66,7 +72,8 @@ def nozzle_budget(meter: _Section, terms: Mapping[str, Term], open_mask: int | N
     defaults = {
         f"{name} (default)": Term(of=name, expanded=text)
         for name, text in supplied.items()
-        # A certificate does not cover the rest of a set.
+        # In a bank that is only partly calibrated, the other nozzles still need the default Cd
+        # term.
         if name not in stated or name in needed or (name == "cd" and calibrated)
     }
     sensors = {name: each for name, each in meter.sensors.items() if name in quantities}
@@ -112,7 +119,8 @@ def _quantities(meter: _Section, open_mask: int | None) -> dict[str, Quantity]:
         "p1": Quantity(1.0, units.PRESSURE, field="p1_pa"),
         "t1": Quantity(-0.5 * (1.0 + reach), units.TEMPERATURE, field="t1_k", gain=1.0 + reach),
     }
-    if meter.meters_small_drops:  # the meter weighs p2 itself, with what the matching has learnt
+    # The meter adds p2's uncertainty itself, from what it has learnt of the two sensors.
+    if meter.meters_small_drops:
         quantities["p2"] = Quantity(0.0, units.PRESSURE)
     if meter.pipe_m:
         drop = 0.234 * meter.beta**4  # 1 - p1/p0 in a diatomic ideal gas, where T falls 2/7 as fast

@@ -1,4 +1,7 @@
-"""A nozzle's keys for its valve signal, and the options that learn the pair and read `dp`."""
+"""A nozzle's keys for its valve signal, and its options for metering small pressure drops.
+
+One option learns how the p1 and p2 sensors (the pair) differ at rest. The other reads `dp`.
+"""
 
 from math import hypot, sqrt
 from typing import Annotated, Any, NamedTuple, Self
@@ -14,7 +17,8 @@ from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sensors import ASSUMED_GRADE, Pair, Sensor
 
 _CORRECTION = "sonicflow.meters.nozzle.pair.correction"
-_THERMAL_AT = 0.75  # of the span: where small drops are metered, at the end of a fill
+# The share of the span at which thermal error is taken; small drops come at the end of a fill.
+_THERMAL_AT = 0.75
 _DP_SPAN = 0.02  # of the pressure's span, for a differential sensor whose own is not known
 
 
@@ -26,7 +30,7 @@ class PairSigma(NamedTuple):
 
 
 def stated_pair_sigma(budget: Budget | None) -> PairSigma:
-    """By the budget's terms for p1 and p2. With none for p2, that sensor is taken to be as p1's."""
+    """The uncertainty of p1 - p2 from the budget. If p2 has no terms, those of p1 count twice."""
     sources = budget.sources if budget else ()
     of_p1 = [source for source in sources if source.quantity == "p1"]
     both = of_p1 + ([source for source in sources if source.quantity == "p2"] or of_p1)
@@ -52,12 +56,19 @@ class PairKeys(MeterSection):
         return self
 
     def learns_pair(self, feed: Feed) -> bool:
-        """A meter of small drops does. So does any log, unless the site sets its own floor."""
+        """Whether the meter learns how its p1 and p2 sensors differ at rest.
+
+        A meter of small drops does. So does any meter in a replay, unless the site sets
+        `idle_below`.
+        """
         has_pair = {"p1", "p2"} <= feed.sensors.keys() and "p2" in feed.inputs
         return has_pair and (self.meters_small_drops or not (feed.on_board or self.idle_below_pa))
 
     def pair_sigma(self, feed: Feed, stated: PairSigma) -> list[float]:
-        """The meter's setting. Exact values, as for a point, are only as bad as the site says."""
+        """The meter's `pair_sigma` setting: the uncertainty of p1 - p2, as an offset and a gain.
+
+        If the feed has no sensors, as for a single point, the budget's `stated` figures are used.
+        """
         if not (self.meters_small_drops or self.learns_pair(feed)):
             return []
         return [self.pair.sigma_pa(0.0), self.pair.gain_sigma] if feed.sensors else list(stated)
@@ -74,8 +85,9 @@ class PairKeys(MeterSection):
         if "dp" in feed.inputs:
             known = feed.sensors.get("dp")
             cell = known or Sensor.of_grade(ASSUMED_GRADE, _DP_SPAN * pair.span_pa)
-            # Assumed: the line's pressure moves a cell's zero as it would that of two sensors
-            # with the cell's span, taken across that span.
+            # Assumed: over its whole range, the line pressure shifts a differential sensor's zero
+            # as far as two sensors with the differential sensor's span would drift apart over
+            # theirs.
             as_pair = Pair(cell, cell)
             correction = _correction(as_pair, pair.span_pa, as_pair.limit_pa(), 0.0)
             options.append(

@@ -23,13 +23,15 @@ class Fitting(Section):
     name: Annotated[str, one_of(*TABLED_FITTINGS, "conditioner", "vessel", "other")] = Field(
         alias="fitting"
     )
-    straight_m: _Straight = Field(alias="straight")  # downstream of it, as far as the next
+    # The straight pipe downstream of this fitting, as far as the next.
+    straight_m: _Straight = Field(alias="straight")
 
 
 class Pipework(Section):
     upstream: Annotated[tuple[Fitting, ...], Field(max_length=8)] = ()  # the nearest first
     downstream_m: _Straight | None = Field(default=None, alias="downstream")
-    # From the element's outlet face, and from its inlet face
+    # A downstream thermowell is measured from the element's outlet face, an upstream one from its
+    # inlet.
     well_downstream_m: _Straight | None = Field(default=None, alias="thermowell_downstream")
     well_upstream_m: _Straight | None = Field(default=None, alias="thermowell_upstream")
     well_diameter_m: _Straight | None = Field(default=None, alias="thermowell_diameter")

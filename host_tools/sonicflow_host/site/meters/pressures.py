@@ -5,7 +5,7 @@ from sonicflow_host.site.meters.base import Feed
 from sonicflow_host.site.sensors import Pair
 
 # Assumed: a drop over this share of the span that also chokes the nozzle is a real flow, however
-# poor the sensors are. Holding it back would lose the flow of a line that runs at a low pressure.
+# poor the sensors are. Calling it idle would lose the flow of a line that runs at a low pressure.
 _SURE_SHARE_OF_SPAN = 0.005
 
 
@@ -16,7 +16,10 @@ def _lowest_pa(feed: Feed) -> float:
 
 
 def unchoked_floor_pa(feed: Feed, idle_below_pa: float | None) -> float:
-    """The unchoked drop that the sensors' errors could explain, unless the site states one."""
+    """The drop below which an unchoked nozzle counts as idle.
+
+    It is the site's `idle_below`, or else the drop that the sensors' errors could explain.
+    """
     pair = Pair.of(feed.sensors)
     return idle_below_pa or max(IDLE_BELOW_PA, pair.idle_pa if pair else 0.0)
 
@@ -24,7 +27,7 @@ def unchoked_floor_pa(feed: Feed, idle_below_pa: float | None) -> float:
 def pressure_floors(feed: Feed, idle_below_pa: float | None) -> dict[str, float]:
     """A meter's settings `idle_below_pa`, under which even a choked drop is idle, and `lowest_pa`.
 
-    A span that is only assumed may be far too wide, so it holds back no choked flow.
+    An assumed span may be far too wide, so only a known span raises `idle_below_pa`.
     """
     pair, floor_pa = Pair.of(feed.sensors), 0.0
     if pair and any(sensor.span_known for sensor in pair):

@@ -21,9 +21,10 @@ _Level = tuple[_Positive, Annotated[Number, Field(ge=0.5, le=1.5)]]
 
 
 class Subsonic(Section):
-    """The firmware's subsonic.py explains the loss."""
+    """A nozzle's unchoked flow curve. The firmware's meters/nozzle/subsonic.py explains `loss`."""
 
-    levels: tuple[_Level, _Level]  # Re, and the factor on Cd there, choked or not
+    # Two points, each a Reynolds number and the factor on Cd there, whether choked or not.
+    levels: tuple[_Level, _Level]
     loss: tuple[Number, Number, Number, Number]
     n: Annotated[Number, Field(ge=0.02, le=0.5)] = FRICTION_EXPONENT
     reynolds: Annotated[tuple[_Positive, _Positive], rising]

@@ -37,7 +37,8 @@ class Nozzle(Section):
     cd: Calibration | None = None
     unchoking: Unchoking | None = None
     subsonic: Annotated[Subsonic | None, BeforeValidator(_stated_curve)] = None
-    # `subsonic = "simulated"` is no curve, until a command that simulates the nozzle fits one.
+    # `subsonic = "simulated"` leaves `subsonic` as None until a command simulates the nozzle and
+    # fits a curve.
     curve_is_simulated: Annotated[bool, BeforeValidator(lambda v: isinstance(v, str))] = Field(
         False, alias="subsonic", serialization_alias="curve_is_simulated"
     )
@@ -58,7 +59,7 @@ class Nozzle(Section):
         return 0.5 * self.throat_m / (self.geometry.curvature_radius_m or 2.0 * self.throat_m)
 
     def credited_exit_m(self, kind: str) -> float | None:
-        """The exit, as far as its cone earns a higher back-pressure limit."""
+        """The exit diameter that counts towards a higher back-pressure limit, or None."""
         shape = self.geometry
         return credited_exit_m(
             kind,

@@ -14,7 +14,8 @@ from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sensors import Sensor
 
 _SMOOTHING = 0.1  # of a sensor's lag; its noise then grows at most elevenfold
-_LEAST_DELAY_S = 1e-4  # 50 Pa on the steepest ramp of a hydrogen fill, so not worth a cycle's time
+# A shorter delay is under 50 Pa on a hydrogen fill's steepest ramp, and not worth correcting.
+_LEAST_DELAY_S = 1e-4
 _FARTHEST_REACH = 10.0
 _PAIRS = (("t1_distance", "t1_upstream_distance"), ("body_coefficient", "body_reference"))
 _Lag = Annotated[Duration, Field(le=600)]
@@ -117,7 +118,7 @@ class Transients(Section):
 
 
 def delay_options(feed: Feed) -> list[Plugin]:
-    """Holds the quicker of p1 and p2 back, where their descriptions say that they differ."""
+    """Delay the quicker of p1 and p2 to match the slower, if their datasheets' delays differ."""
     pair = {name: feed.sensors.get(name) for name in ("p1", "p2") if name in feed.inputs}
     if feed.single_point or len(pair) < 2:
         return []

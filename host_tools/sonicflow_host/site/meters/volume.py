@@ -40,7 +40,10 @@ KFactor = Annotated[float, BeforeValidator(_pulses_per_m3), Field(ge=1e-3, le=1e
 
 
 class Curve(NamedTuple):
-    """The signal for each m3/s, at each signal or Reynolds number. A single one has no range."""
+    """A meter's signal per m3/s, at each value in `at` of the signal or the Reynolds number.
+
+    A curve of one point is a constant, and holds at any flow.
+    """
 
     at: tuple[float, ...]
     signal_per_m3_s: tuple[float, ...]
@@ -102,7 +105,10 @@ class VolumeSection(LineSection):
     def volume_settings(
         self, gas: GasSection | None, feed: Feed, usual_idle_below: float
     ) -> dict[str, Any]:
-        """Of the firmware's `VolumeMeter`. `usual_idle_below` is a signal."""
+        """The settings of the firmware's `VolumeMeter`.
+
+        `usual_idle_below` is in the unit of the meter's signal, such as Hz.
+        """
         curve, body = self.curve, self.growth(gas)
         idle_below = (self.idle_below_m3_s or 0.0) * curve.signal_per_m3_s[0]
         stated_pa = None if "p1" in feed.inputs else self.pressure_pa
@@ -251,7 +257,10 @@ class Path(Section):
         return self
 
     def times_s(self, velocity_m_s: float, sound_m_s: float) -> tuple[float, float]:
-        """With the flow, and how much longer against it: ASME PTC 19.5-2004, 10-3.3 and 10-3.4."""
+        """The transit time with the flow, and how much longer the transit against it takes.
+
+        ASME PTC 19.5-2004, 10-3.3 and 10-3.4.
+        """
         along_m_s = velocity_m_s * cos(self.angle_rad)
         down_s = self.length_m / (sound_m_s + along_m_s)
         return down_s + self.delay_s, self.length_m / (sound_m_s - along_m_s) - down_s
