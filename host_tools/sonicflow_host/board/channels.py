@@ -43,7 +43,8 @@ def burst(board: BoardConsole, name: str, fast: bool) -> dict[str, Any]:
     _state(board, name)
     board.request("burst", channel=name, fast=fast)
     result: dict[str, Any] = {"state": "running"}
-    while result["state"] == "running":  # a board ends each burst, by a fault if need be
+    # The board always ends a burst, if only with a fault, so this loop ends.
+    while result["state"] == "running":
         time.sleep(_BURST_POLL_S)
         result = board.request("burst_result")
     if result.pop("state") != "done":

@@ -19,7 +19,7 @@ class BoardRefusal(SonicflowError):
 
 
 def needs_newer_firmware(port: str, purpose: str) -> BoardRefusal:
-    """The one message for every command that a board's firmware is too old for."""
+    """The error for a command that the board's firmware is too old to know."""
     return BoardRefusal(
         f"{port}: the board's firmware is too old for {purpose}",
         'Update it over USB with "sonicflow deploy SITE", which keeps its totals and records.',

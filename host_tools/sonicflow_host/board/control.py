@@ -25,13 +25,17 @@ from sonicflow_host.wording import counted
 
 LOOP_TEST_TIMEOUT = "5 min"
 _LARGEST_FLOW_KG_S = 1e6
-_NEXT_CYCLE_US = 1_000_000  # even the slowest board has metered with the new set by then
+# By then even the slowest board has run a cycle with the new set of nozzles.
+_NEXT_CYCLE_US = 1_000_000
 _LONGEST_STROKE_US = 12_000_000
 _POLL_S, _MOST_POLLS = 0.02, 2000
 
 
 def check_preset(written: str) -> None:
-    """Refuse a wrong mass before a board is looked for. Only a board can judge an amount."""
+    """Refuse a badly written preset mass before connecting to a board.
+
+    An amount of money is not checked here, since only the board knows its currency and decimals.
+    """
     if re.fullmatch(r"[-+\d.,\s]*(k?g)?", written):
         _read_preset(written, None)
 
@@ -91,7 +95,7 @@ def read_opening(nozzles: str | None, flow: str | None) -> tuple[str, dict[str, 
 
 
 def open_nozzles(link: Link, name: str, arguments: dict[str, Any], poll_s: float = _POLL_S) -> Run:
-    """The bank's run, once its valves have moved."""
+    """Send the command from `read_opening`, wait for the valves, and return the bank's run."""
     runs = link.snapshot().runs
     if all(run.nozzles is None for run in runs):
         raise SonicflowError(
@@ -117,13 +121,16 @@ def opening_result(run: Run) -> dict[str, Any]:
 def fill_result(snapshot: Snapshot) -> dict[str, Any]:
     """What the commands that bear on a fill give as JSON."""
     fill, records = snapshot.fill, snapshot.records
-    assert fill  # or else the command would have been refused
+    assert fill  # a board with no dispenser would have refused the command
     assert records
     return asdict(fill) | {"ticket": records.open_ticket or records.last_ticket or None}
 
 
 def carry_out(link: Link, name: str, **arguments: Any) -> Snapshot:
-    """The board's state after the command."""
+    """Send a command, and return the board's state after it.
+
+    If the link fails, the error says whether the command is known to have been carried out.
+    """
     done = "may or may not have been"
     try:
         link.command(name, **arguments)
@@ -147,7 +154,10 @@ def _require_sale(link: Link) -> dict[str, Any]:
 
 
 def _read_preset(written: str, sale: dict[str, Any] | None) -> tuple[float, int]:
-    """A mass in kg and an amount in the currency's last digit, of which one at least is 0."""
+    """A preset as a mass in kg and an amount of money. At least one of the two is 0.
+
+    The amount is in units of its last decimal place, such as cents.
+    """
     from sonicflow_host.site.sale import read_decimal
 
     text = written.strip()
@@ -175,7 +185,10 @@ def _read_preset(written: str, sale: dict[str, Any] | None) -> tuple[float, int]
 
 
 def _read_money(what: str, written: str, example: str) -> int:
-    """In its last digit. The board keeps as many decimals as `example` has."""
+    """An amount of money as an integer in units of its last decimal place: 14.50 is 1450.
+
+    `example` is an amount from the board, and shows how many decimals the board keeps.
+    """
     from sonicflow_host.site.sale import read_decimal
 
     decimals = len(example.partition(".")[2])
@@ -193,7 +206,7 @@ def _read_money(what: str, written: str, example: str) -> int:
 
 
 def read_time(text: str | None) -> int:
-    """In Unix seconds. With no text, it is this computer's time."""
+    """An ISO 8601 time in Unix seconds, or this computer's time if there is no text."""
     if text is None:
         return round(time.time())
     example = "Write it as 2030-06-01T12:00:00Z for UTC, or with its offset, as +02:00."

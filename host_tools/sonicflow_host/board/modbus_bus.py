@@ -36,7 +36,10 @@ class PortError(LinkError):
 
 
 class Bus:
-    """It opens at the first request, and again after `close` or a loss. Not for several threads."""
+    """A bus that opens at the first request, and again after `close` or a lost link.
+
+    Only one thread may use it at a time.
+    """
 
     def __init__(self, address: Address) -> None:
         self._address = address
@@ -60,9 +63,10 @@ class Bus:
                 stream.close()
 
     def exchange(self, unit: int, request: bytes) -> bytes:
-        """Both are a function code and its data. The reply may be a Modbus exception.
+        """Send a request and return the reply, which may be a Modbus exception.
 
-        Until a gateway has answered once, the request may be sent twice: so start with a read.
+        Each is a function code and its data. Until a gateway has answered once, a request may be
+        sent twice, once in each framing, so the first request should be a read.
         """
         name = f"{self._address.port} unit {unit}"
         heard, losses = False, 0
@@ -105,7 +109,8 @@ class Bus:
         deadline, heard, reply = time.monotonic() + self._wait_s, b"", b""
         left_s = self._wait_s
         while not reply and len(heard) < _MOST_BYTES and left_s:
-            # The last look takes no time: it finds a reply that came while this thread was held up.
+            # The last read has no wait. It picks up a reply that came while this thread was held
+            # up.
             left_s = max(0.0, deadline - time.monotonic())
             heard += self._stream.read(left_s)
             if framing == RTU:
@@ -143,7 +148,7 @@ class Bus:
 
 
 def _rtu_reply(heard: bytes, unit: int, function: int) -> bytes:
-    """Noise may come first, as when a driver turns round."""
+    """Find the reply in `heard`. Noise may come first, as when an RS-485 driver switches on."""
     for start in range(len(heard) - 4):
         is_ours = heard[start] == unit and heard[start + 1] & 0x7F == function
         if is_ours and (reply := rtu_reply_at_start(heard[start:])):

@@ -29,7 +29,7 @@ class ExceptionReply(BoardRefusal):
 
 
 class RegisterClient:
-    """It finds the board's word order from the test register."""
+    """A client for one board. It learns the board's word order from the test register."""
 
     def __init__(self, address: Address, bus: Bus | None = None) -> None:
         """Boards that share a port share its `bus`."""
@@ -47,7 +47,10 @@ class RegisterClient:
         self._bus.close()
 
     def read(self, block: regs.Block, index: int = 0, first: str | None = None) -> dict[str, Any]:
-        """From the register `first` on, as many as one request holds: so from one cycle."""
+        """Read a block's registers, from the one named `first`, as far as one request reaches.
+
+        The values come in a single reply, so they are all from the same cycle of the board.
+        """
         start = block[first].offset if first else 0
         wanted = [r for r in block.registers if 0 <= r.offset - start <= _MOST_REGISTERS - r.size]
         count = wanted[-1].offset + wanted[-1].size - start
@@ -126,7 +129,8 @@ class RegisterClient:
     def _decode(self, code: str, words: list[int]) -> Any:
         if regs.FORMATS[code].endswith("s"):
             data = struct.pack(f">{len(words)}H", *words)
-            return data.rstrip(b"\0").decode(errors="ignore")  # the cut can split a character
+            # A text that was cut to fit its registers may end in half a character.
+            return data.rstrip(b"\0").decode(errors="ignore")
         data = struct.pack(f">{len(words)}H", *self._in_order(words))
         value = struct.unpack(regs.FORMATS[code], data)[0]
         return value if math.isfinite(value) else None

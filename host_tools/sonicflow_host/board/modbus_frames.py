@@ -28,7 +28,7 @@ class TcpFrame(NamedTuple):
 
 
 def tcp_frame_at_start(heard: bytes) -> TcpFrame | None:
-    """None unless a whole one is there."""
+    """The frame at the start of `heard`, or None unless a whole one is there."""
     if len(heard) <= _MBAP.size:
         return None
     transaction, protocol, length, unit = _MBAP.unpack_from(heard)
@@ -43,12 +43,15 @@ def rtu_frame(unit: int, message: bytes) -> bytes:
 
 
 def rtu_request_at_start(heard: bytes) -> bytes:
-    """Its message, or nothing. A function that no board serves must be all that was heard."""
+    """The message of the request at the start of `heard`; empty unless it is whole and sound.
+
+    If the function is not one that a board serves, all of `heard` is taken to be the frame.
+    """
     return _message(heard, request_length(heard) or len(heard)) if len(heard) >= 4 else b""
 
 
 def rtu_reply_at_start(heard: bytes) -> bytes:
-    """Its message, or nothing unless it is whole and sound."""
+    """The message of the reply at the start of `heard`; empty unless it is whole and sound."""
     return _message(heard, _reply_length(heard)) if len(heard) >= 5 else b""
 
 
@@ -57,7 +60,10 @@ def _message(heard: bytes, length: int) -> bytes:
 
 
 def _reply_length(head: bytes) -> int:
-    """By the application protocol V1.1b3, 6 and 7. It is longer than a `head` that is cut short."""
+    """The length of the RTU reply that starts with `head`: application protocol V1.1b3, 6 and 7.
+
+    If `head` is incomplete, the result is longer than `head`.
+    """
     function = head[1]
     if function & 0x80:
         return 5

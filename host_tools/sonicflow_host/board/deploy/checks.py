@@ -22,8 +22,8 @@ class BoardFacts:
     machine: str  # such as "Raspberry Pi Pico with RP2040"
     version: tuple[int, int, int]
     mpy: int
-    frozen: str | None  # the fingerprint of the firmware in its image
-    stack_bytes: int | None  # None: that of a plain image
+    frozen: str | None  # the fingerprint of the firmware built into its image, if any
+    stack_bytes: int | None  # None for a stock MicroPython image
     heap_bytes: int
     block_bytes: int
     flash_bytes: int  # of its filesystem
@@ -32,7 +32,7 @@ class BoardFacts:
 
     @classmethod
     def usual(cls, board_name: str, frozen: str | None) -> "BoardFacts":
-        """Those of an empty Pico or Pico 2, with a frozen image or a plain one."""
+        """The facts of an empty Pico or Pico 2. `frozen` is None for a stock MicroPython image."""
         profile, heaps = board_profile(board_name), measured()["images"][board_name]
         return cls(
             machine=f"{profile.title} with {profile.chip}",

@@ -28,7 +28,7 @@ class _AtPrompt(Exception):
 
 
 class _PromptWatcher:
-    """The port as the console's client wants it, but quick to notice that the REPL has it."""
+    """Wraps the port for `BoardConsole`, and raises `_AtPrompt` if the REPL's prompt comes."""
 
     def __init__(self, port: serial.Serial) -> None:
         self._port = port
@@ -82,13 +82,17 @@ class Connection:
         return None
 
     def enter_repl(self) -> None:
-        """Stop whatever runs. Unless `run` is then called every few seconds, the board resets."""
+        """Stop whatever runs, and enter the raw REPL.
+
+        The watchdog then resets the board unless `run` is called every few seconds.
+        """
         try:
             running = self.status(wait_s=3.0) is not None
         except LinkError:
-            running = False  # another program, which Ctrl-C may stop
+            running = False  # another program may be running, which Ctrl-C may stop
         if running:
-            self.request("update")  # Ctrl-C would do the same, but would not report the seal
+            # Ctrl-C would stop the firmware too, but would not report a refusal due to the seal.
+            self.request("update")
         with self._link_errors():
             self._await_prompt()
             self._transport.enter_raw_repl(soft_reset=True, timeout_overall=_PATIENCE_S)
@@ -129,14 +133,14 @@ class Connection:
             self._port.write(data)
 
     def read_some(self) -> bytes:
-        """At least one byte."""
+        """Wait for at least one byte, and return all that have come."""
         with self._link_errors():
             if not (data := self._port.read(max(1, self._port.in_waiting))):
                 raise TimeoutError(f"the board was silent for {_PATIENCE_S:g} s")
         return data
 
     def await_restart(self) -> None:
-        """After `leave` and closing, wait for the port to come back, so a next command finds it."""
+        """After `leave` and closing, wait until the port is back for the next command."""
         deadline = time.monotonic() + _PATIENCE_S
         while time.monotonic() < deadline:
             with suppress(LinkError), Connection(self.name):
@@ -145,9 +149,12 @@ class Connection:
 
     def leave(self, code: str = "machine.reset()") -> None:
         """Run code that restarts the board, and wait until it has begun to."""
-        with suppress(LinkError), self._link_errors():  # the watchdog does it if we cannot
+        # If the link is lost, the watchdog restarts the board.
+        with suppress(LinkError), self._link_errors():
             self._transport.exec_raw_no_follow(f"import time\ntime.sleep_ms(50)\n{code}")
-            self._port.read(1)  # a USB port vanishes; behind a serial bridge the boot ROM speaks
+            # This returns once the USB port vanishes or, behind a serial bridge, the boot ROM
+            # prints.
+            self._port.read(1)
 
     def _await_prompt(self) -> None:
         deadline = time.monotonic() + _PATIENCE_S / 2

@@ -13,7 +13,7 @@ from sonicflow_host.errors import SonicflowError
 
 _AGENT = (Path(__file__).parent / "device/agent.py", Path(capacity.__file__))
 _SMALLEST_CHUNK_BYTES, _LARGEST_CHUNK_BYTES = 192, 3072
-_CHUNK_TIME_S = 1.0  # only a whole chunk feeds the watchdog, so a slow link gets small ones
+_CHUNK_TIME_S = 1.0  # the watchdog is fed once for each chunk, so a slow link gets small chunks
 
 
 class BoardFilesystem:
@@ -44,7 +44,10 @@ class BoardFilesystem:
         self._check(path, data)
 
     def copy(self, source: str, path: str, data: bytes) -> bool:
-        """Make `path` from `source`, with nothing sent, if that holds `data`."""
+        """Copy `source` to `path` on the board if it holds `data`, which saves sending the data.
+
+        Returns whether it did.
+        """
         if not self.holds(source, data):
             return False
         self.call("copy", source, path)

@@ -1,4 +1,7 @@
-"""The bundle that suits a board, or why none does. Nothing here touches the board."""
+"""Plans the bundle of files that `deploy` writes, or says why the site does not fit a board.
+
+Nothing here touches the board.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -49,7 +52,7 @@ def plan_bundle(site: Site, facts: BoardFacts, spare_slot: str = "") -> Plan:
 
 
 def plan_for_image(site: Site, board_name: str, image: Path) -> Plan:
-    """For an empty Pico or Pico 2 that runs this image."""
+    """Plan the bundle for an empty Pico or Pico 2 that runs this MicroPython image."""
     frozen = firmware_fingerprint() if holds_firmware(image) else None
     return plan_bundle(site, BoardFacts.usual(board_name, frozen))
 
@@ -107,7 +110,10 @@ def _roomier_boards(site: Site, facts: BoardFacts) -> Iterator[str]:
 def _with_room_for_records(
     site: Site, files: needs.Files, facts: BoardFacts, spare_slot: str
 ) -> Site:
-    """The flash must hold the bundle now, and later the next one beside all the records."""
+    """The site, set to keep fewer records if the flash needs that.
+
+    The flash must hold this bundle now, and later the next bundle beside it and all the records.
+    """
     held = facts.folder_bytes
     bundle = needs.flash_bytes(files, facts.block_bytes)
     spare = _SPARE_BLOCKS * facts.block_bytes

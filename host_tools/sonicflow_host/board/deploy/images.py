@@ -43,7 +43,7 @@ _NOTHING = "Nothing was written."
 
 
 def flash_uf2(board_name: str, image: Path, drive: Path | None, port: str | None) -> Path:
-    """Copy the image to the board's boot drive, which is the result."""
+    """Copy the image to the board's boot drive, and return the drive's path."""
     profile = board_profile(board_name)
     data = read_bytes(image)
     if (chip := uf2.parse(data, image).chip) != profile.chip:
@@ -108,7 +108,7 @@ def flash_esp(board_name: str, image: Path, port: str | None) -> str:
 
 
 def _refuse_if_sealed(port: str) -> None:
-    """esptool reaches the chip's own loader, which knows nothing of the seal. So ask first."""
+    """Ask the firmware about the seal first, as esptool's route through the boot ROM ignores it."""
     status = None
     with suppress(LinkError), Connection(port) as connection:
         status = connection.status(wait_s=_ANSWER_WAIT_S)
@@ -156,7 +156,7 @@ def _chip_of(drive: Path) -> str | None:
 def _find_drive(board_name: str, port: str | None) -> Path:
     drives = boot_drives()
     if port or (not drives and board_ports()):
-        others = drives  # they belong to other boards than the one on the port
+        others = drives  # drives already mounted belong to other boards than the one on the port
         _restart_as_drive(find_port(port), board_name)
         deadline = time.monotonic() + _DRIVE_WAIT_S
         with progress("Waiting for the board's drive"):

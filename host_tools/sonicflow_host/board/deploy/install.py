@@ -1,4 +1,8 @@
-"""Puts a bundle in a board's spare slot, has the loader try it, and reports how that went."""
+"""Installs a bundle (the firmware, settings and tables for one site) and reports the outcome.
+
+A board has two slots for bundles. The new one goes into the spare slot, and the board's loader
+tries it, going back to the old one if it fails to start.
+"""
 
 import json
 import time
@@ -40,14 +44,15 @@ class Outcome:
     bundle_bytes: int
     hashes: dict[str, str]
     heap_free_bytes: int
-    adjustments: dict[str, Any]  # as they were found
+    adjustments: dict[str, Any]  # the channels' zero and span adjustments, before any clearing
     adjustments_cleared: bool
     runs: list[dict[str, Any]]  # the first readings
 
 
 def install(site: Site, named_port: str | None, *, clear_adjustments: bool = False) -> Outcome:
     """Raises SonicflowError, which says what state the board is in, unless the bundle now runs."""
-    board_bundle(site, {})  # a bad site, or a table that takes a minute, must not stop the meter
+    # Build it before stopping the meter, since the site may be bad or a table may take a minute.
+    board_bundle(site, {})
     port = find_port(named_port)
     with Connection(port) as connection:
         listing = _check_while_metering(connection, site)
@@ -77,7 +82,8 @@ def install(site: Site, named_port: str | None, *, clear_adjustments: bool = Fal
     hashes = json.loads(files[INDEX_FILE])["hashes"]
     with progress("Waiting for the board to start"):
         _await_trial(port, hashes)
-    # Only the size of this bundle was set aside for the next one.
+    # The plan set aside only the new bundle's size for the spare slot, so an old bundle that is
+    # larger must be deleted.
     oversized = facts.folder_bytes.get(active or "", 0) > needs.flash_bytes(
         files, facts.block_bytes
     )
@@ -92,7 +98,7 @@ def _check_while_metering(connection: Connection, site: Site) -> Mapping[str, An
     try:
         status = connection.status(wait_s=3.0)
     except LinkError:
-        return None  # some other program runs
+        return None  # the board runs some other program
     if not status or "failure" in status:
         return None
     listing = connection.request("list_records") if "records" in status["parts"] else None
@@ -129,7 +135,7 @@ def _active_slot(port: str, filesystem: BoardFilesystem) -> str | None:
         state = json.loads(filesystem.call("read", layout.STATE_FILE, 1024))
         stated_format, active = state["format"], state.get("active")
     except (TypeError, ValueError, KeyError):
-        return None  # the loader finds no bundle either
+        return None  # the state file is missing or damaged, so the loader finds no bundle either
     if stated_format != layout.STATE_FORMAT:
         raise SonicflowError(
             f"{port}: {layout.STATE_FILE} has format {stated_format}, from a later Sonicflow",
@@ -142,14 +148,14 @@ def _plan(connection: Connection, site: Site, facts: BoardFacts, slot: str) -> P
     with ThreadPoolExecutor(1) as pool:
         job = pool.submit(plan_bundle, site, facts, slot)
         while wait([job], timeout=1.0).not_done:
-            connection.run("")  # the watchdog does not wait for a slow computer
+            connection.run("")  # feed the watchdog, since planning can be slow
         return job.result()
 
 
 def _fill_slot(
     filesystem: BoardFilesystem, slot: str, active: str | None, files: Mapping[str, bytes]
 ) -> None:
-    # An unfinished trial must be called off before its files go.
+    # If the loader has yet to finish trying this slot, cancel that before deleting its files.
     filesystem.replace(layout.STATE_FILE, layout.state_file(active=active))
     filesystem.call("remove", slot)
     folders = {folder for name in files for folder in PurePosixPath(name).parents}
@@ -231,7 +237,7 @@ def _read_back(
             while discard_old_bundle and console.request("discard_old_bundle")["more"]:
                 pass
             adjustments = console.request("adjustments")
-            if clear_adjustments:  # by the firmware, which logs it
+            if clear_adjustments:  # the firmware does this, so that the change is logged
                 console.request("clear_adjustments")
             return Outcome(
                 port=port,

@@ -28,7 +28,10 @@ _OUTPUTS_FILE = "outputs.txt"
 def slot_files(
     site: Site, target: Target, *, native: bool = True, frozen: str | None = None
 ) -> dict[str, bytes]:
-    """A bundle with its firmware. `frozen` is the fingerprint of that in the board's image."""
+    """The files of a bundle, with the firmware unless the board's image already has it.
+
+    `frozen` is the fingerprint of the firmware built into that image, if any.
+    """
     files = {_OUTPUTS_FILE: " ".join(map(str, output_pins(site))).encode()}
     if frozen == firmware_fingerprint():
         return board_bundle(site, files | {FROZEN_FILE.lstrip("/"): frozen.encode()})

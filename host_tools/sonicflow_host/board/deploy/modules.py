@@ -12,7 +12,7 @@ _LOADER_IMPORTS = ("sonicflow.start", "sonicflow.usb")
 
 
 def needed_sources(settings_json: bytes) -> set[str]:
-    """Those that the loader and the settings name, and all that they can import."""
+    """The files of the modules that the loader and the settings name, and of all their imports."""
     named = re.findall(r'"(sonicflow\.[\w.]+)"', settings_json.decode())
     return imported_sources([*_LOADER_IMPORTS, *named])
 

@@ -17,7 +17,8 @@ from sonicflow_host.board.deploy.pack import PACK_FILE, packed_modules
 from sonicflow_host.toolchain.compile import Target, firmware_sources, is_machine_code
 
 MEASURED_FILE = Path(__file__).with_name("measured.json")
-# The first lives in the working heap during a self-test. The second is small, and is the ESP32's.
+# Left out of the heap estimate. The self-test is loaded only while it runs, into the heap that is
+# kept free. The other module is small, and only an ESP32 loads it.
 _SELDOM_LOADED = ("sonicflow/selftest", "sonicflow/esp32_port")
 Files = Mapping[str, bytes]
 
@@ -49,7 +50,10 @@ def table_bytes(files: Files) -> int:
 
 
 def heap_counts(files: Files, target: Target) -> dict[str, int]:
-    """Frozen code still keeps its names in the heap. Code from a file is there whole."""
+    """The counts that the heap estimate is a weighted sum of.
+
+    Code frozen into the image keeps only its names in the heap. Code from a file is there whole.
+    """
     modules = [m for name, m in packed_modules(files).items() if name[:-4] not in _SELDOM_LOADED]
     in_heap = [m for m in modules if target.machine_code_in_heap or not is_machine_code(m)]
     return {
@@ -62,7 +66,10 @@ def heap_counts(files: Files, target: Target) -> dict[str, int]:
 
 
 def stack_counts(files: Files) -> dict[str, int]:
-    """A meter's options and its gas's corrections each wrap the one before, and so deepen calls."""
+    """The counts that the stack estimate is a weighted sum of.
+
+    Each of a meter's options and gas corrections wraps the one before, and so deepens the calls.
+    """
     runs = json.loads(files[SETTINGS_FILE])["runs"]
     return {
         "base": 1,

@@ -6,7 +6,7 @@ from sonicflow_host.site.bank import nozzle_pins
 from sonicflow_host.site.sections import parts
 from sonicflow_host.site.site import Site
 
-# By their places in the site file. Each of these is off when low.
+# Matches an output by its place in the site file. Each such output is off when its pin is low.
 _OUTPUT = re.compile(
     r"\[dispenser\] valve|.* nozzle_valves\[\d+\]"
     r"|\[alarm\] (relay|lamp)|\[outputs\] .*|\[modbus\] de"

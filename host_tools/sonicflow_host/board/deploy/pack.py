@@ -28,7 +28,7 @@ def pack(modules: Mapping[str, bytes], target: Target) -> dict[str, bytes]:
 
 
 def packed_modules(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Those in a bundle; none if its firmware is frozen."""
+    """The modules packed in a bundle, by file name. Empty if the firmware is in the image."""
     index, _, data = files.get(PACK_FILE, b"").partition(b"\n")
     entries = [entry.split("=") for entry in index.decode().split()]
     ends = [*(int(offset) for _, offset in entries[1:]), len(data)]

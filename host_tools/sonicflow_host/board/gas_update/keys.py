@@ -22,7 +22,7 @@ def read_key(path: Path) -> bytes:
 
 
 def new_key(path: Path) -> bytes:
-    """Only its owner may read the file, and one that exists is never replaced."""
+    """Write a new random key to a file that only its owner may read. It never replaces a file."""
     key = secrets.token_bytes(KEY_BYTES)
     with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
         file.write(key.hex() + "\n")
@@ -30,5 +30,8 @@ def new_key(path: Path) -> bytes:
 
 
 def set_key(console: BoardConsole, key: bytes) -> str:
-    """Over USB only, where nobody listens in. Gives the check that the audit trail shows."""
+    """Give the board its key, and return the key's check value, as the audit trail shows it.
+
+    This is done over USB only, where nobody can listen in.
+    """
     return str(console.request("gas_key", key=key.hex(), salt=secrets.token_hex(SALT_BYTES))["new"])

@@ -25,7 +25,7 @@ from sonicflow_host.tables.store import site_tables
 
 @dataclass(frozen=True)
 class GasUpdate:
-    """The same for every board of one site file. Only its header is a board's own."""
+    """An update for every board of one site file. `signed` adds the header for one board."""
 
     site_id: bytes
     composition: Composition
@@ -60,9 +60,9 @@ def prepare_update(site: Site, analysis_path: Path, date: datetime.date | None =
 def build_update(
     site: Site, composition: Composition, date: datetime.date | None = None
 ) -> GasUpdate:
-    """The bounds are not checked here. The board checks them in any case."""
+    """Build an update without checking the gas against its bounds, which the board does anyway."""
     sealed = site.require_gas()
-    # The supply may still have each analysis that the site lists, or go back to the sealed one.
+    # The supply may still change to any analysis that the site lists, or back to the sealed one.
     others = [*sealed.other_analyses(), sealed.composition]
     changes = {
         "given_name": None,
@@ -79,7 +79,7 @@ def build_update(
     data = b"".join(table.data for table in tables.values())
     digest, renewal = hashlib.sha256(data), {}
     if sealed.life_s:
-        # With the date in the hash, the same gas of a later day is another update.
+        # Hash the date too, so that a later analysis of the same gas counts as a new update.
         analysed_s = day_start_s(date or datetime.date.today())
         digest.update(str(analysed_s).encode())
         renewal["analysed_s"] = analysed_s

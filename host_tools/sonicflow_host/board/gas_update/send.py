@@ -59,7 +59,7 @@ class Link(Protocol):
 
 
 class UsbLink:
-    """A restart takes the port away, so it is opened again with `reopen`."""
+    """The USB console. A restart takes the port away, so `reopen` is called to open it again."""
 
     def __init__(self, console: BoardConsole, reopen: Callable[[], BoardConsole] | None) -> None:
         self.name, self.console, self._reopen = console.name, console, reopen
@@ -104,7 +104,10 @@ def send_update(
     dry_run: bool = False,
     wait_s: float = 600.0,
 ) -> Outcome:
-    """`wait_s` is how long a fill may hold it up. A dry run only reads from the board."""
+    """Send an update, and wait until the board runs it. A dry run only reads from the board.
+
+    `wait_s` is how long to wait for a fill to end, since a board takes no update while gas flows.
+    """
     if isinstance(board, BoardConsole):
         name = board.name
         link: Link = UsbLink(board, lambda: BoardConsole.open(name))
@@ -156,7 +159,7 @@ def _check_board(link: Link, update: GasUpdate, key: bytes) -> Status:
 
 
 def _transfer(link: Link, data: bytes, sequence: int, wait_s: float) -> Status:
-    """Goes on from wherever the board has got to, after a lost chunk or a fill."""
+    """Send the data. After a lost chunk or a pause for a fill, resume where the board got to."""
     offset, waited_s, failures = 0, 0.0, 0
     with progress(f"Sending the tables to {link.name}") as advance:
         while True:
@@ -173,7 +176,7 @@ def _transfer(link: Link, data: bytes, sequence: int, wait_s: float) -> Status:
                     raise LinkError(str(error), _UNCHANGED) from None
                 return Status(
                     0, status.ACCEPTED, 0, 0, 0, b"", b"", b"", b""
-                )  # it may be restarting
+                )  # all was sent, so the board may be restarting
             if found.sequence == sequence and found.state != status.RECEIVING:
                 if found.state == status.IDLE and stop < len(data):
                     raise _refused(link, found)

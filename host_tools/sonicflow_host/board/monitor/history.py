@@ -23,13 +23,13 @@ class History:
         return self.has_older and len(self.records) < count
 
     def updated(self, link: Link, kind: int, count: int) -> "History":
-        """With what is new, and at most a page more of what is old, up to `count` records."""
+        """This history with the new records and up to `_PAGE` older ones, `count` at most."""
         known = list(self.records)
         records = link.newest_records(kind, 1)
         new = records[0]["number"] - known[0]["number"] if records and known else -1
         if 0 < new <= _PAGE:
             records += link.newest_records(kind, new, below=records[0]["number"])
-        # The newest known record is read again, since another board may have its number.
+        # Read the newest known record again: if the board was swapped, another may have its number.
         joins = 0 <= new <= _PAGE and _identity(records[-1]) == _identity(known[0])
         if joins:
             records += known[1:]

@@ -90,7 +90,7 @@ class Log:
 
 
 def _inputs_of(run: Run) -> list[str]:
-    """Those that have a sensor, alive or not."""
+    """The names of the run's inputs that have a sensor, whether it works or has failed."""
     return [
         name
         for name, (field, _) in _INPUTS.items()
@@ -100,7 +100,10 @@ def _inputs_of(run: Run) -> list[str]:
 
 
 def _channel_value(name: str, point: Point, before: Point) -> float | None:
-    """Pulses give their mean rate since the row before, so that a replay counts every one."""
+    """A channel's value for this row.
+
+    A pulse input gives its mean rate since the row before, so that a replay counts every pulse.
+    """
     now, earlier = _named(name, point.channels), _named(name, before.channels)
     if now is None or now.forced or now.value is None:
         return None

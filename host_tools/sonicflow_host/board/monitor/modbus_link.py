@@ -113,7 +113,8 @@ class ModbusLink:
     def _channel(self, index: int) -> Channel:
         values = self._client.read(regs.CHANNEL, index)
         fault = _word(values["fault"], faults.NAMES) or None
-        counts = None if values["signal"] is None else values["counts"]  # which cannot be NaN
+        # An integer register cannot be NaN, so the signal says whether the counts are known.
+        counts = None if values["signal"] is None else values["counts"]
         return picked(Channel, values, fault=fault, forced=bool(values["forced"]), counts=counts)
 
     def _alarms(self, live: dict[str, Any]) -> Alarms:
@@ -168,7 +169,7 @@ def _run(name: str, page: dict[str, Any]) -> Run:
 
 
 def _sale(values: dict[str, Any]) -> dict[str, Any]:
-    """With the keys that the console's `status` gives."""
+    """The sale's registers, under the keys that the USB console's `status` uses."""
     figures = ("quantity", "price", "amount", "current_price", "preset_amount")
     return {
         **{key: decimal_text(values[key], values[f"{key}_decimals"]) for key in figures},

@@ -22,7 +22,7 @@ _CHOKE_ALARMS = ("choke", "choke_2")  # by run
 
 @dataclass(frozen=True)
 class Choke:
-    """Shares of the stagnation pressure."""
+    """The choke bar. `ratio` is p2/p0, and `limit` the highest p2/p0 that is still choked."""
 
     ratio: float
     limit: float
@@ -52,7 +52,7 @@ class Quantities:
 
 
 def quantities(state: State, index: int) -> Quantities:
-    """A board does not name its meter, so this goes by the values and sensor faults seen."""
+    """Infer what a run measures from its values and faults, as a board does not name its meter."""
     seen = [
         point.runs[index] for point in state.trend if index < len(point.runs or ()) and point.runs
     ]

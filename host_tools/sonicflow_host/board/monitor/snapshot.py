@@ -28,10 +28,13 @@ class Run:
     choke_margin: float | None = None
     uncertainty_ppm: float | None = None
     totals: dict[str, int] = field(default_factory=dict)
-    valve: float | None = None  # of a run that matches p2 to p1; over USB only
-    # That run's `at_pa`, `correction_pa` and `uncertainty_pa` at five pressures; over USB only
+    # The valve signal of a run that learns how p1 and p2 differ at rest; over USB only.
+    valve: float | None = None
+    # What such a run has learnt: `at_pa`, `correction_pa` and `uncertainty_pa` at five pressures.
+    # Over USB only.
     pair: list[dict[str, float]] = field(default_factory=list, compare=False)
-    nozzles: int | None = None  # the open ones, with 1 for the first; None if none has a valve
+    # A mask of the open nozzles, with bit 0 for the first; None if no nozzle has a valve.
+    nozzles: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ class Alarms:
     warnings: list[str]
     unacknowledged: list[str]
     active: list[str] | None = None  # those whose cause is still there, if the firmware says
-    causes: dict[str, str] = field(default_factory=dict, compare=False)  # over USB only
+    # By alarm; over Modbus, only from version 3 of the register map.
+    causes: dict[str, str] = field(default_factory=dict, compare=False)
 
     def has_cause(self, name: str) -> bool:
         return self.active is None or name in self.active
@@ -93,7 +97,7 @@ class Snapshot:
     site: str = ""
     uptime_us: int = 0
     overruns: int = 0
-    flash_overruns: int = 0  # of those, while records were written
+    flash_overruns: int = 0  # the overruns that came while records were being written
     cycle_median_us: int | None = field(default=None, compare=False)
     cycle_max_us: int | None = field(default=None, compare=False)
     current_ma: float | None = None  # of the 4 to 20 mA output
@@ -114,7 +118,7 @@ class Link(Protocol):
     def snapshot(self) -> Snapshot: ...
 
     def newest_records(self, kind: int, count: int, below: int = 1 << 32) -> list[dict[str, Any]]:
-        """Tickets or alarms with numbers `below`, the newest first, with the keys of `decode`."""
+        """Up to `count` tickets or alarms numbered under `below`, decoded, the newest first."""
 
     def command(self, name: str, **arguments: Any) -> Any: ...
 
@@ -122,6 +126,6 @@ class Link(Protocol):
 
 
 def picked(kind: type[_T], values: Mapping[str, Any], **more: Any) -> _T:
-    """A dataclass from the values that it has fields for."""
+    """Build the dataclass `kind` from `values` and `more`, ignoring keys it has no field for."""
     names = {each.name for each in fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: value for name, value in {**values, **more}.items() if name in names})

@@ -82,7 +82,10 @@ def _notice(state: State) -> str:
 
 
 def _faults(snapshot: Snapshot) -> list[str]:
-    """Each broken input, and each alarm that has tripped. The alarm `fault` repeats the inputs."""
+    """Each broken input, and each tripped alarm.
+
+    The alarm `fault` is left out if a broken input is listed, since it would say the same.
+    """
     found = [f"{each.name}: {words([each.fault])}" for each in snapshot.channels if each.fault]
     if alarms := snapshot.alarms:
         trips = [name for name in alarms.trips if name != "fault" or not found]
@@ -107,7 +110,7 @@ def _badges(snapshot: Snapshot) -> list[Row]:
     if snapshot.cycle_median_us and snapshot.cycle_max_us:
         median_ms, longest_ms = snapshot.cycle_median_us / 1e3, snapshot.cycle_max_us / 1e3
         badges.append(row(f"cycle {median_ms:.1f} ms, longest {longest_ms:.1f}"))
-    # Every board with records misses a few while it writes them, which is no sign of overload.
+    # Every board misses a few cycles while it writes records. That is no sign of overload.
     if missed := snapshot.overruns - snapshot.flash_overruns:
         badges.append(row(f"cycles missed: {missed}", tone="warn"))
     return badges
@@ -154,7 +157,10 @@ def _next_fill(fill: Fill) -> list[Row]:
 
 
 def _preset(fill: Fill, mass_kg: float, amount_key: str) -> str:
-    """Older firmware does not give the amount of the open or last sale."""
+    """A preset as text: its amount of money if it has one, or else its mass.
+
+    Older firmware does not report the preset amount of the open or last sale.
+    """
     if fill.sale and float(fill.sale.get(amount_key, 0)):
         return f"{fill.sale[amount_key]} {fill.sale['currency']}"
     return f"{mass_kg:,.4f} kg" if mass_kg else "none"

@@ -14,7 +14,8 @@ from sonicflow_host.printed_flows import FlowUnit, asked_unit
 
 TREND_S = 300.0
 _RECORDS_EVERY_S = 10.0  # an alarm can come and go between two polls
-_LOGGED_WITHIN_S = 2.0  # the end of a cause is logged once it has stayed away for a second
+# Keep reading records this long after a change, as an alarm's end is logged a second late.
+_LOGGED_WITHIN_S = 2.0
 _GRACE_S = 2.0
 
 
@@ -39,7 +40,8 @@ class State:
     trend: tuple[Point, ...] = ()
     tickets: History = field(default_factory=History)
     alarm_log: History = field(default_factory=History)
-    flow_unit: FlowUnit | None = None  # the one asked for, which other threads cannot look up
+    # The unit that the user asked for; stored here because other threads cannot look it up.
+    flow_unit: FlowUnit | None = None
 
     @property
     def age_s(self) -> float:
@@ -47,7 +49,7 @@ class State:
 
     @property
     def stale(self) -> bool:
-        """By age as well, so a poll that hangs cannot leave old values looking live."""
+        """True after an error, and also once the values are old, as they are if a poll hangs."""
         return self.error is not None or self.age_s > self.fresh_for_s
 
 
@@ -76,7 +78,7 @@ class Watcher:
             raise
 
     def follow(self, on_point: Callable[[Point], None]) -> None:
-        """Have it called with the newest point, and with each one to come."""
+        """Call `on_point` with the newest point now, and with each new point from then on."""
         self._on_point = on_point
         on_point(self._trend[-1])
 
@@ -123,7 +125,7 @@ class Watcher:
             fresh_for_s=_GRACE_S + self._interval_s + 2 * took_s,
             error=None,
         )
-        if step_s > 0:  # or else it is the same cycle again
+        if step_s > 0:  # a step of 0 means that this poll saw the same cycle as the last
             if broken:
                 self._add(Point(before.time_s + step_s / 2, None))
             self._add(Point(self.state.time_s, snapshot.runs, snapshot.channels))

@@ -72,7 +72,10 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.NOT_FOUND)
 
     def _names_this_server(self) -> bool:
-        """A site elsewhere could point a name of its own at this address, and so read the page."""
+        """Whether the Host header is an IP address, localhost, or the name being served.
+
+        This stops DNS rebinding, in which another website points its name here to read the page.
+        """
         try:
             name = urlsplit("//" + self.headers.get("Host", "localhost")).hostname or ""
             if name not in ("localhost", self.server.host.lower()):
@@ -91,7 +94,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The terminal is for the readings."""
+        """Log no requests, since the terminal is showing the readings."""
 
 
 @contextmanager

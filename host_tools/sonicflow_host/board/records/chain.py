@@ -8,7 +8,10 @@ from sonicflow.totals import COUNTER_NAMES
 
 
 def breaks(kind: int, records: Iterable[bytes], first: int, last: int, head: str) -> Iterator[str]:
-    """The records should be numbered `first` to `last`, and the last should hash to `head`."""
+    """Yield a sentence for each fault in the chain of records.
+
+    The records should be numbered `first` to `last`, and the last should hash to `head`.
+    """
     name = KINDS[kind]
     earlier, before = b"", first - 1
     for record in records:

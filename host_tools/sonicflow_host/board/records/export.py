@@ -16,10 +16,11 @@ from sonicflow_host.files import write_bytes
 
 
 def export(board: Board | None, folder: ExportFolder) -> dict[str, Any]:
-    """With no board, the folder is checked and its files are written again.
+    """Fetch the board's new records, check the folder's chains, and write its files again.
 
-    `ok` is false for any break without a board, and with one for a break not reported before:
-    a record that is lost for good must not fail every later export.
+    With no board, nothing is fetched and any break makes `ok` false. With a board, only a break
+    that has not been reported before does, so that a record lost for good does not fail every later
+    export.
     """
     if not board and not folder.exists:
         raise SonicflowError(
@@ -55,7 +56,10 @@ def write_ticket(folder: ExportFolder, number: int | None) -> tuple[Path, Lines]
 
 
 def write_receipt(folder: ExportFolder, number: int | None) -> tuple[Path, str]:
-    """Write that sale's receipt, or the last's, as a page and beside it as the text returned."""
+    """Write the receipt of that sale, or of the last, as an HTML page and as a text file.
+
+    Returns the page's path and the text.
+    """
     stored = _ticket(folder, number)
     number = stored.ticket.number
     lines = receipt_lines(stored) + _chain_warnings(folder)

@@ -63,7 +63,11 @@ def read_records(board: Board, kind: int, number: int) -> list[bytes]:
 
 
 def _require_same_board(board: Board, folder: ExportFolder, listing: dict[str, Any]) -> None:
-    """The board's copy of each last record decides, or if all have rolled off, its store's id."""
+    """Refuse a folder that holds another board's records.
+
+    The folder's last record of each kind is compared with the board's copy. If the board has since
+    dropped all of those, the ids of the two stores are compared instead.
+    """
     matched = False
     for kind, records in enumerate(folder.records):
         if records.last:

@@ -1,4 +1,4 @@
-"""An export folder's `raw` part: one board's records, byte for byte, and what it said of them."""
+"""An export folder's `raw` part: one board's records, byte for byte, and an index of them."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -32,7 +32,7 @@ class Index(BaseModel):
     site: str = ""
     runs: list[str] = []
     dispensing_run: NonNegativeInt | None = (
-        None  # a board of the first release gives neither of these
+        None  # the first release's boards report neither this nor `store_id`
     )
     store_id: int = 0
     chains: dict[str, Chain] = {}

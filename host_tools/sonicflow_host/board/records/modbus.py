@@ -32,7 +32,8 @@ class ModbusRecords:
         self.name = client.name
         self.is_plain = is_plain
         self._client = client
-        self._begun = (0, 0, b"")  # kind, number and first bytes of the record after the last read
+        # The kind, number and first bytes of a record that the last read got only part of.
+        self._begun = (0, 0, b"")
 
     def request(self, command: str, /, **arguments: Any) -> Any:
         if command == "list_records":
@@ -43,7 +44,7 @@ class ModbusRecords:
         raise BoardRefusal(f'{self.name}: "{command}" cannot be sent over Modbus')
 
     def listing(self, names: bool = True) -> dict[str, Any]:
-        """Without `site` and `runs` it is one read."""
+        """The answer to `list_records`. `names=False` omits `site` and `runs`, to save reads."""
         try:
             index = self._client.read(regs.INDEX)
         except ExceptionReply as reply:
@@ -60,8 +61,8 @@ class ModbusRecords:
     def read(self, kind: int, number: int) -> bytes:
         """This record and any whole ones that came with it, or nothing if the board lacks it.
 
-        A late reply to another request can look like this one's, so "nothing" must come twice,
-        and a record that does not come out whole is asked for again.
+        A late reply to another request can look like the reply to this one. So an empty reply is
+        believed only when it comes twice, and a damaged record is asked for again.
         """
         data = self._begun[2] if self._begun[:2] == (kind, number) else b""
         empty = 0

@@ -23,14 +23,15 @@ class Naming:
     def __init__(
         self, site: str, runs: Sequence[str], dispensing_run: int | None, events: Iterable[bytes]
     ) -> None:
-        """The first three are as the board gives them today."""
+        """`site`, `runs` and `dispensing_run` are as the board reports them today."""
         self._today = names = _Names(runs, site, dispensing_run)
         self._by_hash: dict[str, _Names] = {}
         changes: list[dict[str, Any]] = []
         deploys = [event for event in map(decode, events) if event["source"] == "deploy"]
         for event in reversed(deploys):
             changes.insert(0, event)
-            if event["name"] == "settings_hash":  # it is logged before the settings themselves
+            # A deploy logs this event first, and then each setting that changed.
+            if event["name"] == "settings_hash":
                 self._by_hash.setdefault(event["new"], _as_set(names, changes))
                 names, changes = _undone(names, changes), []
                 self._by_hash.setdefault(event["old"], names)
@@ -50,7 +51,10 @@ class Naming:
 
 
 def _as_set(names: _Names, changes: Sequence[dict[str, Any]]) -> _Names:
-    """A board of the first release does not say which run dispenses, but its log may."""
+    """`names`, with the dispensing run that these changes set, if they set one.
+
+    A board of the first release does not report which run dispenses, but its events may.
+    """
     for change in changes:
         if change["name"] == "parts.dispenser.run" and change["new"].isdecimal():
             names = names._replace(dispensing_run=int(change["new"]))
@@ -58,7 +62,10 @@ def _as_set(names: _Names, changes: Sequence[dict[str, Any]]) -> _Names:
 
 
 def _undone(names: _Names, changes: Sequence[dict[str, Any]]) -> _Names:
-    """A run that was renamed is logged as one that came and one that went."""
+    """The names as they were before these changes.
+
+    A renamed run appears in the events as one run added and another removed.
+    """
     came, went = [], []
     for change in changes:
         name, old, new = change["name"], change["old"], change["new"]

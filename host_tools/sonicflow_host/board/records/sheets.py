@@ -39,7 +39,7 @@ def write_sheets(folder: Path, name: str, records: Iterable[dict[str, Any]]) -> 
 
 
 def _rows(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """A row for each run. Only one row has the sale, so its columns add up."""
+    """A row for each run. Only the dispensing run's has the sale, so that sums count it once."""
     for run in record.get("runs", [{}]):
         row: dict[str, Any] = {}
         for key, value in record.items():

@@ -1,4 +1,4 @@
-"""Users' text stays text, whatever a terminal or a spreadsheet would make of it."""
+"""Escapes users' text, so that no terminal or spreadsheet acts on it."""
 
 import re
 

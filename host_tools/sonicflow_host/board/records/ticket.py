@@ -58,7 +58,7 @@ def ticket_lines(stored: StoredTicket) -> Lines:
             ends = (kg(int(run[f"{end}_{total}_ug"]), places) for end in ("opening", "closing"))
             lines.append((f"Totaliser, {total}", "{} to {} kg".format(*ends)))
         lines += _conditions(run)
-    if ticket.names:  # a ticket of version 1 has none of these
+    if ticket.names:  # a ticket of version 1 has no names, meter factor or counters
         lines += [
             ("Meter factor", str(float(f"{ticket.meter_factor:.7g}"))),
             ("Calibration counter", str(ticket.calibration_counter)),
@@ -74,7 +74,7 @@ def warning_lines(stored: StoredTicket) -> Lines:
 
 
 def sale_lines(ticket: Ticket) -> Lines:
-    """None for a ticket with no sale."""
+    """The lines of the ticket's sale; empty if it has none."""
     if not ticket.unit:
         return []
     unit, currency = UNIT_NAMES[ticket.unit], ticket.currency
@@ -93,7 +93,7 @@ def sale_lines(ticket: Ticket) -> Lines:
 
 
 def kg(mass_ug: int, places: int, rounding: str = ROUND_HALF_UP) -> Decimal:
-    """A half goes up, as in a sale's quantity."""
+    """Micrograms as kg, to `places` decimals. By default a half rounds up, as in a sale."""
     return Decimal(mass_ug).scaleb(-9).quantize(Decimal(1).scaleb(-places), rounding)
 
 
@@ -117,7 +117,8 @@ def _masses(ticket: Ticket, places: int) -> Lines:
         ("Delivered", f"{kg(ticket.delivered_ug, places)} kg"),
     ]
     if ticket.uncertainty_ppm:
-        # A ticket from before classes stated it for the measured mass, unless it has one of these.
+        # An old ticket, with no accuracy class, gives the uncertainty of its measured mass, unless
+        # it has a subsonic mass, a vented mass or a sale.
         is_whole = ticket.class_ppm or ticket.subsonic_ug or ticket.vented_ug or ticket.unit
         subject = "delivered" if is_whole else "measured"
         percent = Context(2).create_decimal(ticket.uncertainty_ppm).scaleb(-4).normalize()

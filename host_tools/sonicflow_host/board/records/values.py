@@ -48,8 +48,10 @@ def record_values(
     site: str = "",
     dispensing_run: int | None = None,
 ) -> dict[str, Any]:
-    """What JSON can hold. The other arguments serve a record that does not hold them itself, as
-    a period or a ticket of version 1. A run with no name is called by its position.
+    """A record's values, in types that JSON can hold.
+
+    The other arguments supply the names that an hourly or daily record, or a ticket of version 1,
+    does not hold itself. A run with no name is called by its position.
     """
     fields = decode(record, dispensing_run)
     kind = fields.pop("kind")
@@ -72,7 +74,7 @@ def record_values(
 
 
 def flag_names(fields: dict[str, Any]) -> list[str]:
-    """Those of a decoded record, and then its ticket's."""
+    """The names of a decoded record's flags, followed by its ticket flags if it has any."""
     own = [name for bit, name in FLAGS.items() if fields["flags"] & bit]
     return own + codes.flag_names(fields.get("ticket_flags", 0))
 
@@ -90,7 +92,7 @@ def _ticket(fields: dict[str, Any], site: str) -> dict[str, Any]:
         fields[key] = fields[key] or None
     names = {"site": site, "dispensing_run": fields["runs"][fields.pop("run")]["run"]}
     sale = {key: fields.pop(key) for key in {*_TERMS, *_DECIMALS, *_DECIMALS.values()}}
-    # What came after version 2 goes last, so that no column of a CSV file moves.
+    # Fields added after ticket version 2 go last, so that no column of a CSV file moves.
     later = {name: fields.pop(name) for name, _, since, _ in TICKET_FIELDS if since > 2}
     in_order = {name: fields[name] for name, *_ in TICKET_FIELDS if name in fields}
     return names | in_order | fields | (_sale(sale) if sale["unit"] else {}) | later
@@ -117,7 +119,7 @@ def _iso(unix_s: int) -> str:
 
 
 def _plain(fields: dict[str, Any]) -> dict[str, Any]:
-    """A float32 keeps the seven digits that it has, and one that is not known becomes None."""
+    """Round each float to float32's seven digits, and turn NaN and infinity into None."""
     return {
         key: (float(f"{value:.7g}") if math.isfinite(value) else None)
         if isinstance(value, float)

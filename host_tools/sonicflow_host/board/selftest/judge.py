@@ -1,4 +1,4 @@
-"""From what a board has told to a list of checks, each of which names the wire to look at."""
+"""Turns a board's observations into a list of checks. A failed one names the wire to look at."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,10 +24,11 @@ PASSED, NOTE, FAILED = "ok", "note", "FAILED"
 
 # These thresholds are assumed. Each is wide enough that a sound board does not meet it by chance.
 _NOISE_FACTOR = 3.0  # times the noise that the site file and the converter account for
-_THERMOMETER_NOISE_SHARE = 1 / 3  # of its accuracy, since datasheets give no noise for one
+# A thermometer's allowed noise as a share of its accuracy, since datasheets give it no noise.
+_THERMOMETER_NOISE_SHARE = 1 / 3
 _SCAN_FACTOR = 1.25  # times the planned scan, to which one cycle is added
 _BUSIEST_SHARE = 0.6  # of the period; the converters, records and Modbus need the rest
-_MOST_MISSED_SHARE = 0.1  # a few flash writes miss fewer cycles than this
+_MOST_MISSED_SHARE = 0.1  # of the cycles; a few flash writes miss fewer than this
 _CLOCK_OFF_S = 5.0  # the firmware takes a larger difference for a change of the clock
 _FEWEST_SAMPLES = 8  # for an estimate of the noise
 _STRETCHES = 4
@@ -165,7 +166,7 @@ class _Judge:
                 yield self._channel(name)
 
     def pairs(self) -> Iterator[Check]:
-        """Gas flows from p1 to p2, so p2 is the higher only by the pair's own error."""
+        """Look for swapped sensors. Gas flows from p1 to p2, so p2 can be higher only by error."""
         for run in self._site.runs:
             names = [run.channels.get(each, each) for each in ("p1", "p2")]
             if "p2" not in run.all_inputs or not set(names) <= self._site.channels.keys():
@@ -217,7 +218,7 @@ class _Judge:
         if state["forced"]:
             return Check(title, FAILED, "forced", f'Run "sonicflow channel release {name}".')
         found = level_text(state["value"], state["unit"])
-        if name not in self._seen.heard:  # it is counted
+        if name not in self._seen.heard:  # a pulse input, which has no samples to judge
             return Check(title, PASSED, found)
         interval_us = heard["span_us"] / max(1, heard["samples"] - 1) or math.inf
         longest_us = _SCAN_FACTOR * self._scan_us(name) + self._period_us
@@ -316,7 +317,7 @@ class _Judge:
         return Check(title, FAILED, f"the {chip} does not answer at {address:#x}", advice)
 
     def _spi_advice(self, bus: str, select: str) -> str:
-        """If another chip on the bus answers, the shared wires are sound."""
+        """Which wires to check for a silent SPI chip. If another answers, the shared ones work."""
         converters = [name for name, each in self._site.converters.items() if each.bus == bus]
         answers = [
             name not in self._absent or self._seen.holds_settings.get(name) for name in converters

@@ -28,20 +28,23 @@ _POLL_S = 0.5
 
 @dataclass
 class Observations:
-    """Each is a reply of the board's console, or is made of them. A bug report carries them all."""
+    """The console's replies during a self-test. A bug report carries them all."""
 
     identity: dict[str, Any] = field(default_factory=dict)
     before: dict[str, Any] = field(default_factory=dict)  # `status`, as the watch begins
-    after: dict[str, Any] = field(default_factory=dict)  # and as it ends
+    after: dict[str, Any] = field(default_factory=dict)  # `status`, as the watch ends
     timing: dict[str, int] = field(default_factory=dict)
     channels: dict[str, Any] = field(default_factory=dict)
-    heard: dict[str, Any] = field(default_factory=dict)  # by channel
-    holds_settings: dict[str, bool | None] = field(default_factory=dict)  # by converter
+    heard: dict[str, Any] = field(default_factory=dict)  # by channel: its samples and faults
+    # By converter that was reported absent: whether its registers still read back.
+    holds_settings: dict[str, bool | None] = field(default_factory=dict)
     levels: dict[str, int] = field(default_factory=dict)  # by the pin's place in the site file
     i2c_addresses: list[int] = field(default_factory=list)
-    fram: list[dict[str, bool]] = field(default_factory=list)  # each copy of the state
-    clock: list[dict[str, Any]] = field(default_factory=list)  # before the watch, and after
-    host_unix_s: float = 0.0  # at the clock's first reading
+    # For each of the FRAM's two copies of the state, whether it answers and is whole.
+    fram: list[dict[str, bool]] = field(default_factory=list)
+    # The clock chip's readings, before the watch and after it.
+    clock: list[dict[str, Any]] = field(default_factory=list)
+    host_unix_s: float = 0.0  # this computer's time at the clock's first reading
 
 
 def observe(
@@ -75,7 +78,10 @@ def observe(
 def _watch(
     console: BoardConsole, site: Site, seen: Observations, wait: Callable[[float], None]
 ) -> None:
-    """Nothing slow is asked between `before` and `after`, so the test misses no cycle there."""
+    """Have the board sample its channels for a few seconds.
+
+    Nothing slow is asked between `before` and `after`, so the test causes no missed cycles there.
+    """
     ask = partial(console.request, "selftest")
     records = site.get(RecordsSection)
     has_clock = records is not None and records.clock != "none"
@@ -84,7 +90,7 @@ def _watch(
     sampled = [name for name, channel in site.channels.items() if channel.converter]
     for name in sampled:
         ask(step="listen", channel=name)
-    console.request("timing")  # which forgets the longest cycle so far
+    console.request("timing")  # asking resets the board's note of its longest cycle
     seen.before = seen.after = console.request("status")
     began_us = last_us = seen.before["uptime_us"]
     while last_us <= seen.after["uptime_us"] < began_us + _WATCH_US:
@@ -115,7 +121,7 @@ def _probe(ask: Callable[..., Any], site: Site, seen: Observations) -> None:
 
 
 def pin_numbers(site: Site) -> dict[str, int]:
-    """By the pin's place in the site file."""
+    """The GPIO number of every pin in use, keyed by its place in the site file."""
     return {
         place: pin if isinstance(pin, int) else pin.number for place, pin in used_pins(site).items()
     }

@@ -55,7 +55,10 @@ def refuse_valves_under_gas(site: Site, seen: Observations, names: Sequence[str]
 
 
 def step_current(console: BoardConsole, wait: Callable[[float], None] = time.sleep) -> Check:
-    """The meter runs on. If the host goes away, the board ends the test by itself."""
+    """Step the current output through 4, 12 and 20 mA, while the metering goes on.
+
+    If the host goes away, the board ends the test by itself.
+    """
     for current_ma in _LOOP_TEST_MA:
         console.request("loop_test", current_ma=current_ma, timeout_s=2 * _HOLD_S)
         notice(f"current: {current_ma:g} mA")
@@ -66,7 +69,7 @@ def step_current(console: BoardConsole, wait: Callable[[float], None] = time.sle
 
 
 def switch_on_in_turn(port: str, site: Site, names: Sequence[str]) -> list[Check]:
-    """The meter is stopped, with all its outputs off, and restarted afterwards.
+    """Stop the meter, switch each named output on in turn, and restart the meter.
 
     The board itself switches each pin off again, so a pulled cable leaves none on.
     """

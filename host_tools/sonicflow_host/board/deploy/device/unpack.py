@@ -26,7 +26,7 @@ class _Pack:
         return (0x8000,) + (0,) * 9
 
     def open(self, name: str, _mode: str) -> object:
-        """A .mpy file says where it ends, so the pack itself will do, from the right place."""
+        """Open the whole pack at the module's offset. A .mpy file marks its own end."""
         file = open(self._path, "rb")  # noqa: SIM115 (the importer closes it)
         file.seek(len(self._index) + self._offset(name))
         return file
