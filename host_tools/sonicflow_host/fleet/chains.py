@@ -1,4 +1,7 @@
-"""Brings the database's copy of a board's records up to date, a few at a time."""
+"""Brings the database's copy of a board's records up to date, a few at a time.
+
+A chain is one board's records of one kind, each of which holds the hash of the one before.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -17,7 +20,7 @@ from sonicflow_host.fleet.identity import Place
 from sonicflow_host.fleet.problems import Problem
 from sonicflow_host.fleet.store import Chain, Store, ticket_row
 
-_TURN_S = 1.0  # then the records are saved, and the next board on the bus has its turn
+_TURN_S = 1.0  # after this long the records are saved, and the bus's next board has its turn
 _MOST_IN_A_TURN = 200
 _MOST_UNREADABLE = 1000  # in a row, in one visit
 # The events come first, because they say whether the clock that dated the tickets was right.
@@ -29,7 +32,7 @@ class Haul:
     """What a visit has stored so far."""
 
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(KINDS, 0))
-    found: list[Problem] = field(default_factory=list)  # for the first time
+    found: list[Problem] = field(default_factory=list)  # the problems that are new with this visit
     warnings: list[Problem] = field(default_factory=list)
 
 
@@ -80,7 +83,7 @@ class CatchUp:
         if newest == chain.last_number and is_same_end:
             return
         chain = replace(chain, keep=self._board.keep[chain.kind])
-        if chain.last_record:  # a first visit finds a full board, and that is no news
+        if chain.last_record:  # no warning on a first visit, when a full board is to be expected
             waiting = newest - chain.last_number
             self._haul.warnings += problems.of_backlog(
                 chain.kind, waiting, chain.keep, is_estimate=False
@@ -122,13 +125,14 @@ class CatchUp:
         found = []
         if reached >= newest:
             found = list(breaks(kind, run, first, newest, head))
-        elif run:  # a gap at the end of a turn is reported whole, by a later turn
+        # Records missing at the end of this turn are left for a later turn to report as one gap.
+        elif run:
             found = list(breaks(kind, run, first, number_of(run[-1]), hash_of(run[-1]).hex()))
         after = replace(chain, last_number=reached, last_record=run[-1] if run else b"")
         new = fetched
         if fetched and self._place.may_repeat and chain.first_number > chain.last_number:
-            # A board that went back to a checkpoint, came back from repair or was moved starts
-            # with records that another chain holds.
+            # A new chain may start with records that another chain already holds, if the board was
+            # restored from a checkpoint, came back from repair, or was moved. Skip those.
             known = self._store.known_elsewhere(chain, fetched)
             if repeated := max(
                 (n for n, each in enumerate(fetched, 1) if each in known), default=0

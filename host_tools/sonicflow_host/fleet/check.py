@@ -15,7 +15,7 @@ from sonicflow_host.fleet.store import Chain, ticket_row
 
 
 def check(database: Database) -> dict[str, Any]:
-    """`breaks` has the board, the generation and a sentence for each."""
+    """Check every chain. Each entry of `breaks` has the board, the generation and a sentence."""
     found: list[dict[str, Any]] = []
     count = 0
     with database.snapshot() as connection:
@@ -33,7 +33,7 @@ def check(database: Database) -> dict[str, Any]:
 
 
 def _doubles(connection: sa.Connection) -> Iterator[dict[str, Any]]:
-    """Tickets of one store that stand under two names, and so are counted twice."""
+    """Find tickets that are stored under two boards' names, and so are counted twice."""
     names = (sa.func.min(tickets.c.board).label("one"), sa.func.max(tickets.c.board).label("other"))
     doubled = (
         sa.select(*names, sa.func.min(tickets.c.generation).label("generation"))
@@ -83,7 +83,10 @@ def _altered_tickets(connection: sa.Connection, chain: Chain, raws: list[bytes])
 
 
 def _dispensing_run(fields: Any) -> int | None:
-    """Its position. A ticket of format 1 does not hold it, so the board said it."""
+    """The index of the run that dispensed, from a ticket's stored fields, or None.
+
+    A raw ticket of version 1 does not hold it; the board reported it when it was collected.
+    """
     try:
         return [run["run"] for run in fields["runs"]].index(fields["dispensing_run"])
     except (KeyError, TypeError, ValueError):

@@ -21,12 +21,13 @@ from sonicflow_host.fleet.state import BoardState
 from sonicflow_host.fleet.store import Store
 from sonicflow_host.fleet.visit import Publish, Shared, Visit
 
-# A thousand buses that all start at once would time out waiting for the processor, or fill the
-# memory waiting for the database. So only a few start freely. More follow at a steady pace, as
-# long as it is their boards that the others are waiting for.
+# If a thousand buses started at once, they would time out waiting for the processor, or fill the
+# memory waiting for the database. So only `_FREE_STARTS` run unconditionally. One more starts every
+# `_PACE_S`, as long as nearly all the running ones are just waiting for their boards.
 _FREE_STARTS = 4
 _PACE_S = 0.01
-_LONGEST_REST_S = 600.0  # for a dead board whose time-outs others must wait for
+# The longest wait between tries of a dead board, whose time-outs delay the rest of its bus.
+_LONGEST_REST_S = 600.0
 
 
 class _Schedule:
@@ -127,7 +128,7 @@ class Collector:
         return taken
 
     def _serve(self, schedule: _Schedule) -> None:
-        """Until no board of the bus is due. The port is then left free for other programs."""
+        """Visit the bus's boards until none is due, then close the port for other programs."""
         turns: deque[tuple[Visit, Iterator[None] | None, float]] = deque()
         shut: PortError | None = None
         try:

@@ -1,9 +1,10 @@
-"""Says why a period's sales may be wrong.
+"""Says why a period's sales may be incomplete or wrong.
 
-A board numbers its tickets without a break. So each sale that the database lacks lies before a
+A board numbers its tickets without a break. So any sale that the database lacks came before a
 chain's first ticket, between two of its tickets, or after its board was last collected. Each such
 stretch of time is a `_Blind` spot, and a period gets a warning for every one that it overlaps. A
-ticket whose date is in doubt has bounds instead (dating.py), which are compared in the same way.
+ticket whose date is in doubt has an earliest and a latest time (see dating.py), which are compared
+with the period in the same way.
 """
 
 from collections.abc import Iterator
@@ -39,7 +40,7 @@ class _Blind(NamedTuple):
 
 
 def doubts(connection: sa.Connection, fleet: Fleet, period: Period) -> list[str]:
-    """A sentence for each, which starts with the board's name."""
+    """One sentence for each doubt about the period's sales, starting with the board's name."""
     query = sa.select(chains).where(chains.c.kind == KINDS[TICKET])
     followed = [Chain(**row) for row in connection.execute(query).mappings()]
     blind = [
@@ -54,7 +55,10 @@ def doubts(connection: sa.Connection, fleet: Fleet, period: Period) -> list[str]
 def _not_yet_collected(
     connection: sa.Connection, fleet: Fleet, period: Period, followed: list[Chain]
 ) -> Iterator[_Blind]:
-    """A period that is still running is complete enough while its board is being collected."""
+    """The time since each board was last collected.
+
+    This is no blind spot in a period that is still running, as long as the collector keeps up.
+    """
     now = datetime.now(UTC)
     rows = {row.name: row for row in connection.execute(sa.select(boards))}
     current = {chain.board: chain for chain in followed if not chain.ended}
@@ -86,7 +90,10 @@ def _not_yet_collected(
 def _left_on_old_boards(
     connection: sa.Connection, period: Period, followed: list[Chain]
 ) -> Iterator[_Blind]:
-    """A board that came back, or went on under another name, left nothing behind."""
+    """The time between the last collection of a board and its replacement or retirement.
+
+    A board that came back, or went on under another name, is left out: it has lost nothing.
+    """
     for chain in followed:
         if chain.ended and not any(_continues(other, chain) for other in followed):
             since = chain.collected or _last_sale(connection, chain)

@@ -24,7 +24,8 @@ from sonicflow_host.fleet.extra import needing
 from sonicflow_host.fleet.file import Fleet
 from sonicflow_host.progress import notice
 
-_MIGRATION_LOCK = 0x50_4E_1C  # any number that all collectors share
+# An arbitrary number for PostgreSQL's advisory lock; every collector must use the same one.
+_MIGRATION_LOCK = 0x50_4E_1C
 _OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT
 _CONNECTIONS = 4
 _REST_S = 0.5  # after a failure, so that a thousand visits do not each wait for a dead server
@@ -37,7 +38,7 @@ class DatabaseError(SonicflowError):
 
 class Database:
     def __init__(self, fleet: Fleet, *, create: bool) -> None:
-        """With `create` false it is only read, but for a migration from an earlier release."""
+        """With `create` false, the database is only read, except to migrate an older schema."""
         url = _url(fleet)
         self._fleet, self._create = fleet, create
         self._is_migrated = False
@@ -60,7 +61,7 @@ class Database:
             self.name = url.set(drivername="postgresql", query={}).render_as_string()
             self._engine = _postgresql_engine(url)
         try:
-            with self.transaction():  # the first one migrates
+            with self.transaction():  # the first transaction runs the migrations
                 pass
         except BaseException:
             self.close()
@@ -108,7 +109,7 @@ class Database:
     def add_rows(
         self, connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]
     ) -> None:
-        """PostgreSQL takes them by COPY, because its driver sends an INSERT's rows one by one."""
+        """Insert many rows. PostgreSQL gets a COPY, as its driver would INSERT them one by one."""
         if not rows:
             return
         if self._is_sqlite:
@@ -136,7 +137,7 @@ class Database:
             notice(printable(sentence))
 
     def _migrate(self, connection: sa.Connection) -> list[str]:
-        """Gives what the migrations have to say of the records that they changed."""
+        """Bring the schema up to date, and return the migrations' notes on what they changed."""
         config = Config()
         scripts = str(Path(__file__).with_name("migrations"))
         config.set_main_option("script_location", scripts.replace("%", "%%"))
@@ -165,9 +166,12 @@ class Database:
         return None
 
     def _file_lost(self) -> DatabaseError:
-        """SQLite would go on writing to a deleted file, so the path is opened anew."""
+        """Close an SQLite file that was deleted or replaced, and return the error to raise.
+
+        SQLite would go on writing to the old file, so the next transaction opens the path anew.
+        """
         with suppress(sqlite3.Error), closing(self._engine.raw_connection()) as old:
-            # Empty its log, or a file that is restored at the path would take that for its own.
+            # Empty the write-ahead log, or a file restored at this path would apply it as its own.
             old.cursor().execute("PRAGMA wal_checkpoint(TRUNCATE)")
         self._engine.dispose()
         self._is_migrated = False
@@ -194,7 +198,7 @@ class Database:
 
 
 def _url(fleet: Fleet) -> sa.URL:
-    """No message quotes it, since it could hold a password."""
+    """The database's URL. No error message quotes it, since it could hold a password."""
     try:
         url = sa.make_url(fleet.database)
     except (sa.exc.ArgumentError, ValueError):
@@ -218,7 +222,8 @@ def _sqlite_engine(url: sa.URL, writes: bool) -> sa.Engine:
 
     @sa.event.listens_for(engine, "connect")
     def prepare(connection: Any, _: object) -> None:
-        connection.isolation_level = None  # the driver would leave a migration outside BEGIN
+        # We send BEGIN ourselves, since sqlite3 would run a migration outside a transaction.
+        connection.isolation_level = None
         if writes:
             connection.execute("PRAGMA journal_mode = WAL")  # so that a reader holds up no writer
 

@@ -1,8 +1,8 @@
 """Works out when a ticket was really closed, if the board's clock may have been wrong.
 
-Three things bound that time. The ticket was not there at the last visit, and is there now. It
-closed after the ticket before it. And the clock's error is known at each visit, and can be traced
-back through the log of the times that the clock was set.
+Three things bound that time. First, the ticket was made between the last visit and this one.
+Second, it closed after the ticket before it. Third, the clock's error is known at each visit, and
+can be traced back through the events that record each setting of the clock.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _SLACK_S = 2  # a clock counts whole seconds, and takes up drift in small steps
 
 
 class _Stretch(NamedTuple):
-    """While the clock ran from one reading to another, it was `ahead_s` ahead of the true time."""
+    """While the clock read from `first_s` to `last_s`, it was `ahead_s` ahead of the true time."""
 
     first_s: float
     last_s: float
@@ -37,7 +37,10 @@ class Dating:
         events: Sequence[dict[str, Any]],
         tolerance_s: float,
     ) -> None:
-        """`offsets_s` is how far the clock was ahead at those visits. A first has no `since`."""
+        """`since` and `until` are the times of the two visits; `since` is None for a first one.
+
+        `offsets_s` is how far the board's clock was ahead at each of them.
+        """
         self._floor_s = since.timestamp() if since else -inf
         self._until_s = until.timestamp()
         self._tolerance_s = tolerance_s
@@ -49,7 +52,9 @@ class Dating:
                 self._stretches.append(_Stretch(int(new), last_s, ahead_s))
                 last_s, ahead_s = int(old), ahead_s - (int(new) - int(old))
             elif "clock_untrusted" in event["flags"]:
-                ahead_s = 0  # the time was lost here, so a later error says nothing of earlier ones
+                # The clock lost the time here, so its later error says nothing about its earlier
+                # one.
+                ahead_s = 0
         self._stretches.append(_Stretch(-inf, last_s, ahead_s))
         if offsets_s[0] is not None:
             self._stretches.append(_Stretch(-inf, last_s, offsets_s[0]))
@@ -62,7 +67,8 @@ class Dating:
             for stretch in self._stretches
             if stretch.first_s - _SLACK_S <= closed_s <= stretch.last_s + _SLACK_S
         ]
-        # A clock can also drift into its error, so the ticket's own date stays possible.
+        # The error may have built up by drift after the ticket closed, so its own date stays
+        # possible.
         earliest_s = max(min([closed_s, *times_s]), self._floor_s)
         latest_s = min(max([closed_s, *times_s]), self._until_s)
         if not times_s or "clock_untrusted" in flags or earliest_s > latest_s + tolerance_s:

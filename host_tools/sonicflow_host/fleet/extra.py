@@ -8,7 +8,7 @@ from sonicflow_host.errors import SonicflowError
 
 @contextmanager
 def needing(library: str, purpose: str) -> Iterator[None]:
-    """Put it round the import of a library of the `fleet` extra."""
+    """Wrap the import of an optional library, to say how to install it if it is missing."""
     try:
         yield
     except ImportError:

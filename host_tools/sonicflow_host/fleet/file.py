@@ -26,7 +26,7 @@ FORMAT = 1
 MOST_BYTES = 2_000_000
 _LONGEST_NAME = 100
 _STALE_AFTER_INTERVALS = 3
-_STALE_AFTER_S = 300.0  # at least
+_STALE_AFTER_S = 300.0  # a board is never stale sooner than this, however short the interval
 _QUOTED_LINE = re.compile(r"(: line \d+: ).*(this is not valid TOML)", re.DOTALL)
 _S = TypeVar("_S", bound=Section)
 
@@ -86,7 +86,7 @@ class Board(Section):
 
     @property
     def bus(self) -> Hashable:
-        """The same for all boards that must take turns, however their port is spelled."""
+        """A key that is equal for all boards on one bus, however their port is spelled."""
         endpoint = endpoint_of(self.modbus)
         return (endpoint.host, endpoint.port) if endpoint else os.path.realpath(self.modbus)
 
@@ -169,7 +169,7 @@ class Fleet:
 
     @cached_property
     def source(self) -> str:
-        """Tells this file from that of another collector on the same database."""
+        """The host name and this file's path, which tell apart collectors of one database."""
         return printable(f"{socket.gethostname()}:{self.path.resolve()}")
 
     def is_stale(self, contact: datetime) -> bool:
@@ -178,7 +178,7 @@ class Fleet:
         return (datetime.now(UTC) - contact).total_seconds() > limit_s
 
     def beside(self, name: str) -> Path:
-        """A file that the fleet file names."""
+        """The path of a file that the fleet file names, relative to the fleet file's folder."""
         return self.path.parent / os.path.expanduser(name)
 
 
@@ -190,7 +190,7 @@ def by_bus(boards: Sequence[Board]) -> list[list[Board]]:
 
 
 def bus_address(on_bus: Sequence[Board]) -> Address:
-    """For the bus that these boards share, on which the longest time-out holds."""
+    """The address for opening these boards' bus: that of the board with the longest time-out."""
     return max(on_bus, key=lambda board: board.timeout_s or 0.0).address
 
 
@@ -232,7 +232,7 @@ def _section(path: Path, model: type[_S], place: str, table: Any) -> _S:
 
 
 def _masked(value: Any) -> Any:
-    """As an error may quote it: without any text that could be a URL with a password."""
+    """A copy that is safe to quote in an error, with any text that may hold a password hidden."""
     if isinstance(value, dict):
         return {key: _masked(item) for key, item in value.items()}
     if isinstance(value, list):

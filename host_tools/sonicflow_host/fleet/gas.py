@@ -22,7 +22,7 @@ _TRIES_FOR_A_PORT = 10  # a second apart: a collector holds a serial port during
 def roll_out(
     fleet: Fleet, boards: Sequence[Board], analysis: Path, key_path: Path | None, *, dry_run: bool
 ) -> list[dict[str, Any]]:
-    """A result for each board, in their order. One that fails stops no other."""
+    """Update each board, and return their results in order. One failure does not stop the rest."""
     updates: dict[Path, GasUpdate | SonicflowError] = {}
     jobs: dict[str, tuple[GasUpdate, bytes]] = {}
     results: dict[str, dict[str, Any]] = {}

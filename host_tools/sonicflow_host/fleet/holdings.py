@@ -39,7 +39,10 @@ class Holdings:
         return read_records(self._board, KINDS.index(kind), number)
 
     def goes_on_from(self, chain: Chain) -> bool:
-        """Whether this is the chain's store, and no record on it contradicts the chain."""
+        """Whether this board's records continue the chain.
+
+        The id of its store must match, and none of its records may contradict the chain.
+        """
         oldest, newest, head = self.kinds[chain.kind]
         if chain.store_id != self.store_id or newest < chain.last_number:
             return False
@@ -56,7 +59,7 @@ class Holdings:
         return theirs == chain.last_record if theirs else not following
 
     def values(self, record: bytes) -> dict[str, Any]:
-        """The board is asked for its names only if the record needs them and lacks them."""
+        """A record's values. The board is asked for names only if the record lacks them."""
         kind, version = record[3], record[2]
         lacks_names = version == 1 if kind == TICKET else KINDS[kind] in ("hourly", "daily")
         return record_values(record, *self._names) if lacks_names else record_values(record)

@@ -1,7 +1,7 @@
 """Decides whose records a board holds, whatever name and address it is found at.
 
-A board is known by the id that its store drew at its first start. Two boards can share an id, by
-chance or as copies of one flash, so the records themselves must agree too.
+A board is known by the random id that its store of records chose at its first start. Two boards can
+share an id, by chance or as copies of one flash, so the records themselves must agree too.
 """
 
 from collections.abc import Collection
@@ -29,7 +29,7 @@ class LookAgain(Misplaced):
 
 @dataclass
 class Place:
-    """Where a board's records go on from."""
+    """The chains in the database that a board's new records are added to."""
 
     chains: dict[str, Chain]
     progress: Progress
@@ -38,7 +38,10 @@ class Place:
 
 
 class Identities:
-    """One collector's threads share it. `moved` names the boards that `--moved` vouches for."""
+    """Matches boards to their names. All the threads of one collector share it.
+
+    `moved` names the boards that the user says, with `--moved`, are at a new address on purpose.
+    """
 
     def __init__(self, fleet: Fleet, store: Store, moved: Collection[str] = ()) -> None:
         self._store = store
@@ -46,11 +49,16 @@ class Identities:
         self._listed = {board.name for board in fleet.boards}
         self._links = {board.link for board in fleet.boards}
         self._source = fleet.source
-        self._strangers: dict[str, int] = {}  # by name: the unknown store that answered there
-        self._intruders: dict[str, str] = {}  # by name: whose board answered there instead
+        # By name: the id of an unknown store that answered at that name's address.
+        self._strangers: dict[str, int] = {}
+        # By name: the other known board that answered at that name's address.
+        self._intruders: dict[str, str] = {}
 
     def place(self, board: Board, holdings: Holdings) -> Place:
-        """Follows a rename, and starts new chains for a new board. Raises Misplaced."""
+        """Find the chains that this board's records continue, or start new ones.
+
+        A renamed board keeps its chains. Raises Misplaced if the board belongs to another name.
+        """
         name = board.name
         chains, progress = self._store.chains(name)
         current = {chain.kind: chain for chain in chains if not chain.ended}
@@ -77,7 +85,9 @@ class Identities:
                 return place
             if name not in self._moved:
                 self._intruders[name] = owner
-                if not chains:  # the owner's first visit may not have stored enough to compare yet
+                # Wait for a second visit, as the owner's first may not have stored enough to
+                # compare yet.
+                if not chains:
                     self._look_twice(name, holdings.store_id)
                 raise _misplaced(name, f'the board of "{owner}" answers at this address')
         elif any(not chain.ended and chain.store_id != holdings.store_id for chain in chains):
@@ -85,8 +95,11 @@ class Identities:
         return self._start(name, holdings, chains, others, taken)
 
     def _was_renamed(self, old_name: str, board: Board) -> bool:
-        """Not if another collector's file may list the old name, nor if the board has left its
-        address to another of this file's: those are crossed ports."""
+        """Whether this board used to be called `old_name`.
+
+        Not if this file still lists the old name, or another collector's file may. Nor if another
+        board of this file now has its old address, which points to crossed ports.
+        """
         if old_name in self._listed:
             return False
         link, source = self._store.last_seen(old_name)
@@ -94,7 +107,10 @@ class Identities:
         return link == board.link or is_readdressed or board.name in self._moved
 
     def _require_replaced(self, name: str, store_id: int) -> None:
-        """An unknown board replaces the known one only if that answers nowhere else."""
+        """Raise Misplaced unless the unknown board at this address has replaced the known one.
+
+        It has only if the known board answers at no other address.
+        """
         self._intruders.pop(name, None)
         if name in self._moved:
             return
@@ -116,7 +132,7 @@ class Identities:
         others: list[Chain],
         taken: list[Chain],
     ) -> Place:
-        """Start a new generation of each kind that the board does not go on with."""
+        """Start a new chain for each kind of record whose old chain the board does not continue."""
         current = [chain for chain in chains if not chain.ended]
         kept = {chain.kind: chain for chain in current if holdings.goes_on_from(chain)}
         ending = [chain for chain in current if chain.kind not in kept]
@@ -135,7 +151,7 @@ class Identities:
 
 
 def _followed_elsewhere(holdings: Holdings, others: list[Chain]) -> list[Chain]:
-    """The open chains of the name that this board is collected under, if there is one."""
+    """The open chains of another name that this board's records continue; empty if none."""
     by_name: dict[str, list[Chain]] = {}
     for chain in others:
         if not chain.ended:
@@ -144,7 +160,7 @@ def _followed_elsewhere(holdings: Holdings, others: list[Chain]) -> list[Chain]:
 
 
 def _replaced(ending: list[Chain], started: list[Chain]) -> Problem:
-    """One report for the board, in terms of its tickets if they are among those that end."""
+    """One report that the board was replaced, worded for its tickets if their chain ends."""
     old, new = next((old, new) for new in started for old in ending if old.kind == new.kind)
     return Problem(
         problems.REPLACED,

@@ -16,7 +16,7 @@ class Problem(NamedTuple):
 
 
 def of_break(found: str) -> Problem:
-    """`found` is from `chain.breaks`."""
+    """The problem for one of the sentences that `breaks` in board/records/chain.py gives."""
     if found.endswith("missing"):
         return Problem(GAP, f"a gap in {found}")
     return Problem(BROKEN_CHAIN, f"a broken chain of {found}")
@@ -32,7 +32,10 @@ def of_clock(offset_s: int, is_trusted: bool, tolerance_s: float) -> list[Proble
 
 
 def of_backlog(kind: str, waiting: float, keep: int, *, is_estimate: bool) -> list[Problem]:
-    """`waiting` records are on the board alone, which may drop all but the newest `keep`."""
+    """Warn if uncollected records are close to being overwritten.
+
+    `waiting` records exist only on the board, which may drop all but the newest `keep`.
+    """
     if waiting < ROLL_OVER_SHARE * keep:
         return []
     if is_estimate:

@@ -71,7 +71,10 @@ def kg(mass_ug: int) -> Decimal:
 
 
 def sums(connection: sa.Connection, period: Period) -> tuple[dict[str, Sales], Sales]:
-    """For each board that has a ticket, and for all. They are added here: SQLite would round."""
+    """The period's sales for each board that has a ticket, and their total.
+
+    They are added up in Python, because SQLite would round the amounts.
+    """
     query = sa.select(*tickets.c["board", "flags", "delivered_ug", "amount", "currency"])
     by_board: dict[str, Sales] = defaultdict(Sales)
     total = Sales()

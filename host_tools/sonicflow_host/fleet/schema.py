@@ -11,7 +11,7 @@ from sqlalchemy import BigInteger, Column, Integer, Text
 
 
 class Utc(sa.TypeDecorator[datetime]):
-    """SQLite stores no time zone."""
+    """A time in UTC. SQLite stores no time zone, so UTC is put back when a time is read."""
 
     impl = sa.DateTime(timezone=True)
     cache_ok = True
@@ -66,8 +66,8 @@ boards = sa.Table(
     Column("last_event", BigInteger),  # the number of the newest event at that time
 )
 
-# One board's records of one kind, for as long as their numbers ran on. The generation rises when
-# they do not, as when the board is replaced.
+# A chain is one board's records of one kind, for as long as their numbers run on unbroken. When
+# they do not, as when the board is replaced, a new chain starts with the next generation.
 chains = sa.Table(
     "chains",
     metadata,
@@ -75,11 +75,11 @@ chains = sa.Table(
     Column("kind", Text, primary_key=True),
     Column("generation", Integer, primary_key=True, autoincrement=False),
     Column("first_number", BigInteger, nullable=False),
-    Column("last_number", BigInteger, nullable=False),  # collected, or found to be lost
+    Column("last_number", BigInteger, nullable=False),  # the last collected or found lost
     Column("last_record", sa.LargeBinary, nullable=False),  # empty before the first
     Column("keep", Integer, nullable=False),  # how many the board holds, at least
     Column("store_id", BigInteger, nullable=False),  # as the board gives it; 0 if it has none
-    # Both are NULL while the chain goes on.
+    # The next two columns are NULL while the chain is open.
     Column("collected", Utc),  # the board's `collected` when the chain ended
     Column("ended", Utc),  # when its board was found replaced, or was moved or retired
     sa.Index("chains_store", "store_id"),

@@ -95,7 +95,7 @@ def _bits(live: dict[str, Any], name: str) -> int:
 
 
 def _alarms(client: RegisterClient, bits: int) -> list[str]:
-    """Only the board can name the limits of its site file."""
+    """The names of the alarms in `bits`. Those of a site's own limits are read from the board."""
     known = dict(enumerate(table.names()))
 
     def name(bit: int) -> str:

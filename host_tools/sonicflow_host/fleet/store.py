@@ -1,5 +1,7 @@
-"""What a collector saves. Records and the note of how far they go are one transaction, and that
-note is read again at each visit: so a record is stored once, whatever is killed and when.
+"""Saves what a collector reads.
+
+New records and their chain's last number are written in one transaction, and that number is read
+again at each visit. So each record is stored exactly once, whenever a collector is killed.
 """
 
 from collections.abc import Sequence
@@ -19,7 +21,8 @@ from sonicflow_host.fleet.problems import Problem
 from sonicflow_host.fleet.schema import boards, chains, problems, records, tickets
 
 _RATE_FROM_RECORDS = 100
-_COUNTED = {"preserve_rowcount": True}  # for an insert, since RETURNING needs SQLite 3.35
+# Makes an insert report its count of rows; RETURNING would need SQLite 3.35.
+_COUNTED = {"preserve_rowcount": True}
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Progress(NamedTuple):
     clock_offset_s: int | None = None
 
 
-# Building a statement takes longer than running it, so those of every visit are built once.
+# Building a statement takes longer than running it, so those that every visit uses are built once.
 _CHAINS = (
     sa.select(chains, boards.c.collected.label("up_to"), *boards.c["last_event", "clock_offset_s"])
     .outerjoin(boards, boards.c.name == chains.c.board)
@@ -93,13 +96,13 @@ class Store:
         return [Chain(*row[: len(chains.c)]) for row in rows], progress
 
     def chains_of_store(self, store_id: int, but: str) -> list[Chain]:
-        """Those under every name but one."""
+        """The chains of this store under every name except `but`."""
         with self._database.transaction() as connection:
             rows = connection.execute(_OF_STORE, {"store": store_id, "name": but})
             return [Chain(*row) for row in rows]
 
     def last_seen(self, board: str) -> tuple[str | None, str | None]:
-        """The link and the source of the last attempt."""
+        """The address and the collector of the last attempt to visit this board."""
         query = sa.select(*boards.c["link", "source"]).where(boards.c.name == board)
         with self._database.transaction() as connection:
             link, source = connection.execute(query).first() or (None, None)
@@ -113,8 +116,11 @@ class Store:
         *,
         others_seen: int,
     ) -> bool:
-        """False, with no change, if another name has taken up the store since `chains_of_store`
-        gave `others_seen` chains."""
+        """Add the chains `started`, and close those `ending`.
+
+        `others_seen` is how many chains `chains_of_store` gave. If that has changed, another name
+        has claimed the store meanwhile: nothing is changed, and the result is False.
+        """
         first = started[0]
         with self._database.transaction() as connection:
             self._database.lock(connection, first.store_id)
@@ -131,7 +137,10 @@ class Store:
         return True
 
     def rename(self, old: str, new: str, found: Sequence[Problem]) -> None:
-        """`new` has no chain. A row that failed attempts have left for it gives way."""
+        """Move everything stored under `old` to `new`, which must have no chain yet.
+
+        Any row that failed visits have left for `new` in `boards` is replaced.
+        """
         with self._database.transaction() as connection:
             renamed = connection.execute(chains.update().filter_by(board=old).values(board=new))
             if not renamed.rowcount:
@@ -159,9 +168,9 @@ class Store:
         sold: Sequence[dict[str, Any]],
         found: Sequence[Problem],
     ) -> list[Problem]:
-        """Move a chain on, by the records `new`, their `values`, and any rows for `tickets`.
+        """Add the records `new` to a chain, with their `values` and the ticket rows `sold`.
 
-        Gives those of `found` that were not known.
+        Returns those of the problems `found` that were not already stored.
         """
         key = {"board": after.board, "generation": after.generation}
         rows = [
@@ -178,12 +187,13 @@ class Store:
             self._database.add_rows(connection, records, rows)
             if after.generation == 1:
                 self._database.add_rows(connection, tickets, sold)
-            elif sold:  # one that an earlier generation has, byte for byte, is not sold again
+            # Skip any ticket that an earlier generation has, so as not to count it twice.
+            elif sold:
                 connection.execute(self._database.insert(tickets).on_conflict_do_nothing(), sold)
             return self._add_problems(connection, after.board, after.generation, found)
 
     def known_elsewhere(self, chain: Chain, fetched: Sequence[bytes]) -> set[bytes]:
-        """The stored records, of this chain's store or name, that have the numbers of these."""
+        """The stored records numbered like `fetched`, in any chain of the same store or name."""
         query = (
             sa.select(records.c.raw)
             .where(*(records.c[name] == chains.c[name] for name in ("board", "kind", "generation")))
@@ -194,7 +204,7 @@ class Store:
             return set(connection.scalars(query))
 
     def clock_events(self, chain: Chain, after: int) -> Sequence[dict[str, Any]]:
-        """The values of the events past a number that bear on the clock."""
+        """The values of the events numbered above `after` that set the clock or distrust it."""
         key = {"board": chain.board, "kind": chain.kind, "generation": chain.generation}
         with self._database.transaction() as connection:
             return connection.scalars(_CLOCK_EVENTS, key | {"after": after}).all()
@@ -215,7 +225,8 @@ class Store:
                     .limit(_RATE_FROM_RECORDS)
                 )
                 if times := connection.scalars(recent).all():
-                    span = max(times[0] - times[-1], timedelta(days=1))  # a burst is no rate
+                    # At least a day, so that a burst of records is not taken for the usual rate.
+                    span = max(times[0] - times[-1], timedelta(days=1))
                     expected.append((chain, len(times) * ((datetime.now(UTC) - contact) / span)))
         return expected
 
@@ -244,13 +255,13 @@ class Store:
 
 
 def is_kin(chain: Chain) -> sa.ColumnElement[bool]:
-    """Which chains may hold this one's records: those of its store, and those of its name."""
+    """The condition for chains that may hold this one's records: the same store or name."""
     return sa.or_(chains.c.store_id == chain.store_id, chains.c.board == chain.board)
 
 
 def _end(connection: sa.Connection, ending: Sequence[Chain]) -> None:
-    """Each chain keeps the time up to which it was collected, and its name starts afresh."""
-    # One order for all, so that no two transactions wait for each other. Tickets come first in it.
+    """Close these chains. Each keeps its board's `collected` time, which is then cleared."""
+    # Every transaction updates the chains in the same order, tickets first, to avoid a deadlock.
     for chain in sorted(ending, key=lambda chain: (chain.board, KINDS.index(chain.kind))):
         own = boards.c.name == chain.board
         collected = sa.select(boards.c.collected).where(own).scalar_subquery()

@@ -14,7 +14,7 @@ from sonicflow_host.fleet.schema import boards, problems
 
 
 def overview(fleet: Fleet, database: Database) -> list[dict[str, Any]]:
-    """What JSON can hold, by name. It includes the file's boards that were never visited."""
+    """A summary of each board, sorted by name, for JSON. Boards never visited are included."""
     today = datetime.now(fleet.timezone).date()
     found: dict[str, list[dict[str, str]]] = defaultdict(list)
     with database.snapshot() as connection:

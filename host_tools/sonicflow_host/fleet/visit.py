@@ -35,13 +35,14 @@ class Shared:
     store: Store
     identities: Identities
     publish: Publish
-    plain: set[str] = field(default_factory=set)  # the boards for which function 23 has failed
+    # The boards that send records by a write and a read, as Modbus function 23 failed for them.
+    plain: set[str] = field(default_factory=set)
 
 
 @dataclass
 class Visit:
     board: Board
-    state: BoardState | None = None  # None too if the board that answered is another
+    state: BoardState | None = None  # None if no board answered, or if the wrong one did
     haul: Haul = field(default_factory=Haul)
     error: SonicflowError | None = None
 
@@ -52,7 +53,7 @@ class Visit:
 
     @property
     def is_silent(self) -> bool:
-        """Whether it cost the other boards on its bus a time-out."""
+        """Whether the board failed to answer, and so cost the others on its bus a time-out."""
         return self.state is None and not isinstance(self.error, PortError | Misplaced)
 
     @property
@@ -68,7 +69,10 @@ class Visit:
         return [*self.haul.found, *self.haul.warnings]
 
     def steps(self, shared: Shared, bus: Bus, shut: PortError | None) -> Iterator[None]:
-        """It pauses whenever another board may use the bus. `shut` is why the bus cannot open."""
+        """Make the visit, yielding whenever another board may use the bus.
+
+        `shut` is the error from opening the bus, if that has already failed.
+        """
         progress: dict[str, Any] = {}
         with self._noting_errors():
             try:
@@ -106,7 +110,7 @@ class Visit:
 
     @contextmanager
     def _noting_errors(self) -> Iterator[None]:
-        """Nothing escapes a visit: the other boards are still collected, and this one again."""
+        """Keep any exception in `error`, so that the collector goes on with every board."""
         try:
             yield
         except SonicflowError as error:

@@ -10,7 +10,7 @@ from sonicflow_host.fleet.visit import Publish
 
 @contextmanager
 def publishers(fleet: Fleet) -> Iterator[list[Publish]]:
-    """Those that the fleet file asks for, running until the block ends."""
+    """Start the publishers that the fleet file asks for, and stop them when the block ends."""
     started: list[Publish] = []
     with ExitStack() as stack:
         if fleet.metrics:

@@ -21,7 +21,7 @@ _MEASUREMENTS = {
 
 
 class MetricsServer(Collector):
-    """A board that does not answer, or a value in a fault, has no sample: never an old one."""
+    """Serves the metrics. A silent board or a faulty value has no sample, never an old one."""
 
     def __init__(self, settings: Metrics) -> None:
         self._states: dict[str, BoardState | None] = {}

@@ -41,16 +41,19 @@ class Message(NamedTuple):
 
 
 class Messages(Protocol):
-    """What to say. One thread calls it, and sends each message in the order given."""
+    """The messages of one payload format. One thread calls it, and sends them in order.
+
+    A birth is Sparkplug's term for the full state that is sent at the start of a session.
+    """
 
     topics: Sequence[str]  # to subscribe to
     is_wanted: bool  # False while the host that reads the messages is offline
 
     def will(self) -> Message:
-        """For a new connection; also sent before a deliberate end."""
+        """The MQTT will for a new connection. It is also published before a deliberate end."""
 
     def connected(self) -> None:
-        """The broker has been sent that will."""
+        """Called once the connection request, with its will, has been sent to the broker."""
 
     def births(self, states: States) -> Iterator[Message]: ...
     def changes(self, changed: States, states: States) -> Iterator[Message]: ...
@@ -66,12 +69,15 @@ def topic_level(name: str) -> str:
 
 
 def client_id(group: str, node: str) -> str:
-    """Every broker must take 23 letters and digits (MQTT 3.1.1, 3.1.3.1). Some refuse a slash."""
+    """A client id of 23 letters and digits, which every broker must take (MQTT 3.1.1, 3.1.3.1).
+
+    Some brokers refuse other characters, such as a slash.
+    """
     return "sonicflow" + hashlib.sha256(json.dumps([group, node]).encode()).hexdigest()[:14]
 
 
 class JsonMessages:
-    """Retained, so that a new subscriber gets each board's last state, and its time."""
+    """JSON messages. They are retained, so a new subscriber gets each board's last state."""
 
     topics: Sequence[str] = ()
     is_wanted = True
@@ -101,7 +107,10 @@ class JsonMessages:
 
 
 class Publisher:
-    """Only each board's latest state waits for the broker, so a lost one costs no memory."""
+    """Publishes from its own thread.
+
+    Only each board's latest state is kept, so memory does not grow while the broker is away.
+    """
 
     def __init__(self, fleet: Fleet, settings: Mqtt, messages: Messages) -> None:
         self._settings = settings
@@ -211,7 +220,10 @@ class Publisher:
                 )
 
     def _wait_for_host(self, client: Client) -> bool:
-        """False if the collector stops first. The host's retained state is given time to come."""
+        """Wait until Sparkplug's primary host is online. False if the collector stops first.
+
+        The host's retained state is given a moment to arrive before the host is reported offline.
+        """
         patience_ends_s = time.monotonic() + _RETAINED_WITHIN_S
         while not self._messages.is_wanted:
             _keep_up(client, 0.05)

@@ -29,7 +29,7 @@ _TYPES = {
 
 
 def _payload_class() -> Any:
-    """Those fields of the specification's schema that are used; built here, with no protoc."""
+    """The protobuf class for the fields of Sparkplug's schema that we use, built without protoc."""
     field = descriptor_pb2.FieldDescriptorProto
     file = descriptor_pb2.FileDescriptorProto(name="sparkplug_b.proto", syntax="proto2")
     metric, payload = (file.message_type.add(name=name) for name in ("Metric", "Payload"))
@@ -104,7 +104,8 @@ class SparkplugMessages:
         for name in changed:
             if name in self._born and (name in new or name not in living):
                 del self._born[name]
-                yield self._message("DDEATH", {}, name)  # it is silent, or has other runs now
+                # It is silent, or its set of metrics changed.
+                yield self._message("DDEATH", {}, name)
         for name, (state, values) in living.items():
             if name not in self._born:
                 self._born[name], self._declared[name] = values, set(values)
@@ -130,7 +131,10 @@ class SparkplugMessages:
         return any(metric.name == REBIRTH and metric.boolean_value for metric in metrics)
 
     def _hear_host(self, payload: bytes) -> None:
-        """A state that is older than the last one heard is a late will of an earlier session."""
+        """Note whether the primary host is online.
+
+        A state older than the last one heard is ignored: it is the late will of an earlier session.
+        """
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             state = json.loads(payload)
             if isinstance(state["online"], bool) and state["timestamp"] >= self._host_time_ms:

@@ -1,8 +1,8 @@
-"""Mends a database of revision 1 in which one board's records stand under several names.
+"""Mends a database of revision 1 in which one board's records are stored under several names.
 
-Each store gets one owner. A name that had the store through crossed ports, or before a rename,
-gives up all of its records to the owner. A name that the board was moved to keeps what was sold
-there, and loses only the copies.
+A board is known by the id of its store of records, and each store gets one name as its owner. A
+name that saw the store through crossed ports, or before a rename, gives all of those records to the
+owner. A name that the board was moved to keeps what was sold there, and loses only the copies.
 """
 
 from collections import defaultdict
@@ -18,11 +18,12 @@ from sonicflow_host.wording import counted
 
 _Chain = sa.Row[Any]
 _ALWAYS = datetime.min.replace(tzinfo=UTC)
-_LONGEST_CROSSING = timedelta(days=1)  # assumed: two boards swapped for longer were meant to be
+# Assumed: two boards that stayed swapped for longer were swapped on purpose.
+_LONGEST_CROSSING = timedelta(days=1)
 
 
 def _table(name: str, columns: str, times: str, *others: sa.ColumnClause[Any]) -> sa.TableClause:
-    """The columns as revision 2 has them, whatever schema.py comes to say."""
+    """A table as revision 2 has it, so that later changes to schema.py do not affect this."""
     typed = (sa.column(each, Utc()) for each in times.split())
     return sa.table(name, *map(sa.column, columns.split()), *typed, *others)
 
@@ -37,14 +38,14 @@ problems = _table("problems", "board generation detail problem", "found")
 
 
 class _Stay(NamedTuple):
-    """A store answered at a name's address from this time on."""
+    """One board's time at a name's address: the id of its store, and when it first answered."""
 
     store_id: int
     arrived: datetime
 
 
 class _Double(NamedTuple):
-    """A store's records stood under its owner's name and another, so many tickets among them."""
+    """A store whose records were also under the name `other`. `tickets` counts the copies."""
 
     store_id: int
     owner: str
@@ -72,7 +73,8 @@ class _Mending:
         replaced = self._execute(sa.select(problems).where(problems.c.problem == "replaced"))
         # Such a problem reads "its KIND do not go on from ...".
         self._began = {(p.board, p.detail.split()[1], p.generation): p.found for p in replaced}
-        # Each is a name and a store: that came to it only by crossed ports, or that has left it.
+        # Sets of (name, store id): stores that a name saw only through crossed ports, and stores
+        # that have left a name.
         self._crossed: set[tuple[str, int]] = set()
         self._left: set[tuple[str, int]] = set()
         by_name: dict[str, list[_Chain]] = defaultdict(list)
@@ -115,7 +117,11 @@ class _Mending:
         return self._execute(query).all()
 
     def _history(self, own: list[_Chain]) -> list[_Stay]:
-        """The events tell it best: a real board has logged one before it is first visited."""
+        """The stores that answered under one name, in order, from that name's chains.
+
+        The chains of events show this best, since a real board logs an event before its first
+        visit.
+        """
         kind = "events" if any(c.kind == "events" and c.last_record for c in own) else "tickets"
         return [
             _Stay(c.store_id, self._began.get((c.board, kind, c.generation), _ALWAYS))
@@ -124,8 +130,11 @@ class _Mending:
         ]
 
     def _drop_doubles(self, store_id: int, names: list[str]) -> list[_Double]:
-        """The owner is the name that had the board first, or of two such the one that saw it
-        last. Of each record, only the copy under the name with the best claim stays."""
+        """Delete the copies of one store's records, and say which names had them.
+
+        The owner is the name that had the board first; in a tie, the one that saw it last. Of each
+        record, only the copy under the name with the best claim stays.
+        """
         own = {name: self._own(name, store_id) for name in names}
         names.sort(key=lambda name: self._last_seen(name, store_id), reverse=True)
         names.sort(key=lambda n: (self._was_visitor(n, store_id), self._arrival(n, store_id)))
@@ -139,7 +148,7 @@ class _Mending:
         return [_Double(store_id, owner, other, copies[other]) for other, owner in owners.items()]
 
     def _holds(self, name: str, store_id: int) -> bool:
-        """Whether it is the name's last store, but for any that came by crossed ports."""
+        """Whether this store is the last that the name had, not counting any from crossed ports."""
         ids = (stay.store_id for stay in reversed(self._stays[name]))
         return store_id == next(
             (i for i in ids if i == store_id or (name, i) not in self._crossed), None
@@ -158,7 +167,7 @@ class _Mending:
         )
 
     def _was_visitor(self, name: str, store_id: int) -> bool:
-        """Whether the name's earlier board came back after this one."""
+        """Whether this store was only passing: the name's earlier board came back after it."""
         ids = [stay.store_id for stay in self._stays[name]]
         if store_id not in ids:
             return True
@@ -173,7 +182,11 @@ class _Mending:
         return max(seen, default=_ALWAYS)
 
     def _was_crossed(self, double: _Double) -> bool:
-        """The ports were put right again, or the two names swapped boards for a short time."""
+        """Whether the copies came from crossed ports.
+
+        They did if the earlier board came back, or if the two names swapped boards for a short
+        time.
+        """
         store_id, owner, name, _ = double
         if self._was_visitor(name, store_id):
             return True
@@ -207,7 +220,7 @@ class _Mending:
         )
 
     def _drop_copies(self, chain: _Chain, keeper: _Chain) -> int:
-        """Gives how many tickets were dropped."""
+        """Delete the chain's records that `keeper` has too, and count the tickets among them."""
         if chain.kind != keeper.kind:
             return 0
         numbers = self._numbers(chain, keeper, same=True)
@@ -218,8 +231,11 @@ class _Mending:
         return dropped[0].rowcount if chain.kind == "tickets" else 0
 
     def _merge(self, double: _Double) -> None:
-        """Join the store's chains of each kind into the owner's first, as if nothing had
-        happened. A chain that disagrees with it, after a return to a checkpoint, stays apart."""
+        """Join the store's chains of each kind into the owner's first chain of that kind.
+
+        A chain whose records disagree with that one, as after a return to a checkpoint, stays
+        apart.
+        """
         store_id, owner, other, _ = double
         found = self._chains(chains.c.store_id == store_id, chains.c.board.in_((owner, other)))
         targets: dict[str, _Chain] = {}
@@ -260,13 +276,13 @@ class _Mending:
         self._execute(problems.delete().where(rows_of(problems, chain), about_it))
 
     def _hand_over(self, old: str, new: str) -> None:
-        """The boards that a name had before its last one follow it to its new name."""
+        """After a rename, move the old name's remaining chains, from earlier boards, to the new."""
         for chain in self._chains(chains.c.board == old):
             self._give(chain, new)
         self._execute(boards.delete().where(boards.c.name == old))
 
     def _give(self, chain: _Chain, name: str) -> _Chain:
-        """Make it that name's next generation."""
+        """Move a chain to that name, as its next generation."""
         own = (chains.c.board == name, chains.c.kind == chain.kind)
         generation = max((each.generation for each in self._chains(*own)), default=0) + 1
         for table in (*_tables(chain), chains):
@@ -306,5 +322,8 @@ class _Mending:
 
 
 def _tables(chain: _Chain) -> tuple[sa.TableClause, ...]:
-    """Those that hold its rows. The tickets come first, because the records say which to change."""
+    """The tables that hold a chain's rows.
+
+    `tickets` comes first, because the rows to change in it are found through `records`.
+    """
     return (tickets, records) if chain.kind == "tickets" else (records,)

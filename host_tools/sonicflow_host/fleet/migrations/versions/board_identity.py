@@ -57,7 +57,7 @@ def upgrade() -> None:
 
 
 def _date_tickets(connection: sa.Connection, chain: sa.Row[Any], tolerance_s: float) -> None:
-    """As if they had all been found now, at a first visit."""
+    """Set the bounds of each doubtful date, as if a first visit had just found these tickets."""
     logs = sa.select(chains.c.generation).where(
         chains.c.board == chain.board,
         chains.c.kind == "events",
