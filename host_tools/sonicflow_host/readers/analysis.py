@@ -20,7 +20,7 @@ from sonicflow_host.wording import counted
 
 _LONGEST_LABEL = 100
 _TOTAL = re.compile(r"(?i)\W*(total|sum|gesamt)")
-# What a report lists beside the components, by a word in its name.
+# Matches the names of what a report lists that is not a component, such as density or Wobbe index.
 _PROPERTY = re.compile(
     r"(?i)dens|dichte|gravity|heat|calorific|energy|wobbe|wert\b|compressib|viscos|dew|temperat"
     r"|pressure|\bmol\w*\.? ?(mass|w)|methane n|index|\b(z|[mg]w|sg|btu|[hlgn][hc]v|gpm)\b"
@@ -122,7 +122,10 @@ def _is_in_the_list(cells: list[str], labels: int, columns: list[int]) -> bool:
 
 
 def _amount_column(sheet: Sheet, line: int, headings: dict[int, str]) -> tuple[int, Share]:
-    """Of the columns that hold numbers, one by mole is preferred, and one by mass comes last."""
+    """The column that holds the amounts, and the unit and basis that its heading states.
+
+    Of several columns of numbers, one by mole is preferred, and one by mass is the last choice.
+    """
     stated = {i: s for i, heading in headings.items() if (s := read_share(heading)) is not None}
     merits = {i: (not headings[i], (False, None, True).index(s.by_mass)) for i, s in stated.items()}
     best = [i for i, merit in merits.items() if merit == min(merits.values())]
@@ -176,7 +179,10 @@ def _is_descriptive(heading: str) -> bool:
 
 
 def _says_nothing(cell: str) -> bool:
-    """Whether it is blank, another figure, or the component's formula or CAS number."""
+    """Whether the cell says nothing about the amount's unit.
+
+    That is so if it is blank, another figure, or the component's formula or CAS number.
+    """
     figure = is_number(cell.strip("±<% ")) or (is_amount(cell) and not split_unit(cell)[1])
     return is_missing(cell) or figure or component_key(cell) is not None
 

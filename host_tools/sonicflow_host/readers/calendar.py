@@ -20,12 +20,17 @@ from sonicflow_host.readers.stamps import (
 )
 from sonicflow_host.readers.time_format import TimeFormat
 
-_MIDNIGHT_STEP_US = 6 * HOUR_US  # the longest that is taken to cross midnight, with no date
+# In a log with no dates, the longest interval that is taken to cross midnight.
+_MIDNIGHT_STEP_US = 6 * HOUR_US
 _FIRST_FIELDS_S = ((r"h:m|\bh\b", 3600), (r"m:s|\bmin\b", 60))
 
 
 class Calendar:
-    """Only steps count, so the order of day and month may stay open until the date changes."""
+    """Reads one log's stamps in turn.
+
+    Only the time between rows matters, so whether the day or the month comes first need not be
+    decided until the date changes.
+    """
 
     def __init__(self, heading: str) -> None:
         """The heading, with its unit, may spell the form out: "time (dd/mm/yyyy hh:mm)"."""
@@ -90,7 +95,10 @@ class Calendar:
         self._orders = orders
 
     def _likely_orders(self, stamp: Stamp, steps: Mapping[str, int]) -> list[str]:
-        """`steps` has the days that each order would put between the last date and this one."""
+        """The orders of day and month that best explain this change of date.
+
+        `steps` has the days that each order would put between the last date and this one.
+        """
         overnight = [order for order in steps if steps[order] == 1]
         if overnight and stamp.time_us < self._last.time_us:
             return overnight
@@ -104,7 +112,7 @@ class Calendar:
         )
 
     def _local_times(self) -> list[datetime]:
-        """What the last stamp may mean."""
+        """The local times that the last stamp may mean, if its day and month are in doubt."""
         stamp = self._last
         orders = ["dmy"] if "." in stamp.date and "dmy" in self._orders else self._orders
         days = {stamp.days[order] for order in orders}
@@ -133,7 +141,11 @@ class Calendar:
         return second_us if is_second else first_us
 
     def _refuse_clock_change(self, local_us: int) -> None:
-        """With no zone, stop at a step that is an hour off, when clocks are usually changed."""
+        """With no time zone given, refuse what looks like a change to or from summer time.
+
+        That is an interval an hour longer or shorter than the last, early on a Sunday in spring or
+        autumn.
+        """
         if self._last_us is None or (local_us - self._last_us, self._last_step_us) == (HOUR_US, 0):
             return  # the first row, or the second of an hourly log
         excess_us = local_us - self._last_us - self._last_step_us

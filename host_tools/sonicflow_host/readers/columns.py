@@ -1,4 +1,4 @@
-"""A column that is wanted, and the headings that it answers to."""
+"""Describes a column that a command wants from a table, and matches headings to it."""
 
 import re
 import unicodedata
@@ -25,7 +25,7 @@ class Column:
 
     name: str  # the key of its values
     kind: units.Kind = units.RATIO
-    aliases: tuple[str, ...] = ()  # other headings, which give way to the usual one
+    aliases: tuple[str, ...] = ()  # other headings, used only if the usual one is absent
     required: bool = True
     default_unit: str | None = None  # with none, a file that states no unit is refused
     blanks: bool = False  # a missing value is then NaN, and not an error
@@ -36,13 +36,16 @@ class Column:
 
     @cached_property
     def position(self) -> int | None:
-        """The index that the user's NAME stands for if it is a number and matches no heading."""
+        """The column's index, if the user gave a number as its NAME in `--column`.
+
+        It is used only if no heading matches that number.
+        """
         named = (self.chosen or "").rsplit(":", 1)[0].strip()
         return int(named) - 1 if named.isdecimal() and len(named) < 6 and int(named) else None
 
     @cached_property
     def ranks(self) -> dict[str, int]:
-        """By the key of each heading that it answers to; the lowest is the best."""
+        """The rank of each heading that names this column, by its `key`. The lowest is best."""
         if named := (self.chosen or "").rsplit(":", 1)[0].strip():
             return {key(named): 1, key(self.chosen or ""): 0}
         return {key(alias): 1 for alias in self.aliases} | {key(self.heading or self.name): 0}
@@ -101,9 +104,10 @@ def is_misfit(unit: str | None, column: Column) -> bool:
 
 
 def _readings(heading: str) -> Iterator[tuple[str, str | None, bool]]:
-    """Each way to take a heading as a name's key and a unit, and whether that must be a unit.
+    """Each way to split a heading into a name's `key` and a unit.
 
-    p1 [psx] is p1 in an unknown unit, but p1_max is another column.
+    The third value is true if the split is certain, even when the unit is unknown. So "p1 [psx]" is
+    p1 in an unknown unit, but "p1_max" is another column.
     """
     heading = " ".join(heading.split())
     if len(heading) > _LONGEST_HEADING or not (heading.isdigit() or any(map(str.isalpha, heading))):
@@ -127,7 +131,10 @@ def name_keys(heading: str) -> set[str]:
 
 
 def match(column: Column, index: int, heading: str) -> Found | None:
-    """A heading that matches only without its remark, as "p1, bar (S/N 7)", gives way to others."""
+    """Match a heading to a column, or give None.
+
+    A heading that matches only once a remark is dropped, as in "p1, bar (S/N 7)", ranks lower.
+    """
     if found := _match(column, index, heading):
         return found
     found = _match(column, index, _without_remark(heading))
@@ -135,7 +142,7 @@ def match(column: Column, index: int, heading: str) -> Found | None:
 
 
 def at_position(column: Column, index: int, heading: str) -> Found:
-    """The column, whatever the heading's name. The heading may still give the unit."""
+    """Take the column at this index whatever its heading, which may still give the unit."""
     readings = (*_readings(heading), *_readings(_without_remark(heading)))
     unit = next((unit for _, unit, _ in readings if unit and fits(unit, column.kind)), None)
     return Found(column, index, " ".join(heading.split()) or f"column {index + 1}", unit, 0)

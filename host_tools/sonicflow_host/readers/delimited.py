@@ -30,7 +30,7 @@ class Delimited:
         sample = list(islice(lines, _SAMPLE_LINES))
         self._lines = chain(sample, lines)
         self.has_prefixes = _has_prefixes(sample)
-        """Each line's stamp then becomes its last cell, so that the others keep their numbers."""
+        """If so, each line's time stamp becomes its last cell, so no column's number moves."""
         self._stamp = ""
         if self.has_prefixes:
             sample = list(map(self._without_prefix, sample))
@@ -73,7 +73,10 @@ class Delimited:
             yield line
 
     def _has_swallowed_rows(self, cells: list[str]) -> bool:
-        """A quoted cell may run over several lines, but not over lines of numbers."""
+        """Whether an unclosed quote has pulled rows of data into one cell.
+
+        A quoted cell may run over several lines, but not over lines of numbers.
+        """
         inner = (line.split(self._separator) for cell in cells for line in cell.split("\n")[1:])
         return _count_numbers(inner) > 0
 
@@ -85,7 +88,11 @@ class Delimited:
 
 
 def _has_prefixes(sample: list[str]) -> bool:
-    """A stamp with only a space after it may be a column, unless the header has one too."""
+    """Whether a serial monitor has put a time stamp before most lines.
+
+    A stamp with only a space after it could be an ordinary column, so it counts only if the header
+    line has one too.
+    """
     found = [_PREFIX.match(line) for line in sample if line.strip()]
     stamped = list(filter(None, found))
     if 2 * len(stamped) <= len(found):
@@ -96,7 +103,7 @@ def _has_prefixes(sample: list[str]) -> bool:
 
 
 def _separator(sample: list[str]) -> str | None:
-    """The one that sets the most numbers apart. None stands for spaces."""
+    """The separator that splits off the most numbers, or None if that is white space."""
 
     def score(separator: str) -> tuple[int, bool]:
         rows = [

@@ -8,18 +8,20 @@ from statistics import median_low
 from typing import Generic, TypeVar
 
 GAP_RATIO = 5
-UNEVEN_RATIO = 1.75  # one lost row makes 2; a busy computer's jitter stays below this
+UNEVEN_RATIO = 1.75  # one lost row doubles an interval; a busy computer's jitter stays below this
 _NEIGHBOURS = 5  # intervals looked at on each side
-_MOST_ROWS_AHEAD = 10_000  # to find those, where rows share a time stamp
+# The farthest to look for those intervals, when many rows share a time stamp.
+_MOST_ROWS_AHEAD = 10_000
 
 T = TypeVar("T")
 
 
 @dataclass
 class GapFinder(Generic[T]):
-    """An interval is a gap if it is long against those before it and against those after it.
+    """Finds the gaps in a log, where the logger stopped for a while.
 
-    So a slow log has no gaps, and neither has one that changes its rate.
+    An interval is a gap if it is over `GAP_RATIO` times as long as the intervals both before it and
+    after it. So a slow log has no gaps, and neither has one that changes its rate.
     """
 
     longest_us: int | None = None  # the user's own limit, in place of that rule
@@ -28,7 +30,7 @@ class GapFinder(Generic[T]):
     _before: deque[int] = field(default_factory=lambda: deque(maxlen=_NEIGHBOURS))
 
     def mark(self, rows: Iterable[tuple[int, T]]) -> Iterator[tuple[int, bool, T]]:
-        """Takes each row with the microseconds that lead to it, and adds whether they are a gap."""
+        """For each (microseconds since the row before, row), yield (those, is a gap, row)."""
         waiting: deque[tuple[int, T]] = deque()
         ahead: deque[int] = deque()  # the intervals of the waiting rows, without the zeros
         usual_us = None
@@ -41,7 +43,8 @@ class GapFinder(Generic[T]):
                 row is None or len(ahead) > _NEIGHBOURS or len(waiting) > _MOST_ROWS_AHEAD
             ):
                 dt_us, item = waiting.popleft()
-                if dt_us == usual_us:  # the intervals before it are the same, so nothing changes
+                # The usual case: the same interval as the last few, so no gap.
+                if dt_us == usual_us:
                     ahead.popleft()
                     yield dt_us, False, item
                     continue

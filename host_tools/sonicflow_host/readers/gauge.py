@@ -38,16 +38,19 @@ class _Row(Protocol):
 
 
 class ZeroWatch:
-    """Tells a gauge log by its rests, at which every pressure reads zero."""
+    """Detects a log of gauge pressures: with no flow, every pressure in it reads near zero."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names  # of the pressures, the inlet's first
-        self.rest_line = 0  # of the first such rest
+        self.rest_line = 0  # the line at which the pressures first rested at zero
         self._rows_at_zero = 0
         self._has_been_high = False
 
     def shows_gauge(self, row: _Row) -> bool:
-        """A missing value is NaN, which is neither at zero nor high."""
+        """Take the next row, and say whether the log so far looks like gauge pressures.
+
+        A missing value is NaN, which counts as neither zero nor high.
+        """
         inlet_pa = row[self.names[0]]
         if inlet_pa > _NEAR_ZERO_PA:
             self._rows_at_zero = 0

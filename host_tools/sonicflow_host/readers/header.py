@@ -27,18 +27,18 @@ _MOST_DESCRIBING = 40  # rows between a log's names and its data
 @dataclass(frozen=True)
 class Header:
     rows: list[Cells]  # the headings, and any rows of units or other descriptions below them
-    data_start: int  # in the sheet's head
+    data_start: int  # the index of the first row of data in `Sheet.head`
     found: dict[str, Found]
 
 
 def likeliest_row(sheet: Sheet, columns: Sequence[Column]) -> tuple[int, int]:
-    """How many of the columns the best row of the sheet's head names, and that row's index."""
+    """Find the likeliest header row: how many of the columns it names, and its index."""
     wanted = {heading for column in columns for heading in column.ranks}
     best = (0, 0, 0)
     for i, (_, cells) in enumerate(sheet.head):
         named = sum(not wanted.isdisjoint(name_keys(cell)) for cell in _headings(cells, i, columns))
         if named >= best[0]:
-            # With no better sign, it is the row with the most words, which the error then lists.
+            # If no row names two columns, take the one with the most words, for the error to list.
             words = sum(any(map(str.isalpha, cell[:2])) and not is_missing(cell) for cell in cells)
             best = max(best, (named, words if named < 2 else 0, -i))
     return best[0], -best[2]
@@ -49,7 +49,8 @@ def read_header(sheet: Sheet, columns: Sequence[Column], has_option: bool, is_lo
     first_data = _first_data_row(sheet, columns) if named < 2 else None
     if first_data is None or (named and index >= first_data - 2):
         return _header_at(sheet, columns, has_option, is_log, index)
-    # The columns go by position, so only the rows just above the data can be its header.
+    # The user has named the columns by number, so only the rows just above the data can be the
+    # header.
     line, cells = sheet.head[first_data]
     for above in range(max(0, first_data - 2), first_data):
         if len(sheet.head[above][1]) >= len(cells):
@@ -122,7 +123,10 @@ def _cell(cells: list[str], index: int) -> str:
 
 
 def _headings(cells: list[str], index: int, columns: Sequence[Column]) -> list[str]:
-    """The row's cells, or none if it is data. A 2 in the data must not answer to `p1=2`."""
+    """The row's cells if they may be headings, or an empty list if the row is data.
+
+    This keeps a 2 in the data from being taken for the heading that `--column p1=2` names.
+    """
     numbered = {str(column.position + 1) for column in columns if column.position is not None}
     if not numbered:
         return cells
@@ -135,13 +139,17 @@ def _headings(cells: list[str], index: int, columns: Sequence[Column]) -> list[s
         return cells if numbered <= set(values) and (are_channels or are_consecutive) else []
     has_reading = any(_is_value(cell) and not cell.isdecimal() for cell in values)
     named = {name for column in columns if column.position is None for name in column.ranks}
-    if has_reading or all(map(_is_value, values)):  # unless "101 bar" stands beside "Time"
+    # A row of values is a header only if it also names a column, as "Time" beside "101 bar" does.
+    if has_reading or all(map(_is_value, values)):
         return cells if any(not named.isdisjoint(name_keys(cell)) for cell in values) else []
     return cells
 
 
 def _first_data_row(sheet: Sheet, columns: Sequence[Column]) -> int | None:
-    """The first with a value in each column that the user has named by position, if any is."""
+    """The index of the first row with values in the columns that the user named by number.
+
+    None if no column is named that way.
+    """
     positions = [column.position for column in columns if column.position is not None]
     for index, (_, cells) in enumerate(sheet.head if positions else ()):
         if max(positions) < len(cells) and not _counts_columns(cells, index):

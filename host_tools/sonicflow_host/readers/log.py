@@ -18,7 +18,8 @@ from sonicflow_host.readers.stamps import US_PER_S, TimeError
 from sonicflow_host.readers.table import Column, Row, Table, open_best_sheet
 
 MOST_LISTED = 20  # gaps and notes; memory must not grow with the log
-_OWN_HEADING = "board flow [kg/s]"  # in the monitor's logs, whose pressures are absolute
+# Marks a log from `sonicflow monitor`, whose pressures are absolute.
+_OWN_HEADING = "board flow [kg/s]"
 _SHARED_STAMPS = "rows with the time of the row before, so that no time passes (see --interval)"
 _UNIX_TIMES_S = (9e8, 4e9)  # from 1998 to 2096; no log's elapsed time is so long
 
@@ -86,7 +87,7 @@ class Log:
         self._finder: GapFinder[tuple[Row, bool]] = GapFinder(max_gap_us)
 
     def __iter__(self) -> Iterator[tuple[int, Row]]:
-        """Each row, with the whole microseconds since the one before: negative across a gap."""
+        """Each row, with the whole microseconds since the one before, negated if it is a gap."""
         watch = _zero_watch(self.table)
         for dt_us, is_long, (row, follows_timeless) in self._finder.mark(self._intervals()):
             if watch and watch.shows_gauge(row):
@@ -115,7 +116,7 @@ class Log:
             )
 
     def _intervals(self) -> Iterator[tuple[int, tuple[Row, bool]]]:
-        """With each row, whether one before it was left out for want of a time."""
+        """Each row with its interval, and whether the row before was skipped for having no time."""
         name, path = self._time_column, self.table.sheet.path
         rows = self._stamped(name) if name else ((0, (row, False)) for row in self.table)
         if self._step_us:
@@ -171,7 +172,7 @@ class Log:
 
 
 def _zero_watch(table: Table) -> ZeroWatch | None:
-    """For the pressures that say neither gauge nor absolute, if p1 is one of those."""
+    """A watch on the pressures that say neither gauge nor absolute; None unless p1 is one."""
     pressures = {
         name: f"{found.heading} {found.described} {found.unit} {''.join(table.sample(name)[:1])}"
         for name, found in table.found.items()
@@ -186,7 +187,10 @@ def _zero_watch(table: Table) -> ZeroWatch | None:
 
 
 def _unix_s(time_us: int) -> float | None:
-    """Of a stamp with a date, which counts from the year 1, or of a number that is a Unix time."""
+    """A log's time as a Unix time, or None if it is only an elapsed time.
+
+    `time_us` counts from the year 1 if the stamp had a date. It may also be a Unix time already.
+    """
     for origin_s in (date(1970, 1, 1).toordinal() * 86_400, 0):
         if _UNIX_TIMES_S[0] < (unix_s := time_us / US_PER_S - origin_s) < _UNIX_TIMES_S[1]:
             return unix_s

@@ -31,7 +31,7 @@ _THEN_UNIT = re.compile(
     r"((?:[-+] *)?[\d.,]{1,40}(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|[°%\u2103\u2109]).*)"
 )
 TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-"""1,234 and 1.234, each of which is about one in some countries and over a thousand in others."""
+"""Matches 1,234 and 1.234, which are about one in some countries and over a thousand in others."""
 
 
 class NumberError(ValueError):

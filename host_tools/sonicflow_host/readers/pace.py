@@ -35,10 +35,10 @@ def interval_us(text: str) -> float:
 
 
 def refusing_coarse_stamps(path: Path, rows: Iterable[tuple[int, T]]) -> Iterator[tuple[int, T]]:
-    """Passes on each row with the microseconds that lead to it, once the first have been judged.
+    """Pass the rows on, unless the first few show that the stamps are too coarse to use.
 
-    Two rows with one stamp can mark a step. Stamps that lack digits look otherwise: many are
-    shared, by three rows or more, or else by pairs that are one last digit apart.
+    Two rows with one stamp may just mark a step in the signal. With coarse stamps, many rows share
+    theirs: either in groups of three or more, or in pairs that differ by one in the last digit.
     """
     rows = iter(rows)
     head = list(islice(rows, _HEAD_ROWS))
@@ -59,7 +59,10 @@ def refusing_coarse_stamps(path: Path, rows: Iterable[tuple[int, T]]) -> Iterato
 def evenly_spaced(
     path: Path, rows: Iterable[tuple[int, T]], step_us: float, *, stamped: bool
 ) -> Iterator[tuple[int, T]]:
-    """Gives the rows the stated interval. Their stamps still show pauses, and check the total."""
+    """Give the rows the interval that `--interval` states.
+
+    Their stamps, if they have any, are still used to find pauses and to check the total time.
+    """
     rows = iter(rows)
     head = list(islice(rows, _HEAD_ROWS))
     stamp_step_us = min((dt_us for dt_us, _ in head if dt_us), default=_LAST_DIGITS_US[0])

@@ -12,7 +12,7 @@ from sonicflow_host.units import UnitError
 
 
 class Share(NamedTuple):
-    """What some text says about amounts. None leaves that part open."""
+    """The unit of an amount, as a scale and a basis. None means that the text does not say."""
 
     scale: float | None = None
     by_mass: bool | None = None
@@ -83,7 +83,7 @@ def looks_like_a_unit(text: str) -> bool:
 
 
 def agreed(shares: Iterable[Share]) -> Share:
-    """What several statements about one amount come to."""
+    """Combine what several texts say about one amount's unit. Raises UnitError if they conflict."""
     scales, bases = ({*each} - {None} for each in zip(Share(), *shares, strict=True))
     if len(scales) > 1 or len(bases) > 1:
         raise UnitError("the amount is given two different units. Keep the right one.")
@@ -123,9 +123,10 @@ def read_amount(
     beside: Iterable[str] = (),
     general: Share = Share(),  # noqa: B008 (it is immutable)
 ) -> Amount:
-    """`beside` is other text about this amount, and outranks `general`, as from a heading.
+    """Read one component's amount. "Not detected" and the like count as zero.
 
-    What a laboratory did not find counts as nothing. Raises UnitError.
+    `beside` is other text about this amount's unit. It overrides `general`, which comes from the
+    table's heading. Raises UnitError.
     """
     name, stated = split_label(label)
     cell = cell.strip()

@@ -1,4 +1,4 @@
-"""One time stamp, taken apart. What it leaves open is for `calendar` to settle."""
+"""Parses one time stamp. calendar.py settles what is ambiguous, such as the order of the date."""
 
 import re
 import unicodedata
@@ -34,7 +34,7 @@ _NOT_A_STAMP = (
 
 
 class TimeError(ValueError):
-    """The caller adds the place."""
+    """The cell is not a usable time. The caller adds the place."""
 
 
 class Stamp(NamedTuple):
@@ -45,8 +45,10 @@ class Stamp(NamedTuple):
 
 
 def read_stamp(text: str, first_field_s: int | None = None) -> Stamp:
-    """`first_field_s` is 3600 if 10:05 alone is hours and minutes, and 60 if it starts with
-    minutes."""
+    """Parse a stamp. `first_field_s` settles what a bare 10:05 means.
+
+    It is 3600 for hours and minutes, 60 for minutes and seconds, or None if that is unknown.
+    """
     date, clock = _split(text)
     days = days_of(date)
     if not days and (date or not clock):

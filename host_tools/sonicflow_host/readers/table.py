@@ -283,7 +283,7 @@ class Table:
         return unit.scale, unit.offset
 
     def _data_rows(self) -> Iterator[Cells]:
-        """Each has a cell for every column that is read."""
+        """The rows of data, each padded so that it has a cell for every column that is read."""
         source, needed = self.sheet.source, self._last_index + 1
         width = max(len(cells) for _, cells in self._header.rows)
         above: deque[list[str]] = deque(maxlen=_STEADY_ROWS)
@@ -327,9 +327,10 @@ class Table:
         )
 
     def _ends_the_data(self, cells: list[str], rest: Iterator[Cells]) -> bool:
-        """Whether a title stands where a log has its time, and no reading follows it.
+        """Whether this row starts a footer: a title in the time column, with no data after it.
 
-        This uses up `rest`. If it does hold a reading, the title fails as a time.
+        Looking ahead uses up `rest`. That is harmless, because if data do follow, the caller goes
+        on to refuse the title as a bad time.
         """
         indices = [found.index for found in self.found.values() if not found.column.text]
 
@@ -345,7 +346,8 @@ class Table:
     def _is_cut(self, line: int, cells: list[str], above: deque[list[str]]) -> bool:
         """Whether a last line with no line end has lost any of what is read."""
         index = self._last_index
-        if self.sheet.source and self.sheet.source.has_prefixes:  # the last cell stood first
+        # The last cell is the time stamp from the start of the line, so it cannot have been cut.
+        if self.sheet.source and self.sheet.source.has_prefixes:
             cells, above = cells[:-1], deque(row[:-1] for row in above)
             index = max((f.index for f in self.found.values() if not f.column.text), default=0)
         earlier = [row[index].strip() if index < len(row) else "" for row in above]
@@ -368,7 +370,10 @@ class Table:
 
 
 def _is_gauge(unit: str, found: Found) -> bool:
-    """For a unit that does not say gauge itself. One that says absolute, as bara does, decides."""
+    """Whether the heading says gauge, for a unit that does not say so itself.
+
+    A unit that says absolute, such as bara, overrides the heading.
+    """
     words = f"{found.heading} {found.described}"
     if says_absolute(unit) or not says_gauge(words):
         return False
@@ -380,7 +385,7 @@ def _is_gauge(unit: str, found: Found) -> bool:
 
 
 def _last_first(rows: Iterator[Cells]) -> Iterator[Cells]:
-    """Through a temporary file, a block at a time, so that memory stays flat."""
+    """Reverse the rows through a temporary file, so that memory does not grow with the log."""
     with tempfile.TemporaryFile() as file:
         starts = []
         while block := list(islice(rows, _BLOCK_ROWS)):

@@ -41,7 +41,10 @@ Sample = tuple[int, float]
 
 
 def has_row_for_each_tag(sheet: Sheet, columns: Sequence[Column]) -> bool:
-    """Whether a header names the tags' and the values' columns, and none that is wanted."""
+    """Whether the sheet is a historian's export.
+
+    It is if a header has columns for a tag and a value, and none for the wanted inputs.
+    """
     own = [column for column in columns if column.name in ("tag", "value")]
     wanted = [column for column in columns if not column.text]
     return any(column.chosen for column in own) or any(
@@ -154,8 +157,9 @@ class _Tags:
 class _Signal:
     """One tag's value at any time. The times asked for must not run backwards.
 
-    It is interpolated between samples. A pause much longer than its usual interval is bridged only
-    if the tag then moves by an ordinary step, as one does that is logged only when it changes.
+    The value is interpolated between samples. In a pause much longer than the usual interval it is
+    NaN, unless the next sample differs by only an ordinary step. Then the last value is held, since
+    the tag is probably logged only when it changes.
     """
 
     def __init__(self, samples: Iterator[Sample], column: Column, longest_us: int | None) -> None:

@@ -29,7 +29,8 @@ _NOT_TEXT = {
 def decode(path: Path, file: IO[bytes]) -> IO[str]:
     """The file as text, with every kind of line end turned into a newline.
 
-    A few letters cannot tell one code page from another, so only one is on offer beside Unicode.
+    A few letters are too little to detect a code page from, so the only one tried besides Unicode
+    is the user's `--encoding`, or else cp1252.
     """
     start = file.read(_START_BYTES).partition(bytes(8))[0]  # a card that lost power ends in zeros
     file.seek(0)

@@ -11,8 +11,11 @@ _MONTH_US = 31 * DAY_US
 
 
 class TimeFormat:
-    """A form that leaves the larger fields out starts again from zero now and then, as 59:59 is
-    followed by 00:00. A step back by over half of that span is taken for such a wrap."""
+    """Reads stamps in the form that `--time-format` gives.
+
+    A form without the larger fields wraps round, as 59:59 is followed by 00:00. A step back by over
+    half of its period is taken for such a wrap.
+    """
 
     def __init__(self, form: str) -> None:
         codes = set(re.findall("%(.)", form))
@@ -41,7 +44,11 @@ class TimeFormat:
         return Stamp("", {}, time_us + self._wrapped_us, offset_us)
 
     def _span_ended_us(self, last_day: datetime) -> int:
-        """A month, or a year of numbered days, ends on the last day seen if it can end there."""
+        """The length of the period that has just wrapped round.
+
+        Months and years vary in length, so where the stamps give only a day's number, the period is
+        taken to have ended on the last day seen.
+        """
         if self._span_us <= DAY_US or self._has_month:
             return self._span_us
         days = last_day.timetuple().tm_yday
@@ -54,7 +61,7 @@ class TimeFormat:
         form = self._form
         if not self._has_year:
             text, form = f"{_LEAP_YEAR} {text}", f"%Y {form}"
-        # Loggers leave a fraction of zero out.
+        # Some loggers leave out the fraction of a second when it is zero.
         for attempt in (form, re.sub("[.,:]%f", "", form)):
             try:
                 return datetime.strptime(text, attempt)

@@ -42,7 +42,10 @@ ReadTime = Callable[[Row], int]
 
 
 def time_column(table: Table) -> str | None:
-    """The name of the column that has the time. With no known heading, its stamps may show it."""
+    """The name of the column that has the time, or None.
+
+    If no heading names it, a column is recognised by its cells looking like time stamps.
+    """
     if "time" in table.found:
         return "time"
     if "date" in table.found and not _is_bare_date(_first_value(table.sample("date"))):
@@ -125,7 +128,7 @@ def _elapsed_reader(table: Table, name: str, unit: str | None) -> ReadTime:
     except units.UnitError as error:
         raise table.column_error(name, str(error)) from None
 
-    # What the last digit is worth, by the number of decimals, for as long as that is a whole number
+    # The microseconds in one unit of the last digit, for 0, 1, 2... decimals, while that is whole.
     worths_us = (column_scale_us / 10**decimals for decimals in range(12))
     digit_us = [int(worth) for worth in takewhile(lambda worth: worth % 1 == 0, worths_us)]
     most_digits = (_LARGEST_US / column_scale_us).adjusted()
@@ -134,7 +137,7 @@ def _elapsed_reader(table: Table, name: str, unit: str | None) -> ReadTime:
     def read_us(row: Row) -> int:
         nonlocal is_plain
         text = row[name]
-        if is_plain:  # most logs are, and this way is several times as quick
+        if is_plain:  # a quick path for plain decimals, which most logs have
             whole, _, part = text.partition(".")
             digits = whole + part
             if digits.isdecimal() and len(part) < len(digit_us) and len(whole) <= most_digits:
@@ -171,7 +174,10 @@ def _calendar_reader(table: Table, name: str, first: str) -> ReadTime:
 
 
 def _holds_fractions(table: Table, time_name: str, name: str, scale_us: int) -> bool:
-    """A column headed "ms" may also be a counter since start-up, or a measured delay."""
+    """Whether this column holds the fraction of a second that the time stamps lack.
+
+    A column headed "ms" could instead be a counter since start-up, or a measured delay.
+    """
     found = table.found.get(name)
     if found is None or found.column.chosen:
         return found is not None

@@ -16,7 +16,7 @@ from sonicflow_host.readers.numbers import TWO_READINGS
 from sonicflow_host.wording import counted
 
 MOST_UNPACKED_BYTES = 1_000_000_000
-MOST_HELD_BYTES = 100_000_000  # all but the sheets is read into memory
+MOST_HELD_BYTES = 100_000_000  # for the parts other than the sheets, which are all read into memory
 MOST_SHEETS = 200
 MOST_ROW_BYTES = 10_000_000  # a row is read into memory whole
 _MOST_ROWS = 1_048_576  # the format's own limits
@@ -56,7 +56,7 @@ def _check_size(path: Path, members: list[zipfile.ZipInfo]) -> None:
 
 
 def _check_rows(path: Path, sheet: IO[bytes]) -> None:
-    """Measure the rows before the XML parser builds one, at some hundred bytes for each cell."""
+    """Refuse a huge row before the XML parser builds it, at some hundred bytes for each cell."""
     cells = size = 0
     while piece := sheet.read(65_536):
         if b"row>" in piece:
@@ -107,7 +107,8 @@ def _text(cell: Any) -> str:
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
+        # Openpyxl warns of the styles and extensions that it drops.
+        with warnings.catch_warnings(action="ignore"):
             yield
     except SonicflowError:
         raise
