@@ -37,7 +37,8 @@ from sonicflow_host.site.meters.base import MissingInputError as MissingInputErr
 from sonicflow_host.site.meters.nozzle import NozzleSection as NozzleSection
 from sonicflow_host.site.site import Site
 
-_WORTH_A_NOTE = 0.005  # of the mass, hidden by small drops
+# A note is given if drops too small to meter may have hidden this share of the mass.
+_WORTH_A_NOTE = 0.005
 
 _WriteRow = Callable[[int, float, bool, Reading], None]
 
@@ -59,8 +60,8 @@ class Replay:
     notes: tuple[str, ...]
     runtime: str
     runtime_description: str
-    subsonic_kg: float = 0.0  # of the measured mass
-    small_drop_s: float = 0.0  # for which gas could flow with a drop too small to meter
+    subsonic_kg: float = 0.0  # the part of the measured mass that was metered unchoked
+    small_drop_s: float = 0.0  # the time in which gas could flow with a drop too small to meter
     small_drop_max_kg: float = 0.0  # the most that passed uncounted in that time
     fills: tuple[Fill, ...] = ()
     standard_volume_m3: float | None = None  # of the measured and the estimated mass, at `base`
@@ -69,7 +70,7 @@ class Replay:
 
 @contextmanager
 def _fewer_collections() -> Iterator[None]:
-    """Each batch of rows would set off the cycle collector, which takes 6 % of a replay's time."""
+    """Run the garbage collector less often. Once for each batch, it took 6 % of a replay's time."""
     thresholds = gc.get_threshold()
     gc.set_threshold(max(thresholds[0], 10_000))
     try:

@@ -24,7 +24,7 @@ def hose_columns(site: Site, index: int) -> list[Column]:
 
 
 def nozzle_columns(site: Site, index: int) -> list[Column]:
-    """A bit mask, or else a column for each nozzle's valve."""
+    """The columns that may say which nozzles are open: a bit mask, then one for each valve."""
     count = len(site.runs[index].throats_m)
     each = [
         optional(f"nozzle_{number}", units.RATIO, f"valve {number}", f"nozzle valve {number}")
@@ -38,7 +38,7 @@ class OpenNozzles:
     """Which nozzles are open in each row, as a bit mask with 1 for the first."""
 
     def __init__(self, site: Site, index: int, table: Table) -> None:
-        """Refuses a log that does not say, if the site's nozzles have valves."""
+        """Refuses a log that does not say which nozzles are open, if they have valves."""
         self._table = table
         columns = nozzle_columns(site, index)
         self._count = len(site.runs[index].throats_m)
@@ -57,7 +57,7 @@ class OpenNozzles:
             )
 
     def mask(self, row: Row) -> float:
-        """NaN where the log has no value."""
+        """The mask of the nozzles that are open in this row, or NaN if a cell is blank."""
         if "nozzles" not in row:
             if any(row[name] != row[name] for _, name in self._own):
                 return nan

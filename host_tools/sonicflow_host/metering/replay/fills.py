@@ -13,7 +13,8 @@ from sonicflow_host.site.plugin import Plugin, plugin
 from sonicflow_host.site.sale import SaleSection
 from sonicflow_host.site.site import Site
 
-# Assumed: a leak check or a change of bank is shorter, and a change of vehicle takes longer.
+# A pause in the flow longer than this ends a fill. Assumed: a leak check or a change of bank is
+# shorter, and a change of vehicle takes longer.
 _PAUSE_S = 20.0
 
 
@@ -38,7 +39,7 @@ class Fill:
 
     @classmethod
     def _from_finder(cls, found: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
-        """`settings` are those that the finder was given."""
+        """Make a fill from a result of the firmware's `FillFinder`, and its `settings`."""
         terms, delivered_kg = settings["terms"], found["delivered_ug"] / 1e9
         reference_kg = difference_kg = percent = None
         if found["reference_ug"] is not None:
@@ -72,7 +73,10 @@ def dispenser_of(site: Site, index: int) -> DispenserSection | None:
 
 
 def finder_plugin(site: Site, index: int, feed: Feed, columns: Collection[str]) -> Plugin | None:
-    """None for a meter that gives no flow. `columns` names all that the rows hold."""
+    """The firmware's `FillFinder` for this run, or None for a meter that gives no flow.
+
+    `columns` names every value that the log's rows hold.
+    """
     if not site.runs[index].can.give_flow:
         return None
     dispenser = dispenser_of(site, index)

@@ -1,4 +1,4 @@
-"""A log that is open beside the meter which reads it. `replay` and `compare` both start here."""
+"""Pairs an open log with the meter that reads it. `replay` and `compare` both start here."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -35,7 +35,10 @@ Batch = Sequence[tuple[int, Row]]
 def open_metered_log(
     site: Site, index: int, path: Path, others: Sequence[Column], options: Mapping[str, Any]
 ) -> Iterator["MeteredLog"]:
-    """`others` are columns that each have an option of their name. `options` are `open_log`'s."""
+    """Open a log for one run of a site. `options` are passed to `open_log`.
+
+    `others` are further columns, each named by a command-line option such as `--reference`.
+    """
     columns = [*_columns(site, index), *others]
     with ExitStack() as stack:
         try:
@@ -52,7 +55,7 @@ def open_metered_log(
 
 
 def _with_valve(site: Site, index: int) -> Site:
-    """The site as if its nozzle had a valve signal, which any log may bring."""
+    """A copy of the site with `valve_signal` on, for a log that has a valve column."""
     runs = list(site.runs)
     if isinstance(runs[index], NozzleSection):
         runs[index] = runs[index].model_copy(update={"valve_signal": True})
@@ -105,13 +108,14 @@ class MeteredLog:
     @contextmanager
     def open(self, runtime: str) -> Iterator[Session]:
         rows = iter(self.log)
-        self._rows = chain(list(islice(rows, 1)), rows)  # so that the log knows its date
+        # Read the first row now, which gives the log its start time.
+        self._rows = chain(list(islice(rows, 1)), rows)
         self._set_start(self._site, self.log.start_unix_s)
         with open_session(self._site, self.settings, runtime) as session:
             yield session
 
     def batches(self, on_progress: Advance | None) -> Iterator[tuple[Batch, list[list[float]]]]:
-        """Once it is open: the rows, and their values for the session."""
+        """Batches of rows, each with its values for the session. Call `open` first."""
         while batch := list(islice(self._rows, _BATCH_ROWS)):
             yield batch, self._values(batch)
             if on_progress:
@@ -126,15 +130,15 @@ class MeteredLog:
                     yield dt_us, row, reading
 
     def open_mask(self, row: Row) -> float:
-        """NaN where the log does not say."""
+        """The mask of the nozzles that are open in this row, or NaN if the log does not say."""
         return self._nozzles.mask(row) if self._nozzles else nan
 
     def _set_start(self, site: Site, unix_s: float | None) -> None:
-        """A log with dates is judged by them, and not by today's, against the analysis's life."""
+        """Judge whether the gas analysis is too old by the log's dates, and not by today's."""
         gas, variation = site.gas, self.settings["runs"][0].get("variation")
         if unix_s is None or not (variation and gas and gas.date and gas.life_s):
             return
-        # An analysis tells as much of the days before it as of those after.
+        # An analysis is valid for its `life` before its date, as well as after.
         first_s, last_s = (day_start_s(gas.date) + x * gas.life_s - unix_s for x in (-1, 1))
         variation["settings"]["is_stale"] = not first_s <= 0.0 < last_s
         if finder := self.settings["finder"]:

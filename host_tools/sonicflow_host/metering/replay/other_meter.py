@@ -51,15 +51,19 @@ class OtherMeter:
         except units.UnitError as error:
             raise self.error(str(error)) from None
         self.is_total = self.kind not in _TOTALS
-        self.counts = _TOTALS.get(self.kind, self.kind)  # a mass, an actual volume or pulses
-        self.was_reset = False  # in the last interval
+        # What it counts: mass, actual volume or pulses.
+        self.counts = _TOTALS.get(self.kind, self.kind)
+        self.was_reset = False  # whether the total was set back to zero in the last interval
         self._last = nan
 
     def error(self, problem: str, *advice: str) -> SonicflowError:
         return self._table.column_error(self._name, problem, *advice)
 
     def amount(self, dt_us: int, row: Row) -> float:
-        """NaN where a rate has no value. A total's next value makes up for a missing one."""
+        """What the meter counted since the row before.
+
+        A missing rate gives NaN. A missing total gives 0, since the next total makes up for it.
+        """
         value: float = row[self._name]
         last = self._last
         if not self.is_total:
