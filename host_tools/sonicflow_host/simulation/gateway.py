@@ -110,7 +110,8 @@ def _requests(connection: socket.socket) -> Iterator[tuple[int, int | None, byte
                 yield unit, None, request
                 continue
             frame = None if is_rtu else tcp_frame_at_start(heard)
-            # The start of an RTU read of register 0 looks like a TCP frame, but for its shortness.
+            # The start of an RTU read of register 0 looks like a TCP frame, only too short to be
+            # one.
             if not frame or (is_rtu is None and len(frame.message) < _SHORTEST_REQUEST):
                 break
             is_rtu, heard = False, heard[frame.size :]

@@ -7,14 +7,15 @@ from sonicflow_host.simulation.plant.isentrope import Isentrope
 
 # Lamé: a pressure p widens a small hole in a thick body by p (1 + nu) / E. These are steel's.
 STRAIN_PER_PA = (1.0 + 0.3) / 195e9
-# Assumed. The mounting holds the body this share of the way from the gas to the air round it.
+# Assumed. Heat from the mounting keeps the body this share of the way from the gas's temperature to
+# the air's.
 _MOUNTING_SHARE = 0.1
 _STANDING_LAG_S = 120.0
 
 
 @dataclass(frozen=True)
 class Metal:
-    """By default it is rigid."""
+    """How a throat's metal expands. By default it is rigid."""
 
     alpha_per_k: Sequence[float] = ()  # the mean from 20 degC, as a polynomial in degC
     reference_k: float = 293.15  # at which the throat has its stated diameter
@@ -25,7 +26,10 @@ class Metal:
         return self._length(body_k) / self._length(self.reference_k) if self.alpha_per_k else 1.0
 
     def stretched(self, inlet: Isentrope, s: float) -> float:
-        """The same for the pressure in a throat whose gas has expanded to `s`."""
+        """The factor by which pressure widens a throat whose gas has expanded to `s`.
+
+        `Isentrope` defines `s`, which is 1 in a sonic throat.
+        """
         return 1.0 + self.strain_per_pa * inlet.p_pa * (1.0 - inlet.drop(s))
 
     def _length(self, t_k: float) -> float:

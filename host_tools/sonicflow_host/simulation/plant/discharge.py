@@ -8,7 +8,7 @@ from sonicflow_host.site.meters.calibration import Calibration
 CdCurve = Callable[[float], float]
 """Cd at the Reynolds number of the flow with Cd = 1."""
 
-_LOWEST_CD = 0.5  # where a curve has run out, as the flow dies away
+_LOWEST_CD = 0.5  # a floor, since the curves fall without limit as the flow dies away
 _STANDARD = {  # a, b and n of Cd = a - b Re^-n: ISO 9300:2005, Table 1
     "toroidal": (0.9959, 2.720, 0.5),
     "toroidal-machined": (0.9985, 3.412, 0.5),
@@ -25,9 +25,10 @@ def standard_cd(kind: str) -> CdCurve:
 
 
 def made_cd(kind: str) -> CdCurve:
-    """A real toroidal throat, of which the standard's smooth curve is only the mean.
+    """The Cd of a real toroidal throat, of which the standard's smooth curve is only the mean.
 
-    It follows the laminar curve of an accurately machined one, and dips through a transition.
+    It follows the laminar curve of an accurately machined throat, and falls as the boundary layer
+    turns turbulent.
     """
     if kind == "cylindrical":
         return standard_cd(kind)
@@ -41,7 +42,7 @@ def made_cd(kind: str) -> CdCurve:
 
 
 def certified_cd(curve: Calibration) -> CdCurve:
-    """A power law or a polynomial as the certificate states it. A polynomial ends level."""
+    """The certificate's power law or polynomial. Beyond its range, a polynomial is held level."""
 
     def cd(reynolds: float) -> float:
         if curve.a is not None:
@@ -60,7 +61,7 @@ def certified_cd(curve: Calibration) -> CdCurve:
 
 
 def _of_true_flow(curve: Callable[[float], float]) -> CdCurve:
-    """For a curve whose own Reynolds number is that of the true flow."""
+    """Turn a curve against the true flow's Reynolds number into a `CdCurve`, by iteration."""
 
     def solve(reynolds: float) -> float:
         cd = 0.99

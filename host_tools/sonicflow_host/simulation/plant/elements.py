@@ -25,7 +25,7 @@ _ROOM_K = 295.0
 
 
 class Element:
-    """It stands at the plant's p1 and t1, so upstream of any nozzle."""
+    """One such meter. It sees the plant's p1 and t1, so it is upstream of any nozzle."""
 
     def __init__(self, site: Site, meter: LineSection) -> None:
         self._site = site
@@ -53,7 +53,7 @@ class Element:
         )
 
     def usual_flow_kg_s(self, p_pa: float, t_k: float) -> float:
-        """One that gives a signal near the middle of its range."""
+        """A flow that puts the meter's signal near the middle of its range."""
         name = self._meter.signal
         wanted = min(self._meter.example_signals(0.5, p_pa)[name], 0.5 * self._span_top(name))
         flow_kg_s = 1e-6
@@ -113,7 +113,7 @@ class Element:
 
 
 def site_elements(site: Site) -> dict[int, Element]:
-    """By the index of the run."""
+    """The site's meters that work from the density in the pipe, by the index of their run."""
     return {
         i: Element(site, run) for i, run in enumerate(site.runs) if isinstance(run, LineSection)
     }

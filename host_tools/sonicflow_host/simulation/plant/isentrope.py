@@ -60,7 +60,7 @@ class Isentrope:
         return self.sonic_w * s * (1.0 + s * (a + s * (b + s * (c + s * (d + s * (e + s * f))))))
 
     def where(self, drop: float) -> float:
-        """The `s` of a drop, or 1 for a drop beyond the sonic throat's."""
+        """The `s` at which 1 - p / p0 equals `drop`, or 1 if that is beyond the sonic throat."""
         if drop >= self.drop(1.0):
             return 1.0
         s = drop / self.sonic_w
@@ -68,13 +68,14 @@ class Isentrope:
         for _ in range(20):
             step = (drop - self.drop(s)) / (self.sonic_w * self.density_ratio(s))
             s += step
-            if abs(step) <= 1e-5 * s:  # Newton's method: what is left is about the square of this
+            # Newton's method, so the error left is about the square of this step.
+            if abs(step) <= 1e-5 * s:
                 break
         return s
 
 
 class Isentropes:
-    """All those of one fluid."""
+    """The isentropes of one fluid, interpolated from a lattice of inlet states."""
 
     def __init__(self, fluid: Fluid) -> None:
         self._fluid = fluid
@@ -89,7 +90,8 @@ class Isentropes:
             across_t = _cubic_weights(y - j)
             weights = [a * b for a in _cubic_weights(x - i) for b in across_t]
             return Isentrope(p_pa, t_k, np.dot(weights, cell).tolist())
-        figures = _expand(self._fluid, p_pa, t_k)  # the lattice reaches into the liquid here
+        # A neighbouring lattice point is liquid, so work this state out directly.
+        figures = _expand(self._fluid, p_pa, t_k)
         if figures is None:
             raise SonicflowError(
                 f"the simulated {self._fluid.name} is no gas at {p_pa / 1e6:.3g} MPa and "
@@ -117,7 +119,7 @@ def isentropes(fluid: Fluid) -> Isentropes:
 
 
 def _cubic_weights(u: float) -> tuple[float, float, float, float]:
-    """Lagrange's, for nodes at -1, 0, 1 and 2."""
+    """Lagrange's interpolation weights at `u`, for nodes at -1, 0, 1 and 2."""
     outer, inner = u * (u - 1.0) / 6.0, (u + 1.0) * (u - 2.0) / 2.0
     return outer * (2.0 - u), inner * (u - 1.0), -inner * u, outer * (u + 1.0)
 
@@ -152,7 +154,10 @@ def _expand(fluid: Fluid, p_pa: float, t_k: float) -> list[float] | None:
 
 
 def _march(fluid: Fluid, start: State) -> list[tuple[float, float]]:
-    """(w, D) at equal ratios of density, until the flux falls or the one phase ends."""
+    """Points (w, D) along the isentrope, until the flux falls or the single phase ends.
+
+    The density falls by the same ratio from each point to the next.
+    """
     kappa = max(start.kappa, 1.05)
     ratio = (2.0 / (kappa + 1.0)) ** (1.0 / (kappa - 1.0) / _STEPS_TO_THROAT)
     points: list[tuple[float, float]] = []
@@ -168,7 +173,8 @@ def _march(fluid: Fluid, start: State) -> list[tuple[float, float]]:
                 t_k *= exp(lacking_j_kg_k / state.cv_j_kg_k)
         except (ValueError, OverflowError):
             break
-        # At a fixed density dh = T (1 + grueneisen) ds, which makes up the last of the entropy.
+        # Correct for the entropy that is still lacking: at a fixed density, dh = T (1 + grueneisen)
+        # ds.
         enthalpy_j_kg = state.enthalpy_j_kg + state.t_k * (1.0 + state.grueneisen) * lacking_j_kg_k
         w = (start.enthalpy_j_kg - enthalpy_j_kg) * start.density_kg_m3 / start.p_pa
         if not w > (points[-1][0] if points else 0.0):

@@ -12,7 +12,7 @@ _PRESSURES_PA = (10e6, 20e6, 40e6)  # these reach the Reynolds numbers of a disp
 _T_K = 294.0
 _RATIOS = (0.3, 0.5, 0.7, 0.8, 0.85, 0.88, 0.9, 0.92, 0.94, 0.96, 0.975, 0.985, 0.993, 0.997, 0.999)
 _SCATTER = 5e-4  # the standard deviation of each point's flow
-_BIAS = 5e-4  # and of the error that all points share
+_BIAS = 5e-4  # the standard deviation of the error that all points share
 
 
 def calibration_points(nozzles: Nozzles, bore: Bore, seed: int) -> str:

@@ -15,7 +15,7 @@ from sonicflow_host.site.station import StationSection
 
 _FINAL_REST_S = 2.0  # assumed, as at the other simulated stations
 _CHANGE_PA_S = 80e6  # assumed: how fast the shut line goes from one fill's pressure to the next's
-_SETTLED = 5e-5  # of p0: an isentrope from this near it errs by under 10 ppm
+_SETTLED = 5e-5  # of p0: an isentrope that starts this near the true p0 errs by under 10 ppm
 
 
 class LoggedFill(NamedTuple):
@@ -33,7 +33,7 @@ class LoggedFill(NamedTuple):
 
 
 class LoggedStation(Station):
-    """The inlet's pressure stays under that of the highest bank, and the flow falls short."""
+    """Plays logged fills. If a flow needs more than the highest bank's pressure, it falls short."""
 
     def __init__(self, nozzles: Nozzles, station: StationSection, **wiring: Any) -> None:
         super().__init__(nozzles, station, **wiring)

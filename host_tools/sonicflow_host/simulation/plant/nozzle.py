@@ -142,7 +142,8 @@ def site_nozzles(
     """The site's nozzles, as they really are.
 
     With no `station` they are ideal: they follow the site's certificate, or else the standard's
-    curve, and expand just as the site says. A station may hold another gas, and has `made_nozzles`.
+    curve, and expand just as the site says. With one they come from `made_nozzles`, and pass the
+    station's own gas if it names one.
     """
     if station:
         return made_nozzles(station.gas or gas, meter, station.nozzle)
@@ -163,9 +164,10 @@ def site_nozzles(
 
 
 def made_nozzles(gas: GasSection, meter: NozzleSection, made: TrueNozzle | None) -> Nozzles:
-    """Each has a friction of its own. Unless the site calls them rigid, pressure stretches them.
+    """Imperfect nozzles, each with its own random wall friction.
 
-    With `made` they also have a throat and a Cd of their own, whatever the site takes them to be.
+    Pressure stretches them, unless the site calls them rigid. With `made`, their true diameter and
+    Cd also differ from what the site says.
     """
     ideal, stated, bores = site_nozzles(gas, meter), made or _FAIR_NOZZLE, []
     chance = random.Random(f"{stated.seed} nozzles")

@@ -23,7 +23,7 @@ class Receiver:
     def __init__(
         self, fluid: Fluid, station: StationSection, ambient_k: float, hose_m3: float
     ) -> None:
-        """`hose_m3` is what is vented after each fill."""
+        """`hose_m3` is the volume that is vented after each fill."""
         self.gained_kg = 0.0  # by every tank so far
         self.vented_kg = 0.0
         self._fluid, self._ambient_k, self._hose_m3 = fluid, ambient_k, hose_m3
@@ -74,7 +74,7 @@ class Receiver:
             self._full_hose_kg = self._hose_m3 * density_kg_m3
 
     def pressure_after(self, flow_kg_s: float) -> float:
-        """At the hose's inlet at the end of this step, if it takes this flow."""
+        """The pressure at the hose's inlet at the end of this step, if it takes this flow."""
         p_pa = self.tank.gas.p_pa
         excess_kg = self._hose_kg + flow_kg_s * self._dt_s - self._full_hose_kg
         if excess_kg >= 0.0:

@@ -16,10 +16,11 @@ _OVERFILL = 1.02  # of the target: with no control valve, the vehicle shuts itse
 
 
 class FillSequence:
-    """`is_over` tells the attendant to release the dispenser's fill input.
+    """The controller's state through one fill.
 
-    `is_shut_off` is true while the station's shut-off valve is told to be shut.
-    `has_fallen_behind` is true once an on/off valve has been open for a whole period in vain.
+    `is_over` tells the attendant to release the dispenser's fill input. `is_shut_off` is true while
+    the station's shut-off valve is told to be shut. `has_fallen_behind` is true once an on/off
+    valve has been open for a whole period without the tank catching up with the ramp.
     """
 
     def __init__(
@@ -51,7 +52,7 @@ class FillSequence:
         return max(self._period_left_s, self._pause_s, self._shut_off_s) <= dt_s
 
     def wanted_kg_s(self, receiver: Receiver, dt_s: float) -> float:
-        """The flow to aim at in this step. Only a regulating valve gives more than all or none."""
+        """The flow to aim at in this step: 0 or infinity, unless the valve can regulate."""
         tank_pa, valve = receiver.tank.gas.p_pa, self._valve
         if not self._reached and tank_pa >= self._target_pa:
             self._reached = True

@@ -22,9 +22,10 @@ _FIRST_VEHICLE_US = 2_000_000  # after the board has started
 _UNCOUPLING_US = 4_000_000
 _NEXT_VEHICLE_US = 15_000_000
 _SHORT_STEP_US = 5_000
-_SUDDEN_CHANGE = 0.05  # of the flow, in a usual step
-_LEAST_CHANGE = 0.002  # of the highest flow so far; the last of a dying flow hardly counts
-_NEAR_ENOUGH = 5e-5  # of p0: an isentrope from this near it errs by under 10 ppm
+_SUDDEN_CHANGE = 0.05  # a change by this share of the flow in one usual step calls for short steps
+# Of the highest flow so far; smaller changes, as in a dying flow, do not shorten the steps.
+_LEAST_CHANGE = 0.002
+_NEAR_ENOUGH = 5e-5  # of p0: an isentrope that starts this near the true p0 errs by under 10 ppm
 
 
 class Vehicle(NamedTuple):
@@ -38,7 +39,7 @@ class Delivery(NamedTuple):
     """What really happened between an opening of the dispenser's valves and their shutting."""
 
     gained_kg: float  # by the tank
-    passed_kg: float  # through the nozzles, which is more by what filled the hose
+    passed_kg: float  # through the nozzles: the tank's gain, and what filled the hose
     choked_kg: float  # the part of that which passed choked
     end_pa: float
     duration_s: float
@@ -165,7 +166,7 @@ class Station(Plant):
         return self._truth
 
     def next_step_us(self, now_us: int) -> int:
-        """It is short while the flow changes fast, or is about to.
+        """The next step's length, which is short while the flow changes fast or is about to.
 
         Sensors see straight lines between the steps. The flow goes as the root of the drop, so
         across a long step they would show a meter more gas than had passed.
@@ -197,8 +198,10 @@ class Station(Plant):
                 self._note_delivery(self._opened, self._totals(now_us))
 
     def _take_step_length(self, dt_us: int) -> None:
-        """A step's flow stands for the half steps either side of its end, so the last one's mass
-        changes with this one's length. The totals follow; the tank's pressure need not.
+        """Set this step's length, and correct the totals for any change in it.
+
+        A step's flow counts for half a step on each side of its end, so the last step's mass
+        depends on this step's length. The correction is too small to matter to the tank's pressure.
         """
         extra_kg = self._truth.mass_flow_kg_s * (dt_us - self._dt_us) / 2e6
         self._passed_kg += extra_kg
@@ -294,7 +297,8 @@ class Station(Plant):
             self._test = None if self._test.is_over else self._test
         self._rise_pa = self._rise_kg_s = 0.0
         p2_pa = supply.p_pa if taps_joined else self.vehicle_pa
-        self._passed_kg += self._hold(p2_pa, self._inlet)  # too quick, or too slow, to be seen
+        # Gas that fills the pipe behind the nozzle, too quickly or too slowly for a meter to see.
+        self._passed_kg += self._hold(p2_pa, self._inlet)
         self._record(supply.p_pa, supply.t_k, p2_pa, 0.0, False, False)
 
     def _record(
@@ -310,10 +314,11 @@ class Station(Plant):
 
 
 def _fixed_point(passing: Callable[[float], float], guess_kg_s: float) -> float:
-    """The flow that `passing` gives back. More flow leaves less drop, so it never rises.
+    """Solve flow = passing(flow), where `passing` is what the nozzles pass at a trial flow.
 
-    A guess and its result therefore bracket the answer. The search is by false position (Illinois)
-    on the squares of the flows, in which a small drop's square root is a straight line.
+    More flow leaves less drop, so `passing` never rises, and a guess and its result bracket the
+    answer. The search is by false position (Illinois) on the squares of the flows, in which a small
+    drop's square root is a straight line.
     """
     a, b = guess_kg_s, passing(guess_kg_s)
     excess_a = b * b - a * a

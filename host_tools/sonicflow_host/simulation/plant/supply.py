@@ -13,7 +13,7 @@ _WIDE_OPEN_DROP_PA = 1e6  # across the control valve at its max_flow
 _SPARE_FLOW = 2.5  # with no max_flow, the valve passes this times what the ramp takes
 _STEM_LAG_S = 0.5
 _SHUTTING_S = 0.3  # from max_flow to none
-_ON_OFF_S = 0.1  # both of those, for an on/off valve
+_ON_OFF_S = 0.1  # the time that an on/off valve takes to open or to shut
 _PIPE_LAG_S = 2.0  # the pipe's wall holds back a change of the gas's temperature
 _PRECOOLER_DAMPING = 0.7  # so it undershoots by 5 % of its step
 _WARMING_S = 120.0  # of cold pipework with no flow
@@ -53,7 +53,7 @@ class Supply:
 
     @property
     def is_snapping(self) -> bool:
-        """An on/off valve is on its way."""
+        """Whether an on/off valve is part-way between shut and open."""
         is_on_off = bool(self._valve and self._valve.pulse_period_s)
         return is_on_off and 0.0 < self._opening_kg_s < 0.98 * self._most_kg_s
 
@@ -63,9 +63,9 @@ class Supply:
         self.bank = self._full_banks[0]
 
     def change_bank(self, tank_pa: float, behind_ramp: bool) -> bool:
-        """Go on to the next bank if this one is spent, or cannot hold the ramp.
+        """Go on to the next bank if this one is spent or cannot hold the ramp, and say if so.
 
-        An on/off valve is always wide open or shut, so there only a lag behind the ramp tells.
+        An on/off valve is always wide open or shut, so for it the only sign is `behind_ramp`.
         """
         starved = behind_ramp if self._valve and self._valve.pulse_period_s else self._starved
         spent = starved or tank_pa > self._switch_ratio * self.bank.gas.p_pa
@@ -98,7 +98,7 @@ class Supply:
             self._take_temperature(inlet, dt_s)
 
     def pressure_after(self, flow_kg_s: float) -> float:
-        """At the end of this step, if the nozzle takes this flow."""
+        """The nozzle's inlet pressure at the end of this step, if it takes this flow."""
         bank_pa = self.bank.gas.p_pa
         if self._valve is None:
             return bank_pa if self._opening_kg_s else 0.0

@@ -35,7 +35,10 @@ class Transfer:
         self.passed_kg += passed_kg
 
     def _moved(self, source: Vessel, sink: Vessel, dt_s: float) -> tuple[Vessel, Vessel, float]:
-        """The present vessels after `dt_s` at the rates that hold for the two given."""
+        """`self.source` and `self.sink` after `dt_s`, and the mass that passed between them.
+
+        The flow and the heat are taken at the states `source` and `sink`.
+        """
         passed_kg = self._flow(source, sink).mass_flow_kg_s * dt_s
         enthalpy_j_kg = source.gas.enthalpy_j_kg
         return (

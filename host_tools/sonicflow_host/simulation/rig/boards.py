@@ -28,9 +28,9 @@ class SimulatedBoard(Protocol):
 
 @contextmanager
 def deployed_board(rig: Rig, runtime: str) -> Iterator[tuple[SimulatedBoard, BoardConsole]]:
-    """The board, which starts when it is first run, and a console whose requests run it.
+    """A board with the site on it, and its console. Each request runs the board until answered.
 
-    On "cpython" the firmware runs in this process.
+    The firmware starts when the board is first run. On "cpython" it runs in this process.
     """
     if runtime == "cpython":
         with tempfile.TemporaryDirectory(prefix="sonicflow-") as folder:

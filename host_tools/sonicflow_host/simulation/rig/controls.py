@@ -96,7 +96,7 @@ class Controls:
         )
         wiring, outputs = self._rig.wiring, self._rig.site.get(OutputsSection)
         shown = {pin: levels[level] for pin, level in wiring.outputs.items()}
-        if outputs and outputs.current:  # whose driver is the only thing on a PWM pin
+        if outputs and outputs.current:  # the current output is the only user of PWM
             low_a, high_a = outputs.current.driver_a
             for pin, share in wiring.duties.items():
                 shown[pin] = f"{1e3 * (low_a + share * (high_a - low_a)):.3f} mA"
@@ -105,7 +105,7 @@ class Controls:
 
 
 def _not_understood(command: str) -> SonicflowError:
-    """The help's own lines say which commands there are, and how each is written."""
+    """The error for a bad command, with its usage or a suggestion taken from the help text."""
     forms = [form for line in _HELP.splitlines() for form in re.split(" {2,}", line)[0].split(", ")]
     verb = printable("".join(command.split()[:1]))[:40]
     if usage := [form for form in forms if form.split()[0] == verb]:

@@ -23,7 +23,10 @@ cut PIN, join PIN                the wire of a bus, a chip select or DRDY"""
 
 
 def apply_fault(rig: Rig, command: str, now_us: int) -> bool:
-    """False if the words are no such command. Raises SonicflowError for a wrong name or size."""
+    """Carry out a fault command, or return False if the words are not one.
+
+    Raises SonicflowError for a wrong name or size.
+    """
     plan, instruments = input_plan(rig.site), rig.instruments
     plugs = [name for name, converter in plan.converters.items() if converter.bus]
 

@@ -47,11 +47,11 @@ class Fill:
 
     @property
     def error(self) -> float:
-        """Of the ticket, as a share of the tank's gain."""
+        """The ticket's error, as a share of the tank's gain."""
         return self.delivered_kg / self.true_kg - 1.0 if self.true_kg else float("nan")
 
     def measured_share(self, run_index: int = 0) -> float:
-        """Of all that passed, so that gas which the meter missed counts against it."""
+        """The measured mass as a share of all that passed, including gas that the meter missed."""
         run = self.ticket["runs"][run_index]
         all_ug = max(1e9 * self.truth.passed_kg, run["measured_ug"] + run["estimated_ug"], 1)
         return float(run["measured_ug"] / all_ug)
@@ -88,12 +88,12 @@ class RunningStation:
         return self.board.now_us
 
     def fault(self, command: str) -> None:
-        """One of `simulate`'s, such as "stick p1"."""
+        """Apply a fault, in the words that `simulate` takes, such as "stick p1"."""
         if not apply_fault(self.rig, command, self.now_us):
             raise ValueError(f"not a fault: {command}")
 
     def settle(self) -> None:
-        """Wait out any pressure test, and then let the board see a rest."""
+        """Wait out any pressure test, and then let the board see a spell with no flow."""
         while self.plant.is_testing:
             self.run(_STEP_S)
         self.run(_REST_S)
@@ -105,10 +105,10 @@ class RunningStation:
         faults: Mapping[float, str] | None = None,
         **start: Any,
     ) -> Fill:
-        """Fill one vehicle, by default the full fill's, and wait until it has left.
+        """Fill one vehicle, by default `self.full`, and wait until it has left.
 
-        `faults` are keyed by the seconds since the start. `start` holds arguments of the board's
-        command of that name, such as preset_kg; without any, the fill input starts the fill.
+        `faults` are keyed by the seconds since the start. `start` holds arguments for the board's
+        `start` command, such as preset_kg; without any, the fill input starts the fill.
         """
         plant, due = self.plant, sorted((faults or {}).items())
         tickets, delivered, began_us = self._newest("tickets"), len(plant.deliveries), self.now_us

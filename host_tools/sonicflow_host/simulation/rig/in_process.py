@@ -16,7 +16,7 @@ from sonicflow_host.simulation.virtual.machine import VirtualClock, VirtualMachi
 
 
 class InProcessBoard:
-    """`folder` is its filesystem. It is also a port that a `BoardConsole` can talk to."""
+    """A board whose filesystem is `folder`. It also serves as the port of a `BoardConsole`."""
 
     def __init__(self, rig: Rig, folder: Path, start_ticks_us: int = 0, start: bool = True) -> None:
         """Unless it is to `start` now, the firmware starts when the board is first run."""
@@ -37,7 +37,7 @@ class InProcessBoard:
         return self.clock.now_us
 
     def paused(self) -> AbstractContextManager[object]:
-        """No other thread runs it, so there is nothing to hold."""
+        """Does nothing, since no other thread runs this board."""
         return nullcontext()
 
     def power_cut(self) -> None:

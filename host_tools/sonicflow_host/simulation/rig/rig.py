@@ -20,7 +20,7 @@ from sonicflow_host.toolchain.pico import TARGETS, board_image
 
 
 class Rig:
-    """The plant's time is the wiring's, so a rig serves one board."""
+    """The plant, sensors and wiring share one clock, so a rig serves only one board."""
 
     def __init__(
         self,
@@ -36,10 +36,11 @@ class Rig:
     ) -> None:
         """`unix_s` is what the clock chip reads at first; by default the time now.
 
-        A station's sensors have the errors that the site describes, unless they are `ideal`. If
-        `realistic`, so do any site's, and the others are `good` ones.
-        With a `grade`, all are of that grade. `seed` draws the
-        errors and the noise; `errors` sets those of some channels outright.
+        The sensors of a site with a [station] have the errors that the site describes. With
+        `realistic`, so do those of any site, and a sensor that is not described is a `good` one.
+        `grade` makes every sensor that grade, and `ideal` ignores both it and the descriptions.
+
+        `seed` draws the errors and the noise; `errors` sets those of some channels outright.
         """
         self.site = site
         self.wiring = Wiring()
@@ -95,7 +96,7 @@ class Rig:
         return lambda now_us: self.timeline.plant.sensed(run_index, name, self._truth(now_us))
 
     def _truth(self, now_us: int) -> Truth:
-        """The plant's, with any p1, t1 or p2 that a user has set, so that `dp` follows them too."""
+        """The plant's state, with any p1, t1 or p2 that a user has set, so `dp` follows too."""
         truth, points = self.timeline.at(now_us), self.instruments.points
         if not points.changes:
             return truth

@@ -12,9 +12,9 @@ from sonicflow_host.site.station import StationSection
 
 
 def sensor_limits(site: Site, usual: str | None = None) -> dict[str, Errors]:
-    """By channel: those of [station.sensors], or else of [sensors], or else of the grade `usual`.
+    """The limits of each channel's errors: from [station.sensors], [sensors], or grade `usual`.
 
-    With no `usual`, only a [station] has sensors that err, and only those that are described.
+    With no `usual`, only the described sensors of a site with a [station] have errors.
     """
     limits = graded_limits(site, usual) if usual else {}
     station = site.get(StationSection)
@@ -32,7 +32,7 @@ def sensor_limits(site: Site, usual: str | None = None) -> dict[str, Errors]:
 
 
 def graded_limits(site: Site, grade: str) -> dict[str, Errors]:
-    """Those of one grade for every channel, whatever the site says."""
+    """The limits of one grade for every channel, whatever the site says."""
     return {name: typical_limits(each, grade) for name, each in input_plan(site).channels.items()}
 
 

@@ -16,7 +16,7 @@ class TicketWatcher:
         self._flash_writes = self._newest = self._paired = 0
 
     def new_fills(self) -> list[Fill]:
-        """Those whose tickets have been stored since the last call."""
+        """The fills whose tickets have been stored since the last call."""
         with self._board.paused():
             deliveries = self._plant.deliveries[self._paired :]
             if self._board.flash.writes == self._flash_writes:
@@ -35,6 +35,7 @@ class TicketWatcher:
             return []
         self._newest = number_of(new[-1])
         self._paired += len(deliveries)
-        # From the last back: gas may have passed with no ticket, or a ticket have opened no valve.
+        # Pair them from the newest back, since the counts can differ: gas may have passed with no
+        # ticket, or a ticket may have opened no valve.
         pairs = zip(reversed(new), reversed(deliveries), strict=False)
         return [Fill(record_values(record), delivery) for record, delivery in pairs][::-1]

@@ -29,5 +29,5 @@ class _SteppingPort:
 
 
 def stepping_console(board: VirtualBoard) -> BoardConsole:
-    """Its requests wait by the wall clock, on which an emulator is slow."""
+    """A console for this board. Its time-out is long, as an emulator is slow by the wall clock."""
     return BoardConsole(_SteppingPort(board), f"the virtual board ({board.runtime})", wait_s=120.0)

@@ -11,7 +11,7 @@ class Points:
     """Values are in SI, and pressures absolute. A change does not reach back in time."""
 
     def __init__(self) -> None:
-        # By channel, the newest first: from when each signal holds.
+        # By channel, the newest first: each signal that was set, with the time from which it holds.
         self.changes: dict[str, deque[tuple[int, Signal | None]]] = {}
 
     def hold(self, channel: str, signal: Signal | None, now_us: int) -> None:

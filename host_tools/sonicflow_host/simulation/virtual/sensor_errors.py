@@ -20,7 +20,8 @@ _HARMONICS = (1.0, 0.5, 0.15)  # the limits of a bow's sines, as shares of the n
 _MEMORY = 0.1  # of the span: after a reversal, hysteresis builds up over this much travel
 _WEATHER_K = 12.0  # all of a site's transmitters are up to this far from their calibration
 _OWN_WARMTH_K = 4.0  # and each is up to this far from the others
-_CHILL_SHARES = (0.05, 0.2)  # of a change in the gas's temperature, which reaches a body in the end
+# The range of the share of a change in the gas's temperature that reaches a sensor's body.
+_CHILL_SHARES = (0.05, 0.2)
 _CHILL_LAGS_S = (150.0, 400.0)
 _CHILL_STEP_US = 250_000
 
@@ -96,7 +97,7 @@ def _sines(shares: "list[float] | tuple[float, ...]", x: float) -> float:
 
 
 class SensingElement:
-    """What a sound sensor takes a quantity to be. It remembers its past."""
+    """The reading of a healthy sensor, with its errors. Lag and hysteresis give it a memory."""
 
     def __init__(
         self,

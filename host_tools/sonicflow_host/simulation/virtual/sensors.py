@@ -61,7 +61,7 @@ class Sensor(SensingElement):
         self._pulses, self._counted_us = 0.0, 0
 
     def pulses(self, now_us: int) -> int:
-        """All so far, at the rate that the sensor reads. A broken wire looks like no flow."""
+        """The count of pulses so far. A broken wire gives none, and so looks like no flow."""
         if now_us > self._counted_us:
             rate_hz = 0.0 if self.wire_broken else self.reading(now_us)
             self._pulses += rate_hz * (now_us - self._counted_us) / 1e6
@@ -105,7 +105,11 @@ class Sensor(SensingElement):
 
 
 class Instruments:
-    """`signals` gives true SI values (pressures absolute) by channel; the rest see a quiet room."""
+    """A site's sensors and converters.
+
+    `signals` gives true values in SI, with pressures absolute, by channel. A channel that is not in
+    it sees room conditions, or else the middle of its span.
+    """
 
     def __init__(
         self,
@@ -147,12 +151,12 @@ class Instruments:
             chip.lead_open = broken
 
     def zero(self, channel: str) -> None:
-        """It reads zero in its own unit (0 degC for a thermometer), with a healthy signal."""
+        """Make the sensor read zero (0 degC for a thermometer), with a healthy signal."""
         is_thermometer = self._plan.channels[channel].span.quantity == units.TEMPERATURE
         self.sensors[channel].fault = lambda _: ZERO_DEGC_K if is_thermometer else 0.0
 
     def stick(self, channel: str, now_us: int) -> None:
-        """It goes on reading what it reads now."""
+        """Make the sensor go on reading what it reads now."""
         sensor = self.sensors[channel]
         value = (sensor.fault or sensor.sound_reading)(now_us)
         sensor.fault = lambda _: value
@@ -220,7 +224,11 @@ class Instruments:
         return module.model(Leads(section, channel, sensor.reading, sensor.ohms, *wired, fed))
 
     def _flight_s(self, converter: str) -> Signal:
-        """Against the flow, which the direction pin selects, it is both channels together."""
+        """The time of flight that a TDC7200 measures.
+
+        With the flow it is the transit time. Against the flow, as the direction pin selects, the
+        difference channel is added to that.
+        """
         pin = self._plan.converters[converter].own_pins(self._plan.board)["direction"]
         sensors = {c.kind: self.sensors[n] for n, c in self._plan.channels_on(converter).items()}
 

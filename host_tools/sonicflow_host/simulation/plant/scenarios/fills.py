@@ -17,7 +17,7 @@ _TOP_SHARE = 0.98  # of the site's highest pressure, which no bank of a typical 
 
 
 def described_station(site: Site) -> Station:
-    """Full fills and top-offs take turns."""
+    """The site's own [station], at which full fills and top-offs take turns."""
     station = site.get(StationSection)
     if station is None:
         raise site.error(
@@ -31,7 +31,7 @@ def described_station(site: Site) -> Station:
 
 
 def logged_station(site: Site) -> LoggedStation:
-    """It takes its nozzles and its highest bank from the site's [station]."""
+    """A station that plays logged fills, with the nozzles and highest bank of [station]."""
     return _plant(site, site.require(StationSection), LoggedStation, ideal=False)
 
 

@@ -18,23 +18,24 @@ from sonicflow_host.site.meters.nozzle import NozzleSection
 from sonicflow_host.site.meters.switching import pins_by_nozzle
 from sonicflow_host.site.site import Site
 
-# All assumed. Each share is that at the flow of the whole bank.
+# All assumed. The effects that grow with the flow are given for every nozzle open.
 _SUPPLY_SHARE = 0.6  # of the site's highest pressure
 _DROOP = 0.04  # of the regulator's pressure, in proportion to the flow
 _REGULATOR_LAG_S = 0.5
 _COOLING_K = 3.0  # the regulator chills the gas, and the pipework gives its heat up slowly
 _COOLING_LAG_S = 8.0
 _VENT_LOSS = 0.04  # of the supply's pressure, as the square of the flow
-_PLENUM_S = 0.3  # the plenum holds the gas of this long
+_PLENUM_S = 0.3  # the plenum holds as much gas as the whole bank passes in this time
 _TESTED_LAG_S = 0.3  # of the meter under test
 _TESTED_NOISE = 0.001  # of its reading, in each step
-_SHARED_VARIANCE = 0.8  # of a certificate's; the rest is each nozzle's own
+_SHARED_VARIANCE = 0.8  # the share of a certificate's variance that is common to its laboratory
 
 
 class FlowLab(Plant):
     """The valves follow the board's pins, or else the contacts that a user closes.
 
-    Where the board is only told the set, `opened` is the true one.
+    If the board has neither, and is told by a command which nozzles are open, set `opened` to the
+    mask of those that really are.
     """
 
     def __init__(self, site: Site, seed: int = 0) -> None:
@@ -63,7 +64,7 @@ class FlowLab(Plant):
         self.tested_kg_s = 0.0  # what that meter shows
 
     def tested_error(self, flow_kg_s: float) -> float:
-        """The meter under test reads 0.5 % low at full flow, and 1 % more for each tenth of it."""
+        """The tested meter's error: -0.5 % at full flow, rising 1 % for each tenfold fall."""
         decades = -log10(max(flow_kg_s / self.whole_kg_s, 1e-3))
         return -0.005 + 0.01 * decades
 

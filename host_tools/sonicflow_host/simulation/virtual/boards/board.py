@@ -59,12 +59,12 @@ def is_virtual_port(port: str) -> bool:
 
 
 class VirtualBoard:
-    """Made switched on, but with its clock standing.
+    """A board that starts switched on, with its clock stopped.
 
-    `files` go into its filesystem first. `start_ticks_us` is what the microcontroller's timer
-    reads at each start: just under 2**30 brings on a wrap of `ticks_us`. `flash_file` keeps the
-    flash for another time. `image` (pico, pico2) is a .uf2 file; `chip` (sim) is what it claims
-    to be. `cache_model` (pico) makes the processor wait for its flash: see emulator/flash_cache.js.
+    `files` go into its filesystem first. `start_ticks_us` is what the microcontroller's timer reads
+    at each start: just under 2**30 brings on a wrap of `ticks_us`. `flash_file` keeps the flash for
+    another time. `image` (pico, pico2) is a .uf2 file; `chip` (sim) is what it claims to be.
+    `cache_model` (pico) makes the processor wait for its flash: see emulator/flash_cache.js.
     """
 
     def __init__(

@@ -152,7 +152,9 @@ def _on_board(
         firmware = {} if frozen else compile_firmware(board.target, native=native)
         board.flash.write_files({**firmware, **files, "main.py": _LAUNCHER})
         link = _UsbLink(board)
-        link.write(b"\0")  # it arrives once USB is up; only then is it safe to send a Ctrl-C byte
+        # The launcher reads this byte once it has turned Ctrl-C off, and then any byte is safe to
+        # send.
+        link.write(b"\0")
         link.read(len(_STARTED))
         link.description = board.description  # which now has the clock's speed
         yield link

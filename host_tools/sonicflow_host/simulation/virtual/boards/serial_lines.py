@@ -20,7 +20,7 @@ class _Terminal:
     """A pseudo-terminal behind a link, whose name stays the same when the terminal is replaced."""
 
     def __init__(self, link: Path) -> None:
-        import tty  # not at the top, which Windows must be able to import
+        import tty  # imported here, so that Windows can still import this module
 
         self._link = link
         self._master, slave = os.openpty()

@@ -7,7 +7,7 @@ _PROTECTED_QUARTERS = (0, 1, 2, 4)  # at the top of the memory, by the two block
 
 
 class _Memory:
-    """Bytes land one at a time, and the address wraps without a word."""
+    """Bytes are stored one at a time, and the address silently wraps at the end of the memory."""
 
     def __init__(self, size: int) -> None:
         self.memory = bytearray(size)

@@ -8,7 +8,7 @@ from sonicflow_host.simulation.virtual.wiring import Signal
 
 
 class Max31856(RegisterFile):
-    """Set for another type than the one wired to it, it reads in the ratio of their slopes."""
+    """If set for the wrong type of thermocouple, it errs by the ratio of the two types' slopes."""
 
     _TYPES = "bejknrst"
     _SLOPES_UV_K = (5, 61, 52, 41, 27, 6, 6, 41)  # rough: enough to show a wrong type

@@ -6,7 +6,7 @@ from sonicflow_host.simulation.virtual.wiring import Signal
 
 
 class Max31865(RegisterFile):
-    """`lead_open` is a sense lead: the result stays plausible, and only a fault cycle shows it."""
+    """`lead_open` breaks a sense lead. The result stays plausible; only a fault cycle shows it."""
 
     def __init__(self, sensor_ohm: Signal, reference_ohm: float, wires: int) -> None:
         super().__init__(b"\0\0\0\xff\xff\0\0\0")
@@ -34,7 +34,8 @@ class Max31865(RegisterFile):
     def _code(self, config: int, now_us: int) -> int:
         wired_as_set = bool(config & 0x10) == (self._wires == 3)
         if not (config & 0x80 and now_us >= self._settled_us and wired_as_set):
-            return 0  # a real chip's result is merely wrong; this one is plainly so
+            # A real chip that is set up wrongly gives a plausible error; this makes it obvious.
+            return 0
         return min(round(min(self._sensor_ohm(now_us) / self._reference_ohm, 1) * 32768), 32767)
 
     def _catch_up(self, now_us: int) -> None:

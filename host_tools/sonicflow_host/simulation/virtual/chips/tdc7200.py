@@ -31,7 +31,7 @@ class Tdc7200:
             self._settings[2] |= self.shot.result(now_us)
 
     def transfer(self, byte: int, now_us: int) -> int:
-        """The first byte is: count the address up, write, and six bits of address."""
+        """The first byte is a command: an auto-increment bit, a write bit, and six of address."""
         if self._command is None:
             self._command, self._offset = byte, 0
             return 0
@@ -57,7 +57,8 @@ class Tdc7200:
         if not 0.0 < flight_s < 0xFFFF * clock_s:
             self.shot.start(_CLOCK_OVERFLOW, 1e6 * 0xFFFF * clock_s, now_us)
             return
-        to_edge_s = clock_s * (0.1 + now_us * 0.6180339887 % 1.0)  # START keeps no step with it
+        # START comes at an arbitrary phase of the clock.
+        to_edge_s = clock_s * (0.1 + now_us * 0.6180339887 % 1.0)
         clocks = math.ceil((flight_s - to_edge_s) / clock_s)
         periods = _CALIBRATION_PERIODS[self._settings[1] >> 6]
         registers = [0] * 13

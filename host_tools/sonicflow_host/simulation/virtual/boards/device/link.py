@@ -105,7 +105,7 @@ def sleep(duration_us: int, stalled: bool = False) -> None:
 
 
 def spend(duration_us: int) -> None:
-    """The time that a call takes. It lets a loop that only polls make progress."""
+    """Charge a call's time to the clock, so that a loop that only polls still makes progress."""
     clock.advance(duration_us)
     if clock.since_wait_us > _LONGEST_SILENCE_US:
         wait(0)

@@ -16,7 +16,7 @@ _CALL_US = 5
 
 
 class _Registers:
-    """The few that the firmware reads."""
+    """The few hardware registers that the firmware reads through `mem32`."""
 
     def __getitem__(self, address: int) -> int:
         if address == _RP2_USB_FRAME:
@@ -115,7 +115,7 @@ class PWM:
 
 
 class Counter:
-    """In place of PIO, which `sim` cannot run."""
+    """Counts pulses, in place of the PIO program, which `sim` cannot run."""
 
     def __init__(self, number: int, source: Pin) -> None:
         self._pin = source.number
