@@ -8,7 +8,8 @@ import sys
 
 def main() -> None:
     try:
-        # Both clean up as after Ctrl-C. A script's background job would start with SIGINT ignored.
+        # Make both signals clean up as Ctrl-C does. SIGINT is set too, since a script's background
+        # job starts with it ignored.
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, signal.default_int_handler)
         # CoolProp spends three seconds of every start on saturation fits that it can do without.
@@ -23,7 +24,7 @@ def main() -> None:
 
 
 def _close_stderr() -> None:
-    """CoolProp's bindings list, as Python ends, every object that is still alive."""
+    """Silence stderr at exit, when CoolProp's bindings would list every object still alive."""
     sys.stderr.flush()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 

@@ -39,7 +39,8 @@ def run_settings(site: Site, index: int, feed: Feed) -> Settings:
     }
     if meter.table != "gas":
         settings["table"] = meter.table
-    # A single point needs it only for its uncertainty, and working it out takes a second.
+    # A single point needs the gas's variation only for its uncertainty, and it takes a second to
+    # work out.
     if site.gas and (meter.shows_uncertainty or not feed.single_point):
         settings |= _variation(site, index, feed)
     if totals := meter.totals():
@@ -52,14 +53,15 @@ def _variation(site: Site, index: int, feed: Feed) -> Settings:
     gas, grids = site.require_gas(), variation_grids(site, index, feed)
     if not grids:
         return {}
-    # On a board the part `gas_age` decides, so that a bundle is the same on any day.
+    # On a board, `GasAge` decides whether the analysis is too old, so that a bundle is the same
+    # whatever day it is built.
     is_stale = bool(gas.life_s) if feed.on_board else gas.is_stale(datetime.date.today())
     settings = {"inlet_range": inlet_range(site, index), "is_stale": is_stale} | grids
     return {"variation": plugin("sonicflow.gas.variation", "Variation", **settings)}
 
 
 def variation_grids(site: Site, index: int, feed: Feed) -> dict[str, str]:
-    """The two that the firmware's `Variation` takes, or none."""
+    """The grids `fresh` and `stale` for the firmware's `Variation`; empty if it needs none."""
     gas, meter = site.require_gas(), site.runs[index]
     responses, sigma = meter.gas_responses(feed.inputs), meter.molar_mass_sigma(gas)
     if not responses or not (gas.may_vary or sigma):
@@ -71,7 +73,7 @@ def variation_grids(site: Site, index: int, feed: Feed) -> dict[str, str]:
 
 
 def day_start_s(date: datetime.date) -> int:
-    """As Unix time, in UTC."""
+    """The start of that day in UTC, as a Unix time."""
     return calendar.timegm(date.timetuple())
 
 
@@ -128,7 +130,7 @@ def bundle_files(
 
 
 def firmware_sha256() -> str:
-    """Of the source, so that it is the same however the firmware was compiled."""
+    """A hash of the firmware's source, so that it does not depend on how that was compiled."""
     lines = (
         f"{name} {_sha256(path.read_text('utf-8').encode())}\n"
         for name, path in firmware_sources().items()

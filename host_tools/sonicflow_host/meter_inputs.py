@@ -10,7 +10,7 @@ from sonicflow_host.errors import SonicflowError
 class Input:
     field: str  # of the firmware's reading
     kind: units.Kind
-    difference: bool = False  # so no atmosphere is ever added
+    difference: bool = False  # if true, no atmosphere is ever added to it
 
 
 MOST_PATHS = 4

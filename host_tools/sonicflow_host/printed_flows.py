@@ -27,7 +27,7 @@ def flow_unit(name: str) -> FlowUnit:
 
 
 def asked_unit() -> FlowUnit | None:
-    """That of --flow-unit, or of `flow_unit` under [site]."""
+    """The unit that --flow-unit, or `flow_unit` under [site], asks for; None if neither does."""
     name = volumes.current().flow_unit
     return flow_unit(name) if name else None
 
@@ -37,7 +37,7 @@ def plot_unit(usual: str = "g/s") -> FlowUnit:
 
 
 def base_density() -> tuple[volumes.Base, float] | None:
-    """The stated base and the kg/m3 of the gas there, if the site has a gas there."""
+    """The stated base conditions and the gas's density at them, or None if either is unknown."""
     basis = volumes.current()
     density_kg_m3 = basis.base and basis.density_kg_m3 and basis.density_kg_m3(basis.base)
     return (basis.base, density_kg_m3) if basis.base and density_kg_m3 else None

@@ -50,7 +50,7 @@ _PLOT_STYLE: dict[Any, Any] = {
 
 
 def _cell(text: str) -> str:
-    """A browser would break a date at its hyphens."""
+    """Escape a cell's text, and keep a browser from breaking a date at its hyphens."""
     return re.sub(r"\d{4}-\d\d-\d\d", r'<span class="whole">\g<0></span>', escape(text))
 
 

@@ -27,7 +27,8 @@ class Kind:
     name: str
     si_unit: str
     usual: tuple[str, ...]
-    choices: tuple["Kind", ...] = ()  # of a value whose unit says which kind it is
+    # For a value that may be of several kinds, where its unit says which.
+    choices: tuple["Kind", ...] = ()
 
 
 def either(name: str, *kinds: Kind) -> Kind:
@@ -151,7 +152,8 @@ def parse_unit(text: str, kind: Kind) -> Unit:
     if kind.choices:
         return parse_unit(text, kind_of(text, kind))
     name = unicodedata.normalize("NFKC", _DEGREES.sub("deg", text.strip()[:_LONGEST_TEXT]))
-    name = _DEGREES.sub("deg", name)  # again, for the single characters that hold sign and letter
+    # Again, since normalising turns a character such as the Celsius sign into a sign and a letter.
+    name = _DEGREES.sub("deg", name)
     if kind is PULSES:
         if name.lower().removesuffix("s") not in ("pulse", "count", "imp"):
             raise UnitError(f'"{name}" is not a unit of a {kind.name}. Write pulses.')
@@ -316,7 +318,10 @@ def _water_column(name: str) -> Unit | None:
 
 
 def _power_of_ten(name: str) -> Unit:
-    """Tables put both "Re x 10^-5" and "Re (x10^5)" over figures in hundreds of thousands."""
+    """Read a column's multiplier. The sign of the exponent is ignored.
+
+    Tables put both "Re x 10^-5" and "Re (x10^5)" over figures in hundreds of thousands.
+    """
     spelled = name.lower().replace(" ", "")
     scale = {"1": 1.0, "-": 1.0, "thousands": 1e3, "million": 1e6, "millions": 1e6}.get(spelled)
     if found := _POWER_OF_TEN.fullmatch(spelled):
@@ -327,7 +332,10 @@ def _power_of_ten(name: str) -> Unit:
 
 
 def _share(name: str, kind: Kind) -> Unit:
-    """Not left to pint, for which per cent by mass, by volume and by mole are all one."""
+    """Read a unit such as % or ppm.
+
+    pint is not used, because it treats per cent by mass, by volume and by mole as the same.
+    """
     if kind is RATIO:
         scale = _SHARES.get(name.lower())
     elif kind is HUMIDITY:

@@ -93,7 +93,7 @@ def for_site(basis: Basis, base: Base | None) -> AbstractContextManager[None]:
 
 
 def adopt(basis: Basis) -> None:
-    """Complete the basis of the enclosing block, if there is one, from the first site it reads."""
+    """Fill in the enclosing block's basis from a site's, if the block has no gas yet."""
     held = _CURRENT.get(None)
     if held and not held[0].density_kg_m3:
         held[0] = held[0].over(basis)

@@ -49,7 +49,7 @@ def status_text(status: str, flags: Iterable[str]) -> str:
 
 
 def status_with_cause(status: str, flags: Iterable[str]) -> str:
-    """The same for use in a sentence, which also says in words why the status is not ok."""
+    """`status_text`, followed by why the status is not ok, for use in a sentence."""
     names = list(flags)
     causes = " and ".join(CAUSES[name] for name in names if name in CAUSES and status != "ok")
     return status_text(status, names) + (f", because {causes}" if causes else "")

@@ -23,7 +23,8 @@ from sonicflow_host.site.load import load_site
 from sonicflow_host.wording import counted
 
 _SITE = "examples/hydrogen-dispenser.toml"
-_PRESETS_KG = {"north": (0.5, 0.25), "south": (0.3, 0.4)}  # of a fill before each pass
+# The preset of the fill that comes before each collection.
+_PRESETS_KG = {"north": (0.5, 0.25), "south": (0.3, 0.4)}
 _SPEED = 1.0  # simulated seconds in a real one, during a pass
 
 

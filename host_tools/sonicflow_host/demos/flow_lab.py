@@ -16,8 +16,9 @@ from sonicflow_host.simulation.rig.usb_console import stepping_console
 from sonicflow_host.site.load import load_site
 from sonicflow_host.wording import counted
 
-# Draws the errors of the nozzles and sensors. An uncertainty holds at 95 %, so some draws miss it:
-# this is the first that does not, and `python -m benchmarks.banks curve` counts those that do.
+# Seeds the errors of the nozzles and sensors. The uncertainty is stated at 95 %, so with some seeds
+# the true error falls outside it. This is the first seed for which it does not; `python -m
+# benchmarks.banks curve` counts those for which it does.
 SEED = 1
 _FLOWS_G_S = (3, 10, 30, 100, 240, 30)  # the second visit to 30 g/s gives a repeatability
 _HOLD_US = 30_000_000

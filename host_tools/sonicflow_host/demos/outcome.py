@@ -19,9 +19,9 @@ from sonicflow_host.wording import counted
 
 _SHADES = {"suspect": "#f3e9c6", "unchoked": "#fbe3d6", "idle": "#eceff3", "fault": "#f6cfd3"}
 _SMALLEST_FLOW_SHARE = 1e-4
-_SPIKES_PERCENT = 3.0  # of the cycles, at each end, may lie off an error plot
+_SPIKES_PERCENT = 3.0  # this percentage of the cycles may lie off each end of an error plot's scale
 _MEAN_S = 2.0
-_SETTLED = 20  # cycles
+_SETTLED = 20  # a status counts as settled after this many cycles
 _FEWEST_PLOTTED = 0.01  # of the cycles; a status that is rarer gets no error plot
 
 

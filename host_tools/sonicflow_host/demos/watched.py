@@ -34,7 +34,11 @@ import loader
 
 
 class WatchedBoard:
-    """Good for one start and 17 minutes, after which the board's ticks are not the plant's time."""
+    """Collects a board's readings.
+
+    It works for one start and 17 minutes, after which the board's ticks wrap and no longer match
+    the plant's time.
+    """
 
     def __init__(self, rig: Rig, board: VirtualBoard) -> None:
         self.board = board

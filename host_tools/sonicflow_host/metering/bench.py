@@ -41,7 +41,7 @@ class Bench:
     scope: str  # "meter": counts to totals; "board": with every part of the site
     cycles: int
     cycle_median_us: int
-    cycle_max_us: int  # with a garbage collection
+    cycle_max_us: int  # the longest cycle, including a garbage collection
     heap_free_bytes: int
     overruns: int | None
     description: str
@@ -62,7 +62,8 @@ def sweep_settings(site: Site, index: int) -> Settings:
 
 def _sweep(site: Site, index: int) -> list[list[float]]:
     shares = [cycle / _SWEEP_CYCLES for cycle in range(_SWEEP_CYCLES)]
-    if element := site_elements(site).get(index):  # its flow falls through the range instead
+    # A meter that is not a sonic nozzle: sweep its flow down through its range instead.
+    if element := site_elements(site).get(index):
         p_pa, t_k = element.usual_state()
         states = [(p_pa * (1 - 0.02 * gone), t_k - gone, 0.3 + 0.5 * gone) for gone in shares]
     else:
@@ -89,7 +90,7 @@ def bench_meter(
     cache_model: bool = True,
     port: str | None = None,
 ) -> Bench:
-    """One run, from counts to totals. The runtime ON_PORT is the board on `port`."""
+    """Time one run's cycle, from counts to totals. The runtime ON_PORT is the board on `port`."""
     index = site.run_index(run)
     settings, rows = sweep_settings(site, index), sweep_rows(site, index)
     durations_us: list[int] = []
@@ -151,7 +152,7 @@ def bench_board(
 
 
 def _without_pauses(site: Site) -> Site:
-    """A station's first leak check would fill most of the cycles that are timed."""
+    """The site without its station's pauses, which would take up most of the timed cycles."""
     station = site.get(StationSection)
     if station is None:
         return site
@@ -176,7 +177,8 @@ def flowing_board(
             with suppress(BoardRefusal):  # the scenario may have started a fill already
                 console.request("start")
         if (bank := site_bank(site)) and (bank[1].nozzle_valves or bank[1].nozzle_command):
-            console.request("open_nozzles", nozzles=ALL_NOZZLES)  # the longest cycle
+            # Every nozzle open gives the longest cycle.
+            console.request("open_nozzles", nozzles=ALL_NOZZLES)
         elif bank:
             for pin in bank[1].nozzle_contacts:
                 rig.wiring.digital_inputs[pin] = lambda _now_us: False

@@ -57,7 +57,7 @@ def sample_points(site: Site, index: int, count: int, meter: Meter) -> list[Poin
             [chance.uniform(0, 0.2)] * 5 + [chance.uniform(0.2, 1.0)] * 3 + [near_one, 1.1]
         )
         if not site.runs[index].can.choke and ratio < 0.2:
-            ratio *= 5.0  # it has no choked range to dwell on
+            ratio *= 5.0  # this meter never chokes, so spread the low ratios over the whole range
         return complete(p1_pa, t1_k, ratio)
 
     edges = product(
@@ -77,7 +77,7 @@ def sample_points(site: Site, index: int, count: int, meter: Meter) -> list[Poin
 def _boundary_points(
     spread: list[Point], inputs: Sequence[str], meter: Meter, count: int
 ) -> list[Point]:
-    """Halve the way between two points of different status or flags until they touch."""
+    """Points on the boundaries between statuses, found by bisecting pairs that read differently."""
 
     def verdict(point: Point) -> object:
         reading = meter([point])[0]

@@ -1,4 +1,4 @@
-"""Holds a runtime to the equation of state, and to the same firmware on CPython."""
+"""Checks a runtime against the equation of state, and against the same firmware on CPython."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ _ESTIMATE_VS_CPYTHON_PPM = 20.0  # of the choked flow
 _SUBSONIC_PER_STATED = 20.0
 _LEAST_SUBSONIC_PPM = 1000.0
 _HIGH_BETA_PPM = 100.0
-_ROUNDING = 2e-6  # a status may differ this near, relatively, to a boundary
+_ROUNDING = 2e-6  # a status may differ between runtimes within this relative distance of a boundary
 _LOWEST_REYNOLDS = 1000.0  # far below any Cd curve; the viscosity's grid is not sized for less
 
 
@@ -68,7 +68,8 @@ def verify(
     settings = session_settings(site, index, section.inputs)
     tables = site_tables(site, [section.table]).values()
     allowed_ppm = sum(table.description["stated_error_ppm"] for table in tables)
-    if section.table is None and section.can.give_flow:  # only rounding can then differ
+    # With no table, the two can differ only by rounding.
+    if section.table is None and section.can.give_flow:
         allowed_ppm = _VS_CPYTHON_PPM
     if section.table == "gas" and getattr(section, "beta", 0.0) > 0.25001:
         allowed_ppm = max(allowed_ppm, _HIGH_BETA_PPM)
@@ -169,7 +170,8 @@ def _compare_flows(
     flow_kg_s = reading.mass_flow_kg_s
     if not flow_kg_s:
         return
-    # `exact` has its edges in double precision, so one float32 step can put a point off them.
+    # Ignore faults at the range's edges: `exact` has those in double precision, so one float32 step
+    # can put a point outside them.
     found.missed_faults += exact.status == "fault" and not {"off_table", "no_solution"} & set(
         exact.flags
     )
@@ -203,7 +205,7 @@ def _near_boundary(point: Point, status: str, meter: Meter) -> bool:
 
 
 def checks(found: Verification) -> list[Case]:
-    """What `verify` holds a runtime to, one case each, and how it did."""
+    """Each check that `verify` makes, with its outcome."""
 
     def within(what: str, ppm: float, allowed_ppm: float, reference: str) -> Case:
         problem = f"the {what} is more than {allowed_ppm:g} ppm {reference}"

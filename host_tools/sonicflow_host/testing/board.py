@@ -168,7 +168,8 @@ class Board:
         index, points = self.site.run_index(run, "run"), self._rig.instruments.points
         held = [name for name, changes in points.changes.items() if changes[0][1]]
         recording = Recording(self.site, index, Path(log_path), columns or {}, held, options)
-        self._hold(recording.signals(start_us=2**62))  # the first row, while the board starts
+        # Hold the first row's values while the board starts.
+        self._hold(recording.signals(start_us=2**62))
         self._usb()
         start_us = self._board.now_us
         self._hold(recording.signals(start_us))

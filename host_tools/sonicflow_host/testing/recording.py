@@ -86,7 +86,7 @@ class Recording:
         return {channel: signal(values) for channel, values in self._values.items()}
 
     def _add(self, channel: str, value: float) -> None:
-        """A row with no value keeps the one before. The wire is broken then, so it is not read."""
+        """Add a row's value. A missing one breaks the sensor's wire, and the last value is kept."""
         values = self._values[channel]
         self._note(channel, not isnan(value))
         values.append(value if not isnan(value) else values[-1] if values else 0.0)

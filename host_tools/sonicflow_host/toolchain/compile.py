@@ -12,7 +12,8 @@ from sonicflow_host.errors import SonicflowError
 from sonicflow_host.toolchain.building import cached, fingerprint
 from sonicflow_host.toolchain.hot_functions import hot_functions, mark_native
 
-_BARE_RAISE = re.compile(rb"^ +raise *(#|\r?$)", re.MULTILINE)  # machine code cannot do that
+# A bare `raise`, which MicroPython cannot compile to machine code.
+_BARE_RAISE = re.compile(rb"^ +raise *(#|\r?$)", re.MULTILINE)
 # In the order of their numbers in sys.implementation._mpy (MicroPython, py/persistentcode.h).
 _ARCHITECTURES = (
     *(None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
@@ -39,7 +40,10 @@ class Target:
 
     @property
     def machine_code_in_heap(self) -> bool:
-        """Whether it costs heap. An ESP32 keeps it apart, but in RAM that its heap would take."""
+        """Whether machine code uses up heap.
+
+        An ESP32 keeps it outside the heap, but in RAM that the heap would otherwise grow into.
+        """
         return self.architecture not in ("x86", "x64")
 
 
@@ -49,7 +53,7 @@ PICO2 = Target("6.3", "armv7emsp")
 
 @cache
 def firmware_sources() -> Mapping[str, Path]:
-    """By the name that each has on a board, such as "sonicflow/totals.py"."""
+    """The firmware's source files, by their names on a board, such as "sonicflow/totals.py"."""
     package = Path(sonicflow.__file__).parent
     return {p.relative_to(package.parent).as_posix(): p for p in sorted(package.rglob("*.py"))}
 

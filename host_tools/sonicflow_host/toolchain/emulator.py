@@ -24,7 +24,7 @@ def emulator_folder(runtime: str = "pico") -> Path:
 
 
 def newest_micropython() -> Path:
-    """Its makers' WebAssembly build, which also has ulab. It computes in float64."""
+    """The official WebAssembly build of MicroPython, which has ulab and computes in float64."""
     folder = _installed("micropython", "MicroPython as WebAssembly")
     return folder / "node_modules/@micropython/micropython-webassembly-pyscript"
 

@@ -34,7 +34,10 @@ def function_lines(source: bytes) -> dict[str, int]:
 
 
 def mark_native(source: bytes, names: Collection[str]) -> bytes:
-    """Decorate those functions, on a blank line where there is one, to keep the line numbers."""
+    """Add `@micropython.native` to those functions.
+
+    It replaces the blank line above where there is one, so that line numbers stay the same.
+    """
     lines = source.splitlines(keepends=True)
     starts = [number for name, number in function_lines(source).items() if name in names]
     for number in sorted(starts, reverse=True):

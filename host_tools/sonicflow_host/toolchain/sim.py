@@ -58,7 +58,7 @@ class Interpreter:
 
 
 def sim_interpreter() -> Path:
-    """The one that SONICFLOW_MICROPYTHON names, or else our own, built on first use."""
+    """The interpreter that SONICFLOW_MICROPYTHON names, or else our own, built on first use."""
     if named := os.environ.get("SONICFLOW_MICROPYTHON"):
         return examine(Path(shutil.which(named) or named).absolute()).path
     return build_interpreter(32 if _can_build_32_bit() else 64)
@@ -94,7 +94,8 @@ def build_interpreter(bits: int) -> Path:
 
     def make(target: Path) -> None:
         require("Building MicroPython", ["make", _compiler()], *_ADVICE)
-        # Not in the cache, whose path may hold a space, which make cannot take.
+        # Build in a temporary folder, since the cache's path may have a space, which make cannot
+        # take.
         with tempfile.TemporaryDirectory(prefix="sonicflow-") as scratch:
             port = sources.unpack_micropython(Path(scratch), "unix") / "ports/unix"
             # The debugging information is stripped in the end, so it need not be made.
@@ -104,7 +105,8 @@ def build_interpreter(bits: int) -> Path:
                 f"Building MicroPython {sources.VERSION}, {bits}-bit (once; about half a minute)",
                 ["make", JOBS, f"PYTHON={shlex.quote(sys.executable)}", *settings],
                 folder=port,
-                # The Pico's own powf, expf and logf. From the environment, make adds to the list.
+                # Link the Pico's own powf, expf and logf. Set in the environment, SRC_C is added to
+                # by the makefile; on the command line it would replace the makefile's list.
                 environment={"SRC_C": "lib/libm/math.c"},
                 lines=245,
                 advice=_ADVICE,

@@ -111,7 +111,7 @@ def debian_mirror() -> str | None:
     suites = (system.get("VERSION_CODENAME"), "stable", "testing", "unstable", "sid")
     sources = (line.partition(" ") for line in listing.stdout.splitlines())
     mirrors = [uri for suite, _, uri in sources if suite in suites]
-    # Other vendors name their suites after Debian's, but seldom their top folder.
+    # Other vendors' repositories use Debian's suite names too, so prefer one at /debian/.
     return min(mirrors, key=lambda uri: not uri.endswith("/debian/"), default=None)
 
 

@@ -19,7 +19,7 @@ from sonicflow_host.toolchain.rp2 import port
 
 
 def install_missing(also: Sequence[str] = ()) -> None:
-    """Make sure of the build tools, and of the commands `also`, which name their packages."""
+    """Install any missing build tools, and the commands `also`, each named like its package."""
     if not shutil.which("apt-get"):
         require(
             "The test suite",

@@ -19,7 +19,7 @@ def chosen_set(meter: MeterSection, written: str | Iterable[int] | None) -> int 
 
 
 def set_line(meter: MeterSection, mask: int | None) -> list[tuple[str, str]]:
-    """The line of a result that says which nozzles were taken, if there is any choice."""
+    """The result's line that says which nozzles were open; empty if there is no choice."""
     count = len(meter.throats_m)
     if mask is None or count == mask == 1:
         return []
@@ -29,7 +29,7 @@ def set_line(meter: MeterSection, mask: int | None) -> list[tuple[str, str]]:
 
 
 def add_set_column(settings: Settings, mask: int | None) -> list[float]:
-    """Returns what each row must then end with."""
+    """Add the column of open nozzles to `settings`, and return the values to add to each row."""
     if mask is None:
         return []
     settings["columns"].append("nozzles")

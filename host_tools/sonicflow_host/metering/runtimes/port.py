@@ -27,7 +27,8 @@ from sonicflow_host.toolchain.compile import (
 ON_PORT = "port"
 """Stands in place of a runtime's name, for the board on a serial port."""
 
-# Input waits in 260 bytes, and behind a serial bridge nothing holds the host back.
+# The most to send at once. The board buffers 260 bytes of input, and a serial bridge has no flow
+# control.
 _WINDOW_BYTES = 240
 _TRACEBACK = b"\x04Traceback (most recent call last)"
 _IDENTIFY = """
@@ -115,7 +116,7 @@ class _PortLink:
         self._heard = b""  # the latest bytes, read or not, in which a traceback would show
 
     def read(self, count: int, timeout_s: float = 0.0) -> bytes:
-        """The connection's own patience applies, which outlasts the board's watchdog."""
+        """`timeout_s` is ignored. The connection's own time-out outlasts the board's watchdog."""
         while len(self._unread) < count:
             self._receive()
             if _TRACEBACK in self._heard:

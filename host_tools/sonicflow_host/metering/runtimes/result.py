@@ -40,7 +40,8 @@ class Totals:
     subsonic_kg: float = 0.0
     small_drop_s: float = 0.0
     small_drop_max_kg: float = 0.0
-    p2_matched: bool | None = None  # None if the meter does not try
+    # Whether p2's offset from p1 was learnt at a rest; None if the meter does not try.
+    p2_matched: bool | None = None
     p2_match_refusals: int = 0
 
     @classmethod

@@ -1,4 +1,4 @@
-"""One meter, running on one runtime. There is never a switch to another."""
+"""One meter, running on one runtime. It never falls back to another runtime."""
 
 import json
 import platform
@@ -37,7 +37,7 @@ class Session(Protocol):
     def totals(self) -> Totals: ...
 
     def fills(self, last: bool = False) -> list[dict[str, Any]]:
-        """Those that the settings' finder has finished since the last call, or at the log's end."""
+        """The fills found since the last call. `last` says that the log has ended."""
 
 
 def session_settings(
@@ -184,7 +184,8 @@ class MicroPythonSession:
         for first in range(0, len(rows), self._batch_rows):
             batch = rows[first : first + self._batch_rows]
             self._send(operation, batch)
-            answers.append(self._link.read(len(batch) * answer_bytes + 1)[:-1])  # and a newline
+            # Each batch's answer ends with a newline, which is dropped.
+            answers.append(self._link.read(len(batch) * answer_bytes + 1)[:-1])
         return b"".join(answers)
 
     def _send(self, operation: int, rows: Sequence[Row]) -> None:

@@ -80,7 +80,7 @@ class Port:
             "-DPICO_NO_PICOTOOL=1",
             "-DCMAKE_CXX_COMPILER_FORCED=1",  # it is not used, so it need not be tried
             "-DCMAKE_RULE_MESSAGES=OFF",  # each message would start CMake again
-            # Not a virtual environment's link, which a kept build would outlive.
+            # Resolve the link: the cached build may outlive this virtual environment.
             f"-DPython3_EXECUTABLE={Path(sys.executable).resolve()}",
             f"-DMICROPY_FROZEN_MANIFEST={self._folder / 'manifest.py'}",
         ]
@@ -151,7 +151,7 @@ class Port:
 
 
 def edited(path: Path, *edits: tuple[str, str]) -> str:
-    """The text of one of MicroPython's files, with each edit's first text made its second."""
+    """The text of one of MicroPython's files, with each (old, new) replacement made."""
     text = path.read_text()
     for old, new in edits:
         if old not in text:

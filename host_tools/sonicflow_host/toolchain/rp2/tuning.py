@@ -13,7 +13,8 @@ _HERE = Path(__file__).parent
 _OPTIONS = {
     "MICROPY_PY_THREAD": 0,  # or else each allocation takes a lock
     "MICROPY_ENABLE_PYSTACK": 1,  # see startup.c
-    "MICROPY_OPT_MAP_LOOKUP_CACHE_SIZE": 2048,  # names share the usual 128 entries, and miss
+    # With the usual 128 entries, names collide and the cache misses.
+    "MICROPY_OPT_MAP_LOOKUP_CACHE_SIZE": 2048,
 }
 _HOOKS = {
     "MICROPY_BOARD_STARTUP": "sonicflow_set_clocks",

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 FETCH, LOADED = b"F", b"L"  # what the board sends first: a request, or that it needs no more
 REQUEST = "<IHB"  # offset, count, and the length of the path that follows
-ANSWER = "<i"  # the size of the whole file, or one of the next two; then the bytes asked for
+ANSWER = "<i"  # the size of the whole file, or MISSING or FOLDER; then the bytes asked for
 MISSING, FOLDER = -1, -2
-_PIECE_BYTES = 240  # with its header, an answer must fit the 260 bytes in which stdin waits
+_PIECE_BYTES = 240  # with its header, an answer must fit the board's 260-byte stdin buffer
 
 
 class HostFiles:

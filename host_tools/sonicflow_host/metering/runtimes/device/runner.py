@@ -24,7 +24,10 @@ READINGS, TOTALS_ONLY, TIMINGS, REPORT, STOP, FILLS, LAST_FILLS = range(7)
 
 
 def row_format(inputs: int) -> str:
-    """dt_us, negative across a gap; then each input. A float32 holds 24-bit counts whole."""
+    """The `struct` format of a row: dt_us, negative across a gap, and then each input.
+
+    A float32 holds a 24-bit count exactly.
+    """
     return "<q" + "f" * inputs
 
 
@@ -36,7 +39,7 @@ class Given:
 
     @property
     def counts(self) -> float:
-        """What the checks for a frozen signal compare."""
+        """The value itself, which the checks for a frozen signal compare in place of counts."""
         return self.value
 
 
@@ -56,7 +59,8 @@ class Player:
         self.run = run = build_run(0, columns)
         self._pairs = getattr(run.meter, "pairs", ())
         self._nozzles, self._open = columns.get("nozzles"), NAN
-        # Rows in SI need no channel updated, and a call less for each is worth having.
+        # Rows in SI have no channels to update, so call the run directly and save a call for each
+        # row.
         self.cycle = self._cycle_with_channels if self._counted else run.cycle
         finder = settings.get("finder")
         self._finder = plugins.build(finder, run, columns) if finder else None
@@ -83,11 +87,11 @@ class Player:
         if mask == mask:
             meter: Any = self.run.meter
             meter.open_valves(int(mask))
-        else:  # the flow is not known then, just as if the first input were dead
+        else:  # the open nozzles are unknown, so the flow is too: treat it as a dead first input
             self.channels[0].value = NAN
 
     def fills(self, last: bool) -> "list[dict[str, Any]]":
-        """Those that have finished since the last call. `last` says that the log has ended."""
+        """The fills that have finished since the last call. `last` says that the log has ended."""
         if not self._finder:
             return []
         if last:
