@@ -32,7 +32,7 @@ class Bench(Generic[Meter]):
         return Bench(site, site.runs[site.run_index(run)])
 
     def changed(self, **settings: Any) -> Self:
-        """The settings go by their Python names, and are not checked."""
+        """A copy with some of the meter's fields replaced, by their Python names and unchecked."""
         return replace(self, meter=self.meter.model_copy(update=settings))
 
     @property
@@ -43,7 +43,7 @@ class Bench(Generic[Meter]):
     def read(
         self, points: Sequence[Point], runtime: str = "exact", *, single_point: bool = True
     ) -> list[Reading]:
-        """Every point has the same inputs. Raises MissingInputError."""
+        """Meter points that all have the same inputs. Raises MissingInputError."""
         names = list(points[0])
         settings = session_settings(self.alone, 0, names, Feed(frozenset(names), {}, single_point))
         opened = add_set_column(settings, self.open_mask)

@@ -24,7 +24,10 @@ from sonicflow_host.site.meters.calibration import STANDARD_CURVES
 
 @dataclass(frozen=True)
 class Family:
-    """A job that a family cannot do is None. The last argument of a test is --nozzle."""
+    """The functions for one family of meters. A job that it cannot do is None.
+
+    The last argument of `fit`, `blowdown` and `unchoking` is the value of --nozzle.
+    """
 
     unsized: Callable[[dict[str, Any]], dict[str, Any]] | None = None
     steady: Callable[[Bench[Any]], Bench[Any]] = lambda bench: bench  # as `size` should see it
@@ -36,8 +39,8 @@ class Family:
     unchoking: Callable[[Bench[Any], Source, float, int | None], Findings] | None = None
     disturb: Disturb | None = None
     budget: Callable[[Bench[Any], Point], Budget] = lambda bench, _point: bench.meter.budget()
-    forms: tuple[str, ...] = ()  # that `fit` takes; the first is the usual one
-    fit_options: tuple[str, ...] = ()  # of the command, besides --form, that `fit` heeds
+    forms: tuple[str, ...] = ()  # the values of --form that `fit` takes; the first is the default
+    fit_options: tuple[str, ...] = ()  # the command's options, besides --form, that `fit` uses
 
 
 _NOZZLE = Family(

@@ -89,7 +89,7 @@ def log_x(axes: "Axes") -> None:
 
 
 def _scaled(value: float, *units: tuple[float, str]) -> str:
-    """In the first unit that it is at least one of, or else the last."""
+    """The value as text, in the first unit in which it is at least 1, or else in the last."""
     size, name = next((unit for unit in units if abs(value) >= unit[0]), units[-1])
     return f"{value / size:.5g} {name}"
 

@@ -58,7 +58,7 @@ def distinct_levels(x: Floats) -> int:
 
 
 def fit(place: str, form: Form, x: Floats, y: Floats) -> Fit:
-    """One point more than the curve has coefficients is the least that leaves a residual."""
+    """Fit the curve. It needs one point more than it has coefficients, to leave a residual."""
     degree = {"constant": 0, "power": 1, "polynomial": form.degree, "rational": form.degree + 2}[
         form.name
     ]
@@ -98,7 +98,10 @@ def fit_rational(x: Floats, y: Floats, degree: int = 2) -> Fit:
 
 
 def _complex_poles(u: Floats, y: Floats, powers: Floats) -> Polynomial:
-    """(u - centre)^2 + width^2, which bends the curve no more sharply than the points can show."""
+    """The best denominator of the form (u - centre)^2 + width^2.
+
+    The width has a floor, so that the curve bends no more sharply than the points can show.
+    """
     levels = np.unique(u.round(2))
 
     def bottom(shape: Floats) -> Floats:
@@ -111,7 +114,7 @@ def _complex_poles(u: Floats, y: Floats, powers: Floats) -> Polynomial:
 
 
 def _real_poles(u: Floats, y: Floats, powers: Floats) -> Polynomial:
-    """(1 - a u) (1 - b u), with both poles beyond the points."""
+    """The best denominator of the form (1 - a u) (1 - b u), with both poles beyond the points."""
 
     def bottom(shape: Floats) -> Floats:
         return np.array([1.0, -shape[0] - shape[1], shape[0] * shape[1]])
@@ -128,7 +131,10 @@ def _best_denominator(
     y: Floats,
     powers: Floats,
 ) -> Polynomial:
-    """Under any denominator the numerator is a linear fit, so only its two numbers are searched."""
+    """Search for the two numbers that shape the denominator.
+
+    The numerator need not be searched for: given a denominator, it is a linear fit.
+    """
     from scipy.optimize import least_squares
 
     def residuals_ppm(shape: Floats) -> Floats:

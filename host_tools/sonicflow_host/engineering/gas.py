@@ -182,7 +182,10 @@ def _methods(
 
 
 def _annex_e(site: Site, fluid: Fluid, recipe: Recipe) -> Iterator[_Rival]:
-    """Its factor against the solved stagnation state, for the first run's beta and probe."""
+    """The flow by ISO 9300's Annex E over that from the solved stagnation state, if it applies.
+
+    It uses the first run's beta and recovery factor.
+    """
     meter = site.runs[0]
     if not isinstance(meter, NozzleSection) or not ANNEX_E_BETA[0] <= meter.beta <= ANNEX_E_BETA[1]:
         return

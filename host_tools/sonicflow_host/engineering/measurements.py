@@ -79,7 +79,7 @@ def measurement_columns(bench: Bench[Any], source: Source, *, is_log: bool) -> l
 
 
 def read_log(bench: Bench[Any], source: Source, needed: Sequence[str]) -> list[Measurement]:
-    """The rows of a log that are whole. `needed` names inputs that nothing may stand in for."""
+    """The rows of a log that lack no value. `needed` names inputs that it must have columns for."""
     columns = [
         replace(column, required=column.required or column.name in needed)
         for column in measurement_columns(bench, source, is_log=True)
@@ -152,7 +152,7 @@ def _add_reference_flows(
 def _read_by_set(
     reference: Bench[Any], table: Table, rows: list[Row], points: Sequence[Point], runtime: str
 ) -> list[Reading]:
-    """Each point with the nozzles that its row says were open."""
+    """Meter each point on the reference, with the nozzles that its row says were open."""
     indices: dict[int | None, list[int]] = {}
     count = len(reference.meter.throats_m)
     for i, row in enumerate(rows):

@@ -7,7 +7,7 @@ T = TypeVar("T")
 
 
 def alike(tests: Iterable[T], size: Callable[[T], float], ratio: float) -> list[list[T]]:
-    """In groups of rising size, each within `ratio` of its smallest."""
+    """Group the tests by rising size. In each group, all are within `ratio` of the smallest."""
     groups: list[list[T]] = []
     for test in sorted(tests, key=size):
         if not groups or size(test) > ratio * size(groups[-1][0]):

@@ -25,7 +25,7 @@ from sonicflow_host.site.site import Site
 from sonicflow_host.tables.store import site_tables
 from sonicflow_host.tables.table import LARGEST_BYTES
 
-_ROOM = 0.07  # of the duty's temperature, either side of it, in a range that is made up for it
+_ROOM = 0.07  # a made-up range of temperature reaches this share of the duty's t1 to either side
 _UNSIZED = ("format", "site", "gas", "station")
 _ENDLESS_BANK_M3 = 1e3
 _LOWEST_TANK_PA = 1e3
@@ -73,7 +73,7 @@ def size_gas(gas: str, kind: str, pipe: str | None, options: Mapping[str, str | 
 
 
 def _ranges(name: str, p1_pa: float, t1_k: float, liquid: bool) -> dict[str, list[str]]:
-    """Made up round the duty."""
+    """Ranges of pressure and temperature for [gas], made up around the duty."""
     fluid = open_fluid(name)
     low_k, high_k = LIQUID_K if liquid else (0.0, fluid.highest_k)
     if p1_pa > fluid.highest_pa or not low_k <= t1_k <= high_k:

@@ -14,7 +14,7 @@ from sonicflow_host.engineering.fitting import Floats
 # All of these are assumed, and are shares of the calibrated factor unless they say otherwise.
 _LEAST = 3e-4  # a smaller residual is within a good laboratory's uncertainty
 _GROSS = 0.005  # no meter's curve has a spike this high between two flows
-_APART = 6.0  # times the largest residual of the points that are not stray
+_APART = 6.0  # a stray's residual is over this many times the largest residual of the other points
 _WINDOW = 7  # different flows, through which one line is drawn
 _SAME_FLOW = 0.002
 

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Disturb = Callable[[Bench[Any], Mapping[str, float], Point], tuple[Bench[Any], float]]
-"""Applies the shares that are not an input's. Gives the changed meter, and a factor on its flow."""
+"""Applies relative errors to the quantities that are not inputs.
+
+Returns the changed meter, and a factor on its flow.
+"""
 
 _AGREEMENT = 0.05  # between the two methods' intervals
 

@@ -40,7 +40,7 @@ _TICKET_SHEET = (
 _USUAL_ENDS = {"stopped", "preset", "no_flow", "time_limit"}
 _UNSOUND_FLAGS = {"restarted", "implausible_flow", "reverse_pressure", "sensor_suspect"}
 _MOST_JSON_MB = 100  # about 60,000 tickets
-_NET_AGREES = 0.002  # with the difference of two weighings, as far as they were rounded
+_NET_AGREES = 0.002  # how closely a net mass must match after less before, allowing for rounding
 
 
 class _Run(BaseModel):

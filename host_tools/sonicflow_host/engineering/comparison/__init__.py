@@ -28,7 +28,9 @@ __all__ = ["Particulars", "compare"]
 # ISO 9300:2005, 8.2.3.
 _ASSUMED_THROAT, _ASSUMED_CD = "5 um", "0.3 %"
 _WIDEST_STEADINESS = 0.5
-_LONGEST_BLANK = 0.3  # of the shortest point; assumed, for a meter that is logged less often
+# The longest that the meter may have no value, as a share of --min-time; assumed, for a meter that
+# is logged less often.
+_LONGEST_BLANK = 0.3
 
 
 def compare(

@@ -28,7 +28,7 @@ class Point:
     indicated_per_s: float  # in kg, m3 or pulses
     repeatability: float  # the standard deviation of the passes' errors
     passes: int
-    terms: dict[str, float]  # of the uncertainty; that of the reference may be NaN
+    terms: dict[str, float]  # the parts of the uncertainty, by name; the reference's may be NaN
     stored: float  # what the stored gas added to the reference
     stored_per_m3: float  # what it would add for each cubic metre between the meters
     p1_pa: float
@@ -111,7 +111,8 @@ def _between(record: Record, edges: Rows, setup: Setup) -> tuple[Numbers, Number
     if setup.position != "downstream":
         return states["p1_pa"][edges], states["t1_k"][edges]
     pressures_pa = states["meter_pa" if "meter_pa" in setup.states else "p2_pa"][edges]
-    if np.isnan(pressures_pa).any():  # only where no volume is given
+    # P2 may be unlogged only if no --volume is given, and then any pressure will do.
+    if np.isnan(pressures_pa).any():
         pressures_pa = np.full(len(edges), 1e5)
     return pressures_pa, states["meter_k" if "meter_k" in setup.states else "t1_k"][edges]
 
@@ -130,11 +131,11 @@ def _densities(fluid: Fluid, pressures_pa: Numbers, temperatures_k: Numbers) -> 
 
 
 def _unresolved(record: Record, edges: Rows) -> float:
-    """At 95 %, what a total's last digit hides at the two ends: two rectangular errors."""
+    """The uncertainty at 95 % from a total's resolution: a rectangular error at each end."""
     ends = edges[[0, -1]]
     widest = record.resolution
     if ends[0] and (record.indicated[ends] != record.indicated[ends - 1]).all():
-        # Each end is at a step, which then came within the last row.
+        # The total stepped in the row at each end, so each end is known to within one row's count.
         widest = min(widest, abs(float(np.diff(record.indicated[ends])[0] / np.diff(ends)[0])))
     return 2.0 * widest / sqrt(6.0)
 

@@ -35,7 +35,8 @@ class Record:
     reference_kg: Numbers
     indicated: Numbers  # in kg, m3 or pulses
     resolution: float  # of a total; 0 for a rate
-    reasons: list[str]  # why the interval that ends at the row cannot be used; empty if it can
+    # For each row, why the interval that ends there cannot be used; empty if it can.
+    reasons: list[str]
     open_mask: list[int]
     states: Mapping[str, Numbers]  # the names in `_KEPT`, with "meter_pa" and "meter_k"
     meter: OtherMeter
@@ -117,7 +118,7 @@ def read_record(
 
 
 def _between_values(time_s: Numbers, shown: Numbers) -> Numbers:
-    """For each row's interval, the length of the blank that it is part of, or 0."""
+    """For each row's interval, how long the meter had no value around it; 0 if it had both ends."""
     known = np.flatnonzero(~np.isnan(shown))
     times_s = np.concatenate(([-np.inf], time_s[known], [np.inf]))
     lengths_s = np.diff(times_s)[np.searchsorted(known, np.arange(len(shown)))]

@@ -49,7 +49,7 @@ class KFactor(NamedTuple):
 class Tolerance(NamedTuple):
     text: str
     share: float  # of the flow
-    flow_kg_s: float  # allowed besides
+    flow_kg_s: float  # a fixed flow that is allowed on top of that share
 
     @classmethod
     def of(cls, text: str, full_scale: str | None, site: Site) -> Self:
@@ -84,7 +84,8 @@ class Tolerance(NamedTuple):
 class Setup:
     column: Column
     k_factor: KFactor | None
-    # By the keys of `_STATES`: a fixed value, the name of a reading's value, or a column
+    # Where the meter's pressure and temperature come from, by the keys of `_STATES`: a fixed value,
+    # the name of one of the reading's values, or a column.
     states: Mapping[str, float | str | Column]
     volume_m3: float  # between the two meters
     position: str | None  # of the meter under test

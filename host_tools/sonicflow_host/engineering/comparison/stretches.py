@@ -13,12 +13,12 @@ from sonicflow_host.engineering.comparison.record import Numbers, Record, Rows
 # All assumed. A stretch is judged on the means of blocks, so that noise is not taken for change.
 _BLOCKS_IN_SHORTEST = 10
 _FEWEST_BLOCKS = 3
-_DRIFT_TIME_S = 60.0  # the flow may drift by the steadiness in this time
-# The most that settling may take from the start and the end. It is less for the meter's sake than
-# for the flow's, so that a meter's own unsteadiness is still judged.
+_DRIFT_TIME_S = 60.0  # the flow may drift by --steadiness in this time
+# The largest shares of a stretch that may be cut from its start and end as settling. Less is cut
+# for the meter than for the flow, so that a meter's own unsteadiness still counts against it.
 _FLOW_CUTS, _METER_CUTS = (0.7, 0.7), (0.6, 0.2)
 _NEGLIGIBLE_OF_BAND = 0.05  # a change of the flow that is not worth a cut
-_NEGLIGIBLE_SCATTER = 5e-5  # the same, of the meter's error
+_NEGLIGIBLE_SCATTER = 5e-5  # a change of the meter's error that is not worth a cut
 _WORTHWHILE_CUT = 0.7  # a cut must bring the variance of the mean down to this share
 
 
@@ -35,7 +35,7 @@ class Steadiness:
 
 
 def find_stretches(record: Record, rule: Steadiness) -> tuple[list[Rows], list[LeftOut]]:
-    """Each stretch as the rows that bound its blocks, and all that lies between the stretches."""
+    """The steady stretches, each as the rows that bound its blocks, and the parts left out."""
     stretches: list[Rows] = []
     left_out: list[LeftOut] = []
     first = 0
@@ -54,7 +54,7 @@ def find_stretches(record: Record, rule: Steadiness) -> tuple[list[Rows], list[L
 
 
 def _split(record: Record, first: int, last: int, rule: Steadiness) -> Iterator[tuple[Rows, str]]:
-    """Rows that are all usable, in parts. A part's reason is empty if it is a stretch."""
+    """Split usable rows into parts, each with the reason to leave it out, or "" if steady."""
     block_s = rule.shortest_s / _BLOCKS_IN_SHORTEST
     edges = _block_edges(record.time_s, np.arange(first, last + 1), block_s)
     edges[-1] = last
@@ -91,7 +91,7 @@ def _band_end(flows: list[float], start: int, rule: Steadiness) -> int:
 
 
 def _starts_in_a_change(flows: list[float], start: int, end: int, rule: Steadiness) -> bool:
-    """Whether the tail of a change has used up the band, and so cut the stretch short."""
+    """Whether it starts in the tail of a change, and would run longer if it began later."""
     later_end = _band_end(flows, min(start + _BLOCKS_IN_SHORTEST // 2, end - 1), rule)
     return later_end - end > _BLOCKS_IN_SHORTEST
 
@@ -112,7 +112,7 @@ def _rates(total: Numbers, per: Numbers, edges: Rows) -> Numbers:
 
 
 def _on_counts(record: Record, level: Rows, block_s: float, rule: Steadiness) -> Rows:
-    """A total is known best just as it steps, so its blocks begin and end at steps."""
+    """Move the blocks' edges to where the meter's total steps, since it is best known there."""
     if not record.resolution:
         return level
     rows = np.arange(level[0] + 1, level[-1] + 1)
@@ -120,7 +120,8 @@ def _on_counts(record: Record, level: Rows, block_s: float, rule: Steadiness) ->
     edges = _block_edges(record.time_s, steps, block_s) if len(steps) else steps
     if len(edges) <= _FEWEST_BLOCKS:
         return level
-    # A total that stood still for longer than its steps explain has stalled, and that is judged.
+    # If the total stood still at either end for longer than its steps explain, it has stalled. Keep
+    # the original edges then, so that the stall counts as error.
     times_s = record.time_s[edges]
     longest_s = 2.0 * float(np.median(np.diff(times_s)))
     outside_s = (times_s[0] - record.time_s[level[0]], record.time_s[level[-1]] - times_s[-1])
@@ -128,7 +129,7 @@ def _on_counts(record: Record, level: Rows, block_s: float, rule: Steadiness) ->
 
 
 def _settled(record: Record, level: Rows, block_s: float, rule: Steadiness) -> Rows:
-    """Without the blocks at each end in which the flow, or else the meter, was still moving."""
+    """The stretch without the blocks at each end in which the flow or the meter was settling."""
     flows = _rates(record.reference_kg, record.time_s, level)
     level = _trimmed(record, level, flows, rule, _NEGLIGIBLE_OF_BAND * rule.band, _FLOW_CUTS)
     edges = _on_counts(record, level, block_s, rule)
@@ -144,7 +145,7 @@ def _trimmed(
     negligible: float,
     most_cut: tuple[float, float],
 ) -> Rows:
-    """`values` has one for each block. What is kept is still long enough to be a stretch."""
+    """Cut the settling from both ends, leaving enough for a stretch. `values` is by block."""
     values = values / (np.abs(values).mean() or 1.0)
     times_s, count = record.time_s[edges], len(values)
     most_at_start, most_at_end = (int(share * count) for share in most_cut)

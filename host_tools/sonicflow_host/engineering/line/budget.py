@@ -69,7 +69,7 @@ def line_budget(bench: Bench[Any], point: Point) -> Budget:
 def _standard_terms(
     bench: Bench[DifferentialSection], point: Point, liquid: bool
 ) -> dict[str, Term]:
-    """ASME PTC 19.5-2004, Table 3-11.3, for whichever of the two the site leaves out."""
+    """The terms of ASME PTC 19.5-2004, Table 3-11.3, for cd and expansibility, unless stated."""
     meter, beta = bench.meter, bench.meter.beta
     stated = {term.of or name for name, term in (meter.uncertainty or {}).items()}
     shares = {}
@@ -115,18 +115,20 @@ def _pipework_term(bench: Bench[DifferentialSection], budget: Budget) -> dict[st
             'say what is left, such as pipework = { of = "cd", expanded = "0.1 %" }.',
         )
     if "short" not in verdicts or all((term.of or name) != "cd" for name, term in terms.items()):
-        return {}  # a term for C that is supplied has them already
-    # The points add to C's own, so this term is what makes up that sum in quadrature.
+        return {}  # a cd term from `_standard_terms` already includes the 0.5 points
+    # The 0.5 points add linearly to C's uncertainty, so this term is sized to give that sum in
+    # quadrature.
     own = 2.0 * hypot(*(source.standard for source in budget.sources if source.quantity == "cd"))
     added = sqrt((own + SHORT_PENALTY) ** 2 - own**2)
     return {"pipework (default)": Term(of="cd", expanded=f"{100 * added:.6g} %")}
 
 
 def _isentrope_term(bench: Bench[DifferentialSection], point: Point) -> dict[str, Term]:
-    """The expansion factors take one phase, with the inlet's isentropic exponent all the way.
+    """A term for the error of the expansion factor in a real gas.
 
-    That fails near a critical point and past a dew line. The limit is how far a nozzle's flow on
-    the true isentrope, at equilibrium, is from its expansion factor's.
+    The factor assumes one phase, with the inlet's isentropic exponent all the way. That fails near
+    a critical point and past a dew line. The limit is how far a nozzle's flow on the true
+    isentrope, at equilibrium, is from the flow that the factor gives.
     """
     fluid, beta = recipe_fluid(line_recipe(bench.site)), bench.meter.beta
     p1_pa, dp_pa = _p1_pa(point), point["dp"]

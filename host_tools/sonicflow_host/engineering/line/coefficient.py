@@ -39,7 +39,8 @@ def fit_coefficient(bench: _Bench, source: Source, form: Form, _position: int | 
         raise SonicflowError(
             f"{source.path}: too few points", f"Give {_FEWEST} different flows or more."
         )
-    # The meter finds each point's Re from the fitted C, and all must then lie within the range.
+    # Widen the range a little, since the meter finds each point's Re from the fitted C, and every
+    # point must still fall within the range.
     room = 1.0001 + (np.ptp(cd) / cd.min() if form.name == "constant" else 0.0)
     span = [round_down(reynolds.min() / room), round_up(reynolds.max() * room)]
     settings: dict[str, object]
@@ -100,7 +101,10 @@ def fit_coefficient(bench: _Bench, source: Source, form: Form, _position: int | 
 def _fit_constant(
     findings: Findings, bench: _Bench, source: Source, reynolds: Floats, cd: Floats
 ) -> float:
-    """The standard fixes the curve's shape, which is what lets it be extrapolated."""
+    """Fit c0, the one free number of the standard's curve.
+
+    The standard fixes the curve's shape, which is what lets it be extrapolated.
+    """
     nominal = _with_calibration(bench, source, {"c0": 1.0})
     lowest = nominal.meter.reynolds_range[0]
     if reynolds.min() < lowest:

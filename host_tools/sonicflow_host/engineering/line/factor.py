@@ -72,14 +72,16 @@ def fit_factor(bench: Bench[Any], source: Source, form: Form, _position: int | N
     elif bench.meter.calibration:
         findings.site_lines.append("calibration = []")
         findings.notes.append("The one factor replaces the site's calibration table.")
-    if form.laboratory is not None:  # 14-5.3. A table follows the curve, which leaves its scatter.
+    # ASME PTC 19.5-2004, 14-5.3. A table of points corrects the non-linearity, leaving only the
+    # scatter.
+    if form.laboratory is not None:
         expanded = form.laboratory + hypot(linearity if constant else 0.0, 2.0 * scatter)
         findings.values["expanded_percent"] = 100 * expanded
         term = "k_factor" if pulses else "flow"
         line = f'{term} = {{ expanded = "{100 * expanded:.3g} %" }}'
         if bench.meter.uncertainty is None:
             findings.site_lines.append("uncertainty." + line)
-        else:  # a table cannot be added to from outside it
+        else:  # TOML cannot add a key to [meter.uncertainty] from outside it, so give a note
             findings.notes.append(f"A term for [meter.uncertainty]: {line}")
     rows = [
         (f"{3600 * q:.6g}", f"{e:+.3f}") for q, e in zip(actual_m3_s, errors_percent, strict=True)
@@ -94,7 +96,7 @@ def fit_factor(bench: Bench[Any], source: Source, form: Form, _position: int | N
 
 
 def _site_lines(pulses: bool, points: list[tuple[float, float]]) -> list[str]:
-    """From each signal and its factor."""
+    """The site file's lines for these (signal, factor) points."""
     if len(points) == 1:
         factor = points[0][1]
         return [

@@ -77,7 +77,8 @@ def size(findings: Findings, bench: _Bench, duty: Duty | None) -> None:
         raise SonicflowError("--tank and --lowest-p1 are for a sonic nozzle", "Leave them out.")
     if duty and duty.flow_kg_s:
         bench = bench.changed(bore_m=_bore_m(bench, duty.point, duty.flow_kg_s))
-        # The bore holds for these, which may have been assumed.
+        # Print the element's keys too: the bore holds only for them, and they may have been
+        # assumed.
         chosen = bench.meter.model_dump(
             by_alias=True, include={"kind", "equation", "taps", "shape"}
         )

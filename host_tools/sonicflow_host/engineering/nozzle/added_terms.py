@@ -11,7 +11,7 @@ from sonicflow_host.site.meters.budget import Term
 
 
 def with_added_terms(bench: Bench[Any], reading: Reading) -> Bench[Any]:
-    """The same terms as a board adds before any rest has matched its p2."""
+    """Add the terms that a board would, before it has compared p1 and p2 at any rest."""
     terms: dict[str, Term] = dict(bench.meter.uncertainty)
 
     def add(name: str, share: float) -> None:

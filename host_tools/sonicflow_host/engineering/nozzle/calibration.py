@@ -67,7 +67,7 @@ def one_nozzle(bench: NozzleBench, position: int | None) -> NozzleBench:
 
 
 def add_curve(findings: Findings, bench: NozzleBench, position: int | None, line: str) -> None:
-    """Print a new `cd`, with the lines that undo what the site multiplied the old one by."""
+    """Propose a new `cd`, and lines that reset any factors which corrected the old one."""
     findings.site_lines.append(line)
     subsonic = bench.meter.nozzles[(position or 1) - 1].subsonic
     if isinstance(subsonic, Subsonic):
@@ -210,7 +210,7 @@ def _stated_sigmas(bench: NozzleBench, source: Source) -> dict[int, float]:
 def _read_points(
     findings: Findings, bench: NozzleBench, source: Source, form: Form
 ) -> tuple[list[CdPoint], CurveGas]:
-    """With the gas in which they were found."""
+    """The calibration's points, and the gas in which they were found."""
     bench = in_gas(bench, form.gas) if form.gas else bench
     gas = curve_gas(bench.site.require_gas())
     with _opened(bench, source) as table:
@@ -296,7 +296,8 @@ def _add_residuals(
     layout = ("{line}", "{reynolds:.0f}", "{cd:.6f}", "{fitted_cd:.6f}", "{residual_ppm:+.0f}")
     rows = [[cell.format(**point) for cell in layout] for point in findings.values["points"]]
     findings.listings.append(Listing("Points", ("line", "Re", "Cd", "fit", "residual, ppm"), rows))
-    if look_for_strays:  # a curve that bends shows smaller ones than a robust line does
+    # Residuals from the fitted curve can show smaller strays than the robust line did.
+    if look_for_strays:
         findings.notes += stray_point([point.line for point in points], ppm, dof)
 
     def draw(axes: "Axes") -> None:

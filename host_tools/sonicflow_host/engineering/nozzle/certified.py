@@ -22,7 +22,7 @@ UNCERTAINTY_COLUMNS = (
     Column("k", aliases=("coverage factor",), required=False),
 )
 _USUAL_K = 2.0
-_LARGEST_U = 0.02  # assumed: a larger one is a percentage in a column that does not say so
+_LARGEST_U = 0.02  # assumed: a larger U is a percentage in a column whose heading does not say so
 
 
 def point_sigmas(table: Table) -> dict[int, float]:
@@ -49,9 +49,9 @@ def _coverage_factor(heading: str) -> float:
 def add_certificate(
     findings: Findings, old: Certificate, sigmas: Mapping[int, float], lines: Sequence[int]
 ) -> None:
-    """A laboratory's errors are shared by its points, so the fit does not average them away.
+    """Propose a `certificate` line, from the largest point uncertainty and the fit's scatter.
 
-    The largest is therefore taken, together with the points' scatter about the curve.
+    A laboratory's errors are shared by all its points, so the fit does not average them away.
     """
     stated = max(sigmas[line] for line in lines)
     expanded = round_up(_USUAL_K * hypot(stated, 1e-6 * findings.values["residual_std_ppm"]), 3)

@@ -53,7 +53,10 @@ class Rule:
 def _same(
     key: str, value: float | None, clauses: str, low: float, high: float, binding: bool = True
 ) -> Rule:
-    """A rule with the same limits in both standards. `clauses` is ISO's, then MFC-7's if other."""
+    """A rule with the same limits in both standards.
+
+    `clauses` is ISO's clause, followed by MFC-7's if that has another number.
+    """
     iso, mfc = clauses.split()[0], clauses.split()[-1]
     return Rule(key, value, Limits(iso, low, high, binding), Limits(mfc, low, high, binding))
 
@@ -95,7 +98,10 @@ def _shape_rules(kind: str, nozzle: Nozzle) -> Iterator[Rule]:
 
 
 def _waived(rules: Iterator[Rule], nozzle: Nozzle) -> list[Rule]:
-    """A calibration makes good the shape in ASME MFC-7-2016, 6.1.1. ISO 9300 has no such clause."""
+    """For a calibrated nozzle, make MFC-7's rules on shape advisory: ASME MFC-7-2016, 6.1.1.
+
+    ISO 9300 has no such clause.
+    """
     return [
         replace(rule, mfc7=rule.mfc7._replace(binding=False))
         if nozzle.is_calibrated and rule.key != "exit"

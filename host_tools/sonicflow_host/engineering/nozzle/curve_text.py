@@ -29,7 +29,7 @@ def inline_table(settings: dict[str, Any], digits: int = 7) -> str:
 
 def site_line(place: str, settings: dict[str, Any]) -> tuple[str, Calibration]:
     """The line, and the curve that a site reads from it: rounded, and known to be accepted."""
-    digits = 7 if "a" in settings else 12  # a polynomial's terms cancel
+    digits = 7 if "a" in settings else 12  # a polynomial's terms cancel, so it needs more digits
     line = f"cd = {inline_table(settings, digits)}"
     try:
         return line, Calibration.model_validate(tomllib.loads(line)["cd"])

@@ -16,8 +16,8 @@ def disturb(
     if min(ratio.values(), default=1.0) <= 0.0:
         return bench, nan
     meter = bench.meter
-    # Gas properties act through Re as well. Drawing the whole meter to another scale moves Re in
-    # the same way, and dividing by the scale's square takes its area out again.
+    # A change in a gas property also moves Re. Scaling the whole meter moves Re in the same way,
+    # and dividing the flow by the scale's square removes the change of area.
     exponent = _molar_mass_exponent(bench, point) if "molar_mass" in shares else 0.5
     flux = ratio["cstar"] * ratio["molar_mass"] ** exponent
     scale = flux / ratio["viscosity"]
@@ -43,7 +43,10 @@ def disturb(
 
 
 def _molar_mass_exponent(bench: Bench[NozzleSection], point: Point) -> float:
-    """A natural gas that is heavier is also richer, and so has a higher C*."""
+    """d ln flow / d ln molar mass: 0.5, or more for a natural gas.
+
+    A heavier natural gas is also richer, and so has a higher C*.
+    """
     gas = bench.site.require_gas()
     if not bench.meter.molar_mass_sigma(gas):
         return 0.5

@@ -25,7 +25,7 @@ def add_fill(findings: Findings, bench: NozzleBench, point: Point, fill: Fill) -
 
     def density_kg_m3(p_pa: float) -> float:
         state = fluid.at_pressure(max(p_pa, _LOWEST_PA), t_k)
-        assert state is not None  # the gas is one at p1, which is higher
+        assert state is not None  # the fluid is a gas at p1, and so at any lower pressure
         return state.density_kg_m3
 
     bank_kg_m3, tank_kg_m3, full_kg_m3 = map(

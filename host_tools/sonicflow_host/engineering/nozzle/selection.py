@@ -21,7 +21,8 @@ NozzleBench = Bench[NozzleSection]
 
 EXIT_RATIO = 2.0  # a longer diffuser gains little: ISO 9300:2005, 8.5
 _THROATS_M = (2e-5, 2.0)
-_MOST_IN_A_SET = 4  # that covers a duty by varying p1. A wider duty takes a binary bank.
+# The most nozzles for covering a duty by varying p1; a wider duty takes a binary bank.
+_MOST_IN_A_SET = 4
 # The areas of a set, in the order they are tried. Equal ones bring down the Reynolds number.
 _SETS = (
     (1,),
@@ -63,7 +64,10 @@ def flowing(bench: NozzleBench, point: Point) -> Reading:
 
 
 def spans(bench: NozzleBench, duty: Duty, *, on_curve: bool) -> list[Span]:
-    """By rising flow. With `on_curve`, a flow below the range of the Cd curve is not usable."""
+    """The flow range of each set of open nozzles, by rising flow.
+
+    With `on_curve`, a flow below the range of the Cd curve is not usable.
+    """
     nozzles = bench.meter.nozzles
     lowest_pa = {
         nozzle: _lowest_pa(bench.changed(nozzles=(nozzle,)), duty, on_curve)
@@ -83,7 +87,10 @@ def spans(bench: NozzleBench, duty: Duty, *, on_curve: bool) -> list[Span]:
 
 
 def _lowest_pa(bench: NozzleBench, duty: Duty, on_curve: bool) -> tuple[float, str]:
-    """Down to which p1 the flow is measured without a break (infinite if it never is), and why."""
+    """The lowest p1 down to which the flow is measured without a break, and what stops it there.
+
+    The pressure is infinite if the flow is not measured even at the duty's own p1.
+    """
     stops = ["lowest_p1" if duty.lowest_p1_pa else "off_table"]
 
     def usable(p1_pa: float) -> bool:
@@ -115,7 +122,10 @@ def floor_cause(held_by: str) -> str:
 
 
 def reach_kg_s(found: Sequence[Span], flow_kg_s: float) -> float:
-    """The flow down to which the spans cover everything from `flow_kg_s`; infinite if not that."""
+    """The lowest flow that the spans reach from `flow_kg_s` with no gap.
+
+    It is infinite if they do not cover `flow_kg_s` itself.
+    """
     reach = inf
     for span in reversed(found):
         low_kg_s, high_kg_s = span.flows_kg_s
@@ -174,7 +184,7 @@ def choose(bench: NozzleBench, duty: Duty, flow_kg_s: float) -> tuple[NozzleBenc
 
 
 def is_binary_bank(bench: NozzleBench, duty: Duty) -> bool:
-    """Of a meter that `choose` gave."""
+    """Whether the meter that `choose` gave is a binary bank."""
     return duty.binary or len(bench.meter.nozzles) > _MOST_IN_A_SET
 
 

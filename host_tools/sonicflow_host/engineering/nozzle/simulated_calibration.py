@@ -62,7 +62,10 @@ def dispensing_meter(site: Site) -> NozzleSection:
 
 
 def with_meter(site: Site, **settings: Any) -> Site:
-    """The dispensing meter's settings go by their Python names, and are not checked."""
+    """A copy of the site with some of the dispensing meter's fields replaced.
+
+    They go by their Python names, and are not checked.
+    """
     runs = list(site.runs)
     runs[dispensing_run(site)] = dispensing_meter(site).model_copy(update=settings)
     return replace(site, runs=tuple(runs))

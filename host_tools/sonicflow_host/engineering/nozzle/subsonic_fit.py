@@ -23,11 +23,12 @@ _LEVELS = (0.8, 1.25)  # of Cd; beyond these the gas, the throat or a unit is wr
 _CHOKED_SHARE = 0.99  # of the choked flow: a point above this fixes the level
 _PLATEAU = 1.4  # such points must differ by this factor in their drop, or they may not be choked
 _SURELY_CHOKED_DROP = 0.45  # even with no diffuser
-_FEWEST_POINTS, _FEWEST_FLOWS = 6, 3  # of those below it
+_FEWEST_POINTS, _FEWEST_FLOWS = 6, 3  # needed below the choked flow
 _MOST_SCATTER = 0.01
 _LEAST_PRESSURE_SPAN = 1.3  # of Re; with less, its effect cannot be told from the flow's
-# How far the curve counts as calibrated beyond its points. A diffuser works better as Re rises and
-# may stall as it falls, so the reach is long only upwards, and no longer than the points warrant.
+# How far the curve counts as calibrated beyond its points' Re, as factors. A diffuser works better
+# as Re rises and may stall as it falls, so the curve reaches far only upwards, and only as far as
+# the spread of the points warrants.
 _REACH_UP = (1.25, 5.0)
 _REACH_DOWN = 1.5
 # Below a drop of 1 % the gas is all but incompressible, and a smaller drop changes only Re.
@@ -131,7 +132,7 @@ def fit_curve(
 
 
 def _jacobian(residuals: Callable[[Floats], Floats], x: Floats) -> Floats:
-    """By steps wide enough to rise above the firmware's own tolerance."""
+    """The Jacobian by differences, with steps too large for the firmware's tolerance to matter."""
     steps = 1e-4 * np.eye(len(x))
     return np.array([residuals(x + step) - residuals(x - step) for step in steps]).T / 2e-4
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LEVEL_WIDTH = 0.005  # rows this close in p2/p0 are one step of the test
 _PLATEAU_LEVELS = 3
 _HIGHEST_RATIO = 0.98  # the appendix's own
-_DIP = (0.35, 0.5)  # where a nozzle may unchoke early, below the Reynolds number that follows
+_DIP = (0.35, 0.5)  # the range of p2/p0 in which a nozzle may unchoke early, below `_DIP_REYNOLDS`
 _DIP_REYNOLDS = 5e4
 _WIDEST_STEP = 0.06
 
