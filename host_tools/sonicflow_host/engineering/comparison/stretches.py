@@ -91,7 +91,7 @@ def _band_end(flows: list[float], start: int, rule: Steadiness) -> int:
 
 
 def _starts_in_a_change(flows: list[float], start: int, end: int, rule: Steadiness) -> bool:
-    """Whether it starts in the tail of a change, and would run longer if it began later."""
+    """Whether the stretch starts in the tail of a change, so a later start would run longer."""
     later_end = _band_end(flows, min(start + _BLOCKS_IN_SHORTEST // 2, end - 1), rule)
     return later_end - end > _BLOCKS_IN_SHORTEST
 
