@@ -43,6 +43,7 @@ def present(
                 "Choose another name. Nothing was changed.",
             )
         findings.write_report(report_path)
+        findings.lines.append(("report", str(report_path)))
     values = (unit_values() if as_json else {}) | findings.values
     values |= {"notes": findings.notes, "site_lines": findings.site_lines}
     show(as_json, values, findings.lines)

@@ -106,7 +106,8 @@ def command(site_path: Path, log_path: Path, as_json: bool, **options: Any) -> N
         result = replay(site, log_path, on_progress=advance, **options)
     for note in result.notes:
         notice(f"note: {note}")
-    show(as_json, asdict(result), _lines(result))
+    report = [("report", str(options["report_path"]))] if options["report_path"] else []
+    show(as_json, asdict(result), [*_lines(result), *report])
     if result.fills and not as_json:
         click.echo("\n" + aligned(fill_table(result.fills)))
 

@@ -42,7 +42,7 @@ class ProvingSection(PartSection):
         if index not in provable:
             raise site.error(
                 "[proving]",
-                f'the run "{site.runs[index].name}" is a sonic nozzle, which has no meter factor',
+                f'the run "{site.runs[index].name}" is a sonic nozzle, which a prover cannot test',
                 'Prove a meter of another kind. "sonicflow calibrate" finds a nozzle\'s cd.',
             )
         return plugin(

@@ -32,8 +32,24 @@ def test_the_example_is_what_size_advises_and_the_lines_rebuild_it():
     assert throats.drop_pa == approx(site.sections["dispenser"].staging.drop_pa, rel=0.15)
     single = proposal("hydrogen-ramp")
     keys = tomllib.loads("\n".join(single.throat_lines(throats)))
-    assert keys["dispenser"]["nozzle_valves"] == ["none", 8]  # 6 and 7 are in use
+    assert keys["meter"]["nozzle_valves"] == ["none", 8]  # 6 and 7 are in use
     assert single.with_throats(throats).site.runs[0].throats_m == approx(throats.diameters_m)
+
+
+@pytest.mark.slow
+def test_every_ramp_of_j2601_takes_a_third_nozzle_and_its_valve():
+    given = proposal("hydrogen-station")
+    ramps = {"ramp_range": ["2.6 MPa/min", "28.5 MPa/min"]}
+    valve = given.document["station"]["control_valve"] | ramps
+    given = given.changed("station", control_valve=valve)
+    throats = choose_throats(given.site)
+    assert len(throats.diameters_m) == 3
+    assert throats.drop_pa > 0.005 * 75e6
+    # The fastest ramp is the example's own, so the whole area is too.
+    assert throats.whole_m == approx(np.hypot(0.57e-3, 0.74e-3), rel=0.05)
+    keys = tomllib.loads("\n".join(given.throat_lines(throats)))
+    assert keys["dispenser"]["nozzle_valves"] == ["none", 8, 9]  # where the example has that key
+    assert given.with_throats(throats).site.runs[0].nozzle_valves[1:] == (8, 9)
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ def test_the_limits_belong_to_the_range_and_a_calibration_widens_it():
         ("proving", "channels.frequency", {"span": ["0 Hz", "1 MHz"]}, "100 kHz at most"),
         ("proving", "channels.frequency", {"filter": "1 s"}, "does not apply"),
         ("proving", "board", {"name": "esp32-s3"}, "counts no pulse inputs"),
-        ("proving", "proving", {"meter": "nozzle"}, "has no meter factor"),
+        ("proving", "proving", {"meter": "nozzle"}, "a prover cannot test"),
         ("proving", "proving", {"meter": "turbin"}, 'Did you mean "turbine"'),
         ("ultrasonic", "converters.path_1", {"direction": None}, "no default pins"),
         ("ultrasonic", "channels.transit_1", {"span": ["1 ms", "9 ms"]}, "8192 us at most"),

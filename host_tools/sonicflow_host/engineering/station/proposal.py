@@ -121,13 +121,14 @@ class Proposal:
         pins = [pin for pin in (fill, *own) if pin is not None]
         while len(pins) < len(nozzles):
             pins.append(self._spare_pin(*pins))
-        return [
-            *lines,
-            "[dispenser]",
+        dispenser = [
             f"valve = {pins[0]}",
-            f'nozzle_valves = ["none", {", ".join(map(str, pins[1 : len(nozzles)]))}]',
             f'staging = {{ drop = "{throats.drop_pa / 1e3:g} kPa" }}',
         ]
+        # This key may stand in either section, but not in both, so it stays where the site has it.
+        section = dispenser if "nozzle_valves" in self.document.get("dispenser", {}) else lines
+        section.append(f'nozzle_valves = ["none", {", ".join(map(str, pins[1 : len(nozzles)]))}]')
+        return [*lines, "[dispenser]", *dispenser]
 
     def _parsed(self, document: dict[str, Any]) -> Site:
         with redirect_stderr(StringIO()):  # the user has seen the site's notes once already

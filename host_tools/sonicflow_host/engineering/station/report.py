@@ -92,7 +92,10 @@ def _add_drop(findings: Findings, site: Site, points: Sequence[Point]) -> None:
             "small drop",
             f"with every nozzle open, a tenth of a full fill passes at under {_drop_text(drop_pa)}",
         ),
-        ("p1 less p2", f"may be wrong by {_drop_text(mismatch_pa)}, unmatched"),
+        (
+            "error of the drop",
+            f"up to {_drop_text(mismatch_pa)}, until the meter has learnt how p1 and p2 differ",
+        ),
     ]
 
 

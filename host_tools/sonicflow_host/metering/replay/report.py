@@ -52,7 +52,8 @@ def write_report(
             if np.isfinite(values_pa).any():
                 axes.plot(times_s / per_s, values_pa / 1e6, linewidth=0.8, label=name)
         spans = [(fill.start_s / per_s, fill.duration_s / per_s) for fill in fills]
-        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color="#eef1f4")
+        whole_height = axes.get_xaxis_transform()
+        axes.broken_barh(spans, (0, 1), transform=whole_height, color="#eef1f4", label="a fill")
         limits = axes.get_xlim()
     if fills:
         with report.plot("The fills", time_label, "Delivered, kg") as axes:

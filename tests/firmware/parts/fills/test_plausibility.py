@@ -90,6 +90,16 @@ def test_sensors_that_differ_at_rest_warn_until_a_fill_finds_them_equal(bench):
         assert bench.report("alarm")["warnings"] == flags
 
 
+@pytest.mark.parametrize(
+    ("channel", "deviation", "flags"),
+    [("t1", 0.1, []), ("t1", 3.0, ["sensor_suspect"]), ("p2", 0.1e6, ["sensor_suspect"])],
+)
+def test_a_sensor_that_is_noisy_at_rest_flags_the_ticket(bench, channel, deviation, flags):
+    bench.rig.instruments.add_noise(channel, deviation)
+    bench.command("start", preset_kg=0.03)
+    assert bench.finish()["flags"] == flags
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("station", "fault", "moment"), sensor_faults.sweep()[:4])
 def test_a_sample_of_the_fault_sweep_gives_no_wrong_ticket_without_a_flag(station, fault, moment):
