@@ -38,7 +38,7 @@ def command(site_path: Path, port: str | None, clear_adjustments: bool, as_json:
     """
     from sonicflow_host.board.deploy.install import install
     from sonicflow_host.site.load import load_site
-    from sonicflow_host.site.sections import check_for_service
+    from sonicflow_host.site.service import check_for_service
 
     site = load_site(site_path)
     check_for_service(site)

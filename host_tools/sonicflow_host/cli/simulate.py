@@ -108,7 +108,7 @@ def command(
     from sonicflow_host.simulation.rig.rig import Rig
     from sonicflow_host.simulation.rig.tickets import TicketWatcher
     from sonicflow_host.site.load import load_site
-    from sonicflow_host.site.sections import check_for_service
+    from sonicflow_host.site.service import check_for_service
 
     site = load_site(site_path)
     check_for_service(site)

@@ -66,17 +66,3 @@ def section_type(name: str) -> Any:
 def parts(site: Site) -> dict[str, PartSection]:
     found = {name: site.sections.get(name) for name in PARTS}
     return {name: each for name, each in found.items() if isinstance(each, PartSection)}
-
-
-def check_for_service(site: Site) -> None:
-    """Refuse a site that must not run on a board. Other commands may still load it."""
-    for run in site.runs:
-        try:
-            run.check_for_service()
-        except ValueError as error:
-            place = "[meter]" if len(site.runs) == 1 else f'[[runs]] "{run.name}"'
-            raise site.error(place, str(error)) from None
-    for part in parts(site).values():
-        part.check_for_service(site)
-    if site.channels:
-        importlib.import_module("sonicflow_host.site.input_safety").check_inputs(site)

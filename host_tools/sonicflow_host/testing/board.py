@@ -33,7 +33,7 @@ from sonicflow_host.site.hardware import used_pins
 from sonicflow_host.site.load import load_site
 from sonicflow_host.site.modbus import ModbusSection
 from sonicflow_host.site.seal import SealSection
-from sonicflow_host.site.sections import check_for_service
+from sonicflow_host.site.service import check_for_service
 from sonicflow_host.site.site import Site
 from sonicflow_host.testing.actions import operate
 from sonicflow_host.testing.still import Still

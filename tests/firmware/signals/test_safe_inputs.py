@@ -5,7 +5,7 @@ import pytest
 from sonicflow.commands import Refused
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.simulation.virtual.chips.ads1115 import Ads1115
-from sonicflow_host.site.sections import check_for_service
+from sonicflow_host.site.service import check_for_service
 from tests.dispenser_rig import Bench, Knobs, example
 from tests.input_rig import LOOP, Rig, one_channel
 

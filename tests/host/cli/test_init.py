@@ -4,7 +4,7 @@ import pytest
 
 from sonicflow_host import load_site
 from sonicflow_host.board_profiles import board_profile
-from sonicflow_host.site.sections import check_for_service
+from sonicflow_host.site.service import check_for_service
 from tests.dispenser_rig import Bench, Knobs
 from tests.engineering_rig import invoke, result_of
 

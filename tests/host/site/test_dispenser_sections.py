@@ -5,7 +5,7 @@ import pytest
 from sonicflow_host.bundle import board_bundle
 from sonicflow_host.errors import SonicflowError
 from sonicflow_host.site.hardware import used_pins
-from sonicflow_host.site.sections import check_for_service
+from sonicflow_host.site.service import check_for_service
 from tests.dispenser_rig import example, released
 
 LIMIT = '[alarm.limits.x]\nwatch = "p1"\n'
