@@ -10,7 +10,16 @@ from pathlib import Path
 # These time the host itself, so each runs alone. The others count on a simulated clock.
 _TIME_THE_HOST = ("builds", "emulators", "fleet", "replay", "start", "tables")
 # These are started first.
-_LONGEST = ("sales", "sensor_faults", "records", "stations", "cng_stations", "winter", "usb_stalls")
+_LONGEST = (
+    "sales",
+    "sensor_faults",
+    "records",
+    "stations",
+    "cng_stations",
+    "banks",
+    "winter",
+    "usb_stalls",
+)
 _NO_FIGURE = ("profile",)
 
 

@@ -15,7 +15,7 @@ from sonicflow_host.site.document import read_document
 from sonicflow_host.site.load import load_site, parse_site
 
 _SITE = shipped("examples/flow-lab.toml")
-_SEEDS = 10
+_SEEDS = 100  # the points of one run share their errors, so it takes many runs to show a coverage
 
 
 def cycle() -> None:
