@@ -36,6 +36,8 @@ from sonicflow_host.toolchain.pico import frozen_image, pico_image
 HEAVY_SITES = sorted((Path(__file__).parents[1] / "tests/data/fit").glob("*.toml"))
 _STACK_TOP = 0x20042000  # on the RP2040
 _STACK_MARGIN_BYTES = 512  # MicroPython refuses a call within 256 bytes of the end
+# Bytecode shrinks a little as it loads, but an ESP32's machine code takes its whole size.
+_LEAST_COSTS = {"code_bytes": 1.0}
 # The emulated RAM starts as zeros, so the lowest other word shows how deep the stack has been.
 _DEEPEST = (
     "import machine;print('deepest', next(a for a in range({}, {}, 4) if machine.mem32[a]))\r"
@@ -87,9 +89,10 @@ def _heap_used_bytes(found: Measured) -> int:
 
 
 def _fitted(counts: list[dict[str, int]], used: list[int], margin: int) -> dict[str, float]:
-    """Least squares with no negative cost, then raised until it underrates no site."""
+    """Least squares with no cost under its floor, then raised until it underrates no site."""
     matrix = np.array([list(row.values()) for row in counts], dtype=float)
-    costs = nnls(matrix, np.array(used, dtype=float))[0].round(2)
+    floors = np.array([_LEAST_COSTS.get(name, 0.0) for name in counts[0]])
+    costs = (floors + nnls(matrix, used - matrix @ floors)[0]).round(2)
     shortfall = float(max(used - matrix @ costs))
     return dict(zip(counts[0], costs.tolist(), strict=True)) | {"margin": round(shortfall) + margin}
 
