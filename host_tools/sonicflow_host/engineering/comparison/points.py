@@ -111,7 +111,7 @@ def _between(record: Record, edges: Rows, setup: Setup) -> tuple[Numbers, Number
     if setup.position != "downstream":
         return states["p1_pa"][edges], states["t1_k"][edges]
     pressures_pa = states["meter_pa" if "meter_pa" in setup.states else "p2_pa"][edges]
-    # P2 may be unlogged only if no --volume is given, and then any pressure will do.
+    # The log may lack p2 only if no --volume is given, and then any pressure will do.
     if np.isnan(pressures_pa).any():
         pressures_pa = np.full(len(edges), 1e5)
     return pressures_pa, states["meter_k" if "meter_k" in setup.states else "t1_k"][edges]

@@ -18,7 +18,7 @@ OPTIONS = "sonicflow.meters.nozzle.options."
 
 # Johnson and Wright checked their model up to 2.5e6; it follows ISO 9300's curve down to 2.1e4.
 _THEORY_RANGE = (2.1e4, 2.5e6)
-# P*/p0 of steam or methane at low density. It is high for most gases, which is the safe side.
+# The p*/p0 of steam or methane at low density. It is high for most gases, which is the safe side.
 _THIN_CRITICAL_RATIO = 0.55
 # Assumed: a smaller change of p*/p0 is under half a step of an unchoking test, and is ignored.
 _SAME_CRITICAL_RATIO = 0.002
